@@ -1,0 +1,45 @@
+"""Independent references and small helpers, shared by the notebooks' checks and by tests/."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import linprog
+
+INDIA_FORMULA = (
+    "cheight ~ mbmi + I(mbmi**2) + breastfeeding + I(breastfeeding**2) + mage + I(mage**2) + medu"
+    " + edupartner + csex + ctwin + cbirthorder + munemployed + mreligion + mresidence + wealth"
+    " + electricity + radio + television + refrigerator + bicycle + motorcycle + car"
+)
+NO_INDIA = "india.rda is not in the folder named by QUANTREG_NONPAR_DATA"
+
+
+def have_india():
+    folder = os.environ.get("QUANTREG_NONPAR_DATA")
+    return bool(folder) and (Path(folder) / "india.rda").is_file()
+
+
+def reference(name):
+    """Numbers computed in R; see reference/README.md."""
+    return json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
+
+
+def loss(X, y, tau, beta, weights=1.0, tilt=None):
+    """The objective, straight from its definition."""
+    r = y - X @ beta
+    return np.sum(weights * r * (tau - (r < 0))) - (0.0 if tilt is None else tilt @ beta)
+
+
+def highs_minimum(X, y, tau, weights=1.0, tilt=None):
+    """The least value of `loss` according to HiGHS, or -inf if there is none."""
+    w = np.broadcast_to(weights, y.shape)
+    dual = linprog(
+        -y,
+        A_eq=X.T,
+        b_eq=np.zeros(X.shape[1]) if tilt is None else -tilt,
+        bounds=np.column_stack([w * (tau - 1), w * tau]),
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+    )
+    assert dual.status in (0, 2), dual.message
+    return -np.inf if dual.status == 2 else -dual.fun

@@ -1,0 +1,79 @@
+"""The solver against HiGHS, on seeded problems of every awkward kind."""
+
+import numpy as np
+import pytest
+
+import quantreg_nonpar as qn
+from quantreg_nonpar import _solver
+from support import highs_minimum, loss
+
+TAUS = [0.01, 0.1, 0.37, 0.5, 0.75, 0.99]
+OUTCOMES = {
+    "normal": lambda rng, mean: mean + rng.normal(size=len(mean)),
+    "cauchy": lambda rng, mean: mean + rng.standard_cauchy(len(mean)),
+    "rounded": lambda rng, mean: np.round(mean + rng.normal(size=len(mean))),
+    "counts": lambda rng, mean: rng.poisson(np.exp(mean / 4)).astype(float),
+    "five values": lambda rng, mean: rng.integers(0, 5, len(mean)).astype(float),
+    "binary": lambda rng, mean: (mean + rng.normal(size=len(mean)) > 0).astype(float),
+    "zero-heavy": lambda rng, mean: (rng.random(len(mean)) < 0.3) * np.exp(rng.normal(mean / 3)),
+    "heteroskedastic": lambda rng, mean: mean + np.exp(mean) * rng.normal(size=len(mean)),
+    "nearly exact": lambda rng, mean: mean + (rng.random(len(mean)) < 0.2) * rng.normal(size=len(mean)),
+}
+DESIGNS = {
+    "continuous": lambda rng, n: rng.normal(size=(n, 5)),
+    "duplicate rows": lambda rng, n: rng.normal(size=(15, 4))[np.arange(n) % 15],
+    "rare dummies": lambda rng, n: np.column_stack(
+        [rng.normal(size=n), np.arange(n) == 0, np.arange(n) >= n - 2, np.arange(n) % 97 == 5]
+    ),
+    "indicators": lambda rng, n: np.eye(8)[rng.permutation(n) % 8][:, 1:],
+}
+
+
+def problem(outcome, design, n, seed):
+    rng = np.random.default_rng(
+        [seed, n, list(OUTCOMES).index(outcome), list(DESIGNS).index(design)]
+    )
+    X = np.column_stack([np.ones(n), DESIGNS[design](rng, n)])
+    y = OUTCOMES[outcome](rng, X @ rng.normal(size=X.shape[1]) * 0.7)
+    weights = [np.ones(n), rng.exponential(size=n), rng.integers(1, 4, n).astype(float)][rng.integers(3)]
+    return X, y, weights
+
+
+@pytest.fixture(autouse=True)
+def no_last_resort(monkeypatch):
+    """HiGHS must not end up on both sides of the comparison."""
+    monkeypatch.setattr(_solver, "_last_resort", lambda *args: pytest.fail("the solver gave up"))
+
+
+# Rows are first set aside at 6m + 10, again at 20m + 100, and steps on all rows start at 90m.
+@pytest.mark.parametrize("n", [24, 150, 400, 3000])
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("outcome", OUTCOMES)
+def test_objective_equals_highs(outcome, design, n):
+    X, y, weights = problem(outcome, design, n, seed=0)
+    for tau, beta in zip(TAUS, qn.fit_quantiles(X, y, TAUS, weights).T):
+        best = highs_minimum(X, y, tau, weights)
+        assert loss(X, y, tau, beta, weights) == pytest.approx(best, rel=1e-9, abs=1e-12)
+
+
+@pytest.mark.parametrize("n", [3, 50, 5000])
+def test_exact_and_constant_outcomes(n):
+    X = np.vander(np.linspace(-1, 2, n), 3)
+    for truth in ([1.5, -2, 3], [0, 0, 7], [0, 0, 0]):
+        np.testing.assert_allclose(qn.fit_quantiles(X, X @ truth, TAUS).T, [truth] * len(TAUS), atol=1e-11)
+
+
+def test_no_constant_and_rows_of_zeros():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(2000, 3)) * (rng.random((2000, 1)) < 0.7), 5 + rng.normal(size=2000)
+    for tau, beta in zip(TAUS, qn.fit_quantiles(X, y, TAUS).T):
+        assert loss(X, y, tau, beta) == pytest.approx(highs_minimum(X, y, tau), rel=1e-9)
+
+
+def test_order_of_taus_is_kept_and_inputs_are_not_changed():
+    X, y, weights = problem("normal", "continuous", 200, seed=1)
+    before = X.copy(), y.copy(), weights.copy()
+    shuffled = qn.fit_quantiles(X, y, [0.9, 0.1, 0.9], weights)
+    np.testing.assert_allclose(shuffled, qn.fit_quantiles(X, y, [0.1, 0.9], weights)[:, [1, 0, 1]])
+    for old, new in zip(before, (X, y, weights)):
+        np.testing.assert_array_equal(old, new)
