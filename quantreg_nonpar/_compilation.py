@@ -11,18 +11,26 @@ from typing import Any
 import numba
 
 # %% auto #0
-__all__ = ['kernel']
+__all__ = ['kernel', 'inner']
 
 # %% ../nbs/03_compilation.ipynb #f71f4bb2
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on first use. Kernels that call each other must share a module."""
-    options: dict[str, Any] = {
-        "nogil": True,
-        "fastmath": {"reassoc", "contract", "nsz"},
-        "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-    }
     try:
-        return numba.njit(cache=function.__module__ != "__main__", **options)(function)
+        return numba.njit(cache=function.__module__ != "__main__", nogil=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """A helper that, outside a notebook, only kernels may call: skipping its Python entry saves time."""
+    if function.__module__ == "__main__":
+        return kernel(function)
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
