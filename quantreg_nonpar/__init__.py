@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from ._checks import NpqrWarning
     from ._explorer import explore
     from ._fit import fit_quantiles
-    from ._npqr import NpqrResult, compare, npqr
+    from ._npqr import npqr
     from ._rearrangement import rearrange
+    from ._result import NpqrResult, compare
 
 __all__ = [
     "BSplineBasis",
@@ -34,10 +35,10 @@ _HOMES = {
     "BSplineBasis": "_bases",
     "FourierBasis": "_bases",
     "IndicatorBasis": "_bases",
-    "NpqrResult": "_npqr",
+    "NpqrResult": "_result",
     "NpqrWarning": "_checks",
     "PolynomialBasis": "_bases",
-    "compare": "_npqr",
+    "compare": "_result",
     "explore": "_explorer",
     "fit_quantiles": "_fit",
     "npqr": "_npqr",

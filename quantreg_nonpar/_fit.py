@@ -64,7 +64,7 @@ class Fit:
 
     def residuals(self, levels: slice) -> Array:
         """Levels x rows, in units of `scale`."""
-        r = self.problem.fitted(self.beta[levels])[:, : len(self.weights)]
+        r = self.beta[levels] @ self.problem.Z.T
         np.subtract(self.problem.y, r, out=r)
         for values, beta in zip(r, self.beta[levels]):
             values[np.abs(values) <= 2 * slack(beta)] = 0
@@ -74,19 +74,20 @@ class Fit:
         """The levels, in groups whose residuals fit in little memory."""
         return level_groups(len(self.taus), len(self.weights))
 
-    def objective(self) -> Array:
-        """The minimised loss at each level."""
-        losses = (
-            check_loss(r, tau, self.weights)
-            for group in self.groups()
-            for r, tau in zip(self.residuals(group), self.taus[group])
-        )
-        return self.scale * np.fromiter(losses, float)
+    def survey(self, workers: Workers) -> tuple[Array, int]:
+        """The minimised loss at each level, and the most rows that lie on any one fit."""
+
+        def work(group: slice) -> list[tuple[float, int]]:
+            pairs = zip(self.residuals(group), self.taus[group])
+            return [(check_loss(r, tau, self.weights), len(r) - np.count_nonzero(r)) for r, tau in pairs]
+
+        losses, on_fit = np.concatenate(workers.local(work, self.groups())).T
+        return self.scale * losses, int(on_fit.max())
 
 
 def level_groups(count: int, n: int, *, shared: bool = True) -> list[slice]:
     """Enough levels at a time to use BLAS well. A large problem `shared` among threads gets two groups at least."""
-    return blocks(count, min(12, 5_000_000 // n, -(-count // 2) if shared and n * count > 50_000 else count))
+    return blocks(count, min(24, 5_000_000 // n, -(-count // 2) if shared and n * count > 50_000 else count))
 
 # %% ../nbs/15_fit.ipynb #6b3cd1e4
 def fit_levels(

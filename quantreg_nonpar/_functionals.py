@@ -120,7 +120,7 @@ def series_functional(design: Design, k: int, average: bool, at: Any, controls: 
     return Functional(rows, inside, points, held, design.extrapolation(points, "at"), own)
 
 # %% ../nbs/18_functionals.ipynb #8aa17c7c
-def user_functional(design: Design, load: Any) -> Functional:
+def user_functional(design: Design, load: Any, what: str = "load") -> Functional:
     if isinstance(load, Mapping | pd.Series):
         load = pd.DataFrame({name: np.atleast_1d(values) for name, values in load.items()})
     values = np.atleast_2d(finite_array(load, "load"))
@@ -137,10 +137,10 @@ def user_functional(design: Design, load: Any) -> Functional:
     for name in names:
         if name not in design.names or names.count(name) > 1:
             hint = suggest(name, design.names) or f" The terms are {listing(design.names)}."
-            raise ValueError(f"load: each column must name a different term, and {name!r} does not.{hint}")
+            raise ValueError(f"{what}: {name!r} must be a term, named once only.{hint}")
     rows = np.zeros((len(values), len(design.names)))
     rows[:, [design.names.index(name) for name in names]] = values
     names_dropped = set(names) & set(design.dropped)
     return Functional(
-        rows, design.inside(rows, "load") if names_dropped else design.coordinates.loadings(rows), None, {}
+        rows, design.inside(rows, what) if names_dropped else design.coordinates.loadings(rows), None, {}
     )

@@ -12,15 +12,16 @@ from ._checks import Array
 from ._compilation import inner, kernel
 
 # %% auto #0
-__all__ = ['Sides', 'Index', 'Basis', 'OPTIMAL', 'RAY', 'STALLED', 'SLOPE_TOL', 'PIVOT_TOL', 'ROWS_PER_SCORE', 'dot', 'add_row',
-           'select', 'line_search', 'descend', 'project', 'take_sides', 'doubt', 'nearest', 'simplex', 'enlist', 'land',
-           'slack', 'strays', 'misplaced']
+__all__ = ['Sides', 'Index', 'Basis', 'Rough', 'OPTIMAL', 'RAY', 'STALLED', 'SLOPE_TOL', 'PIVOT_TOL', 'ROWS_PER_SCORE', 'dot',
+           'add_row', 'select', 'line_search', 'descend', 'project', 'take_sides', 'sum_above', 'doubt', 'nearest',
+           'simplex', 'enlist', 'land', 'slack', 'strays', 'unsure']
 
-# %% ../nbs/11_simplex.ipynb #5c88d2f3
+# %% ../nbs/11_simplex.ipynb #1814a3b5
 Sides = NDArray[np.int8]
 Index = NDArray[np.uint32]  # unsigned, so that numba need not check for negative indices
 
 Basis = NDArray[np.intp]
+Rough = NDArray[np.float32]
 
 OPTIMAL, RAY, STALLED = 0, 1, 2
 SLOPE_TOL = 1e-10  # a slope per unit step that counts as flat
@@ -149,18 +150,28 @@ def project(Z: Array, rows: Index, d: Array, a: Array) -> None:
     for p in range(len(rows)):
         a[p] = dot(Z, np.intp(rows[p]), d)
 
+# %% ../nbs/11_simplex.ipynb #c2fe20fc
+@kernel
+def take_sides(Z: Array, y: Array, w: Array, fitted: Rough, r: Array, side: Sides, g: Array) -> None:
+    """Put the residuals in r, and bring the sides and the score up to date."""
+    for i in range(len(y)):
+        r[i] = y[i] - fitted[i]
+    for i in range(len(y)):
+        if r[i] * side[i] < 0:
+            side[i] = -side[i]
+            add_row(g, side[i] * w[i], Z, i)
+
 
 @kernel
-def take_sides(Z: Array, y: Array, w: Array, fitted: Array, side: Sides, g: Array) -> None:
-    """For each level, turn fitted values into residuals in place, and bring the sides and score up to date."""
-    for t in range(len(fitted)):
-        r, old, score = fitted[t], side[t], g[t]
-        for i in range(len(y)):
-            r[i] = y[i] - r[i]
-        for i in range(len(y)):
-            if r[i] * old[i] < 0:
-                old[i] = -old[i]
-                add_row(score, old[i] * w[i], Z, i)
+def sum_above(Z: Array, side: Sides, w: Array, total: Array) -> None:
+    """Fill `total` so that total[t + 1:] adds up to the sum of w z over the rows above the fit at level t."""
+    for i in range(len(w)):
+        before = 1
+        for t in range(len(side) + 1):
+            now = side[t, i] if t < len(side) else -1
+            if now != before:
+                add_row(total[t], before * w[i], Z, i)
+                before = now
 
 # %% ../nbs/11_simplex.ipynb #2bb9e1c0
 @kernel
@@ -190,22 +201,28 @@ def nearest(r: Array, closeness: Array, count: float, work: Array, found: Index)
 
 # %% ../nbs/11_simplex.ipynb #051536e2
 @inner
-def _exchange(D: Array, k: int, z: Array) -> None:
-    """Update the edges when row z takes place k in the basis."""
-    scale = 1 / dot(D, k, z)
-    for j in range(len(z)):
-        D[k, j] *= scale
-    for p in range(len(z)):
+def _exchange(D: Array, k: int, along: Array, squares: Array) -> None:
+    """Update the edges, and their squared lengths, when a row z with along = D @ z takes place k."""
+    scale = 1 / along[k]
+    for p in range(len(D)):
         if p != k:
-            add_row(D[p], -dot(D, p, z), D, k)
+            factor, square = along[p] * scale, 0.0
+            for j in range(len(D)):
+                value = D[p, j] - factor * D[k, j]
+                D[p, j] = value
+                square += value * value
+            squares[p] = square
+    for j in range(len(D)):
+        D[k, j] *= scale
+    squares[k] = dot(D, k, D[k])
 
 
 @inner
-def _steepest_edge(D: Array, g: Array, basis: Basis, up: Array, down: Array) -> tuple:
+def _steepest_edge(duals: Array, squares: Array, basis: Basis, up: Array, down: Array) -> tuple:
     """The edge to follow (-1 if (3) holds), its sign, how fast F falls along it, and its length."""
     edge, sign, fall, length, best = -1, 1.0, 0.0, 1.0, SLOPE_TOL
     for k in range(len(basis)):
-        i, dual, size = basis[k], dot(D, k, g), np.sqrt(dot(D, k, D[k]))
+        i, dual, size = basis[k], duals[k], np.sqrt(squares[k])
         excess = abs(dual) if i < 0 else max(dual - down[i], -dual - up[i])
         merit = excess / size + (1e9 if i < 0 else 0.0)
         if merit > best:
@@ -229,15 +246,17 @@ def simplex(
 ) -> int:
     """Pivot to the optimum, updating r, side, g, basis and D. After RAY, F falls for ever along d.
 
-    `work` (4 x rows) and `index` are scratch space.
+    `work` (5 x rows) and `index` are scratch space.
     """
     n, m = X.shape
-    a, w, guess = work[2, :n], work[3, :n], 1e-300
+    a, w, squares, guess = work[2, :n], work[3, :n], work[4, :m], 1e-300
+    for k in range(m):
+        squares[k] = dot(D, k, D[k])
     for i in range(n):
         w[i] = up[i] + down[i]
         guess += abs(r[i]) / (n * n)
     for _ in range(200 * m + 1000):
-        k, sign, fall, length = _steepest_edge(D, g, basis, up, down)
+        k, sign, fall, length = _steepest_edge(np.dot(D, g, d), squares, basis, up, down)
         if k < 0:
             return OPTIMAL
         fall -= SLOPE_TOL * length / 2  # stop at the near end of a flat stretch
@@ -264,7 +283,7 @@ def simplex(
             add_row(g, -down[leaving] if sign > 0 else up[leaving], X, leaving)
         add_row(g, -up[entering] if side[entering] > 0 else down[entering], X, entering)
         side[entering], r[entering], basis[k] = 0, 0.0, entering
-        _exchange(D, k, X[entering])
+        _exchange(D, k, np.dot(D, X[entering], d), squares)
     return STALLED
 
 # %% ../nbs/11_simplex.ipynb #b7122f48
@@ -329,20 +348,22 @@ def slack(beta: Array) -> float:
 
 @kernel
 def strays(Z: Array, rows: Index, y: Array, side: Sides, beta: Array, zero: float, found: Index) -> int:
-    """Put in `found` those of `rows` that are on the wrong side of beta, and count them."""
+    """Put in `found` those of `rows` on the wrong side of beta, or in the basis but off the fit."""
     count = 0
     for i in rows:
-        if (y[i] - dot(Z, np.intp(i), beta)) * side[i] < -zero:
+        r = y[i] - dot(Z, np.intp(i), beta)
+        if not (r * side[i] > 0 or abs(r) <= zero):
             found[count] = i
             count += 1
     return count
 
 
 @kernel
-def misplaced(y: Array, fitted: Array, side: Sides, zero: float) -> int:
-    """The number of rows on the wrong side, and of basis rows off the fit."""
+def unsure(y: Array, fitted: Rough, side: Sides, length: Array, error: float, found: Index) -> int:
+    """Put in `found` the rows that may be on the wrong side, if `fitted` is good to error * length."""
     count = 0
     for i in range(len(y)):
-        r = y[i] - fitted[i]
-        count += not ((r * side[i] > 0) | (abs(r) <= zero))
+        if not (y[i] - fitted[i]) * side[i] > error * length[i]:
+            found[count] = i
+            count += 1
     return count

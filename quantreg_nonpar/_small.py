@@ -28,7 +28,7 @@ from quantreg_nonpar._simplex import (
 )
 
 # %% auto #0
-__all__ = ['STEPS', 'SmallSolver']
+__all__ = ['SmallSolver']
 
 # %% ../nbs/13_small.ipynb #e0a6da07
 class SmallSolver:
@@ -39,8 +39,8 @@ class SmallSolver:
         self.problem, self.weights = problem, weights
         self.least = (20.0 * m + 100) * 4**effort
         self.jitter = problem.jitter / 20 ** min(effort, 3) if effort else problem.jitter
-        self.scratch = np.empty((4, n)), np.empty(n, np.uint32)
-        self.ray = np.empty(m)
+        self.scratch = np.empty((5, n)), np.empty(n, np.uint32)
+        self.ray, self.in_play = np.empty(m), np.zeros(n, bool)
 
     def nearest(self, r: Array, closeness: Array, count: float) -> Index:
         return self.scratch[1][: nearest(r, closeness, float(count), *self.scratch)].copy()
@@ -54,11 +54,9 @@ class SmallSolver:
 
     def _approach(self, rows: Index, r: Array, side: Sides, g: Array, beta: Array, P: Array) -> None:
         """Quasi-Newton steps on the near rows, while they still pay."""
-        if len(rows) < 600:
-            return
         Z, t = self.problem.Z, 1.0
         a, sides, w = np.empty(len(rows)), side.take(rows), self.weights.take(rows)
-        for _ in range(STEPS):
+        for _ in range(min(len(rows) // 250, 4)):
             if t == 0 or doubt(g) < 5 * len(g):
                 break
             d = P @ g
@@ -71,7 +69,7 @@ class SmallSolver:
         Z, y, m, found = self.problem.Z, self.problem.y, len(beta), self.scratch[1]
         X, table, sides = np.empty((len(rows), m)), np.empty((5, len(rows))), np.empty(len(rows), np.int8)
         basis, D, close = np.full(m, -1), np.eye(m), self.problem.closeness.take(rows)
-        wanted = max(doubt(g), 6 * m + 10) if len(rows) >= 600 else len(rows)
+        wanted = max(0.6 * doubt(g), 5 * m + 10)
         playing = new = rows.take(self.nearest(r, close, wanted))
         while True:
             size = len(playing)
@@ -91,11 +89,10 @@ class SmallSolver:
                 return OPTIMAL
             else:
                 new = found[:count]
-            new = np.setdiff1d(new, playing, assume_unique=True)
+            self.in_play[playing] = True
+            new = new[~self.in_play.take(new)]
+            self.in_play[playing] = False
             if status == OPTIMAL and not len(new):  # only the jitter had put them on their sides
                 return STALLED
             playing = np.concatenate([playing, new])
             checkpoint()
-
-
-STEPS = 4

@@ -82,9 +82,12 @@ def _download(url: str, sha256: str, cache: Path) -> Path:
             url, sha256, fname=target.name, path=cache, downloader=pooch.HTTPDownloader(timeout=30)
         )
     except OSError as error:
-        reason = type(error).__name__
+        status = getattr(getattr(error, "response", None), "status_code", None)
+        reason = (
+            f"the server said {status}" if status else "you may be offline, or the transfer was truncated"
+        )
         raise OSError(
-            f"Could not download india.rda to {cache} ({reason}); are you offline? {remedy}"
+            f"Could not download india.rda to {cache}: {reason} ({type(error).__name__}). {remedy}"
         ) from None
     except ValueError:
         raise ValueError(f"The download of india.rda is truncated or has the wrong hash. {remedy}") from None

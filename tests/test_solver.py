@@ -45,8 +45,8 @@ def no_last_resort(monkeypatch):
     monkeypatch.setattr(_solver, "_last_resort", lambda *args: pytest.fail("the solver gave up"))
 
 
-# Rows are first set aside at 6m + 10, again at 20m + 100, and steps on all rows start at 90m.
-@pytest.mark.parametrize("n", [24, 150, 400, 3000])
+# Rows are first set aside at 20m + 100, steps on all rows start at 90m, and a second narrowing at 600.
+@pytest.mark.parametrize("n", [24, 150, 400, 800, 3000])
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("outcome", OUTCOMES)
 def test_objective_equals_highs(outcome, design, n):

@@ -1,0 +1,87 @@
+"""Simulated populations whose conditional quantiles are known.
+
+The outcome is `curve(w) + x - d/2 + spread(w) * error`, with x normal and d a fair coin. The package's rules were
+settled on TUNING, and the documented coverage comes from REPORTED, which shares no curve with it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import stats
+from scipy.special import expit, ndtr
+
+Array = NDArray[np.float64]
+Curve = Callable[[Array], Array]
+
+ERRORS = {
+    "normal": stats.norm(),
+    "exponential": stats.expon(-np.log(2)),
+    "gamma": stats.gamma(2, -1.2, 0.7),
+    "t3": stats.t(3),
+    "t4": stats.t(4),
+    "logistic": stats.logistic(0, 0.6),
+}
+COVARIATES = {"even": stats.uniform(), "uneven": stats.beta(1.2, 3), "central": stats.beta(2, 2)}
+
+
+@dataclass(frozen=True)
+class Population:
+    """`sampling` is "weighted" for selection on the outcome, or "clustered" for groups with a common shock."""
+
+    curve: Curve
+    spread: Curve
+    errors: str
+    covariate: str
+    sampling: str = "simple"
+    cluster_size: int = 10
+
+    def draw(self, n: int, rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """A sample, and the arguments that tell `npqr` how it was taken."""
+        size = 4 * n if self.sampling == "weighted" else n
+        position, rank = rng.normal(size=(2, size))
+        group = np.arange(size) // self.cluster_size
+        if self.sampling == "clustered":  # correlation 0.5 within a cluster, in w and in the error
+            position, rank = (np.array([position, rank]) + rng.normal(size=(2, group[-1] + 1))[:, group]) / np.sqrt(2)
+        w, x, d = COVARIATES[self.covariate].ppf(ndtr(position)), rng.normal(size=size), rng.integers(0, 2, size)
+        y = self.curve(w) + x - d / 2 + self.spread(w) * ERRORS[self.errors].ppf(ndtr(rank))
+        data = pd.DataFrame({"y": y, "w": w, "x": x, "d": d})
+        if self.sampling == "weighted":
+            chance = 0.2 + 0.6 * expit(rank + position)
+            data = data.assign(weight=1 / chance)[rng.random(size) < chance][:n]
+            return data, {"weights": "weight"}
+        return (data.assign(group=group), {"cluster": "group"}) if self.sampling == "clustered" else (data, {})
+
+    def level(self, w: Array, taus: Array, x: float = 0, d: float = 0) -> Array:
+        return (self.curve(w) + x - d / 2)[:, None] + np.outer(self.spread(w), ERRORS[self.errors].ppf(taus))
+
+    def slope(self, w: Array, taus: Array) -> Array:
+        return (self.level(w + 1e-6, taus) - self.level(w - 1e-6, taus)) / 2e-6
+
+    def average_slope(self, taus: Array) -> Array:
+        w = COVARIATES[self.covariate].ppf((np.arange(20_000) + 0.5) / 20_000)
+        return self.slope(w, taus).mean(axis=0, keepdims=True)
+
+
+def even(w: Array) -> Array:
+    return np.full_like(w, 0.5)
+
+
+TUNING = {
+    "wave": Population(lambda w: np.sin(6 * w), even, "normal", "even"),
+    "exponential": Population(lambda w: np.exp(2 * w) / 2, lambda w: 0.3 + 0.7 * w, "exponential", "central"),
+    "bump": Population(lambda w: w + np.exp(-30 * (w - 0.5) ** 2), lambda w: 0.8 - 0.5 * w, "t3", "even"),
+    "logarithm": Population(lambda w: np.log(w + 0.15), lambda w: 0.3 + 2 * (w - 0.4) ** 2, "gamma", "uneven"),
+    "tilted": Population(lambda w: np.cos(4 * w), lambda w: 0.4 + 0.4 * w, "t4", "even", "weighted"),
+    "grouped": Population(lambda w: np.sqrt(w + 0.1), even, "logistic", "central", "clustered", 8),
+}
+REPORTED = {
+    "normal": Population(lambda w: 2 * w + 2 * (1 - np.exp(-6 * w)), even, "normal", "even"),
+    "skewed": Population(lambda w: 2 * expit(10 * (w - 0.4)), lambda w: (1 + w) / 2, "exponential", "even"),
+    "heavy": Population(lambda w: 3 * w * np.cos(4 * w), lambda w: 0.4 * np.exp(w), "t3", "uneven"),
+    "weighted": Population(lambda w: 2 / (1 + 6 * w**2), lambda w: (1 + w) / 2, "gamma", "uneven", "weighted"),
+    "clustered": Population(lambda w: np.arctan(5 * w), lambda w: (1 + w) / 2, "normal", "even", "clustered"),
+}

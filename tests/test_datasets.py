@@ -1,0 +1,70 @@
+"""The India download, against a server on loopback."""
+
+import hashlib
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from quantreg_nonpar import datasets
+
+CONTENT = b"stands in for the file" * 1000
+SHA256 = hashlib.sha256(CONTENT).hexdigest()
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests += 1
+        self.send_response(404 if self.path == "/absent" else 200)
+        self.send_header("Content-Length", str(len(CONTENT)))
+        self.end_headers()
+        self.wfile.write({"/truncated": CONTENT[:999], "/wrong": CONTENT[::-1]}.get(self.path, CONTENT))
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with HTTPServer(("127.0.0.1", 0), Handler) as running:
+        running.requests, running.url = 0, f"http://127.0.0.1:{running.server_port}"
+        threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
+        yield running
+        running.shutdown()
+
+
+def test_a_download_is_cached_and_a_damaged_cache_is_replaced(server, tmp_path):
+    for _ in range(2):
+        file = datasets._download(server.url, SHA256, tmp_path)
+    assert file.read_bytes() == CONTENT and server.requests == 1
+    file.write_bytes(CONTENT[:5])
+    assert datasets._download(server.url, SHA256, tmp_path).read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize(("path", "message"), [("truncated", "truncated"), ("wrong", "wrong hash"), ("absent", "404")])
+def test_a_bad_download_leaves_no_cache(server, tmp_path, path, message):
+    with pytest.raises((OSError, ValueError), match=f"{message}.*QUANTREG_NONPAR_DATA"):
+        datasets._download(f"{server.url}/{path}", SHA256, tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_offline(tmp_path, monkeypatch):
+    monkeypatch.delenv("QUANTREG_NONPAR_DATA", raising=False)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path)
+    with socket.socket() as closed:  # ours, and bound but not listening
+        closed.bind(("127.0.0.1", 0))
+        monkeypatch.setattr(datasets, "_INDIA_URL", f"http://127.0.0.1:{closed.getsockname()[1]}")
+        with pytest.raises(OSError, match="offline"):
+            datasets.india()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_damaged_local_file(tmp_path, monkeypatch):
+    (tmp_path / "india.rda").write_bytes(CONTENT)
+    monkeypatch.setenv("QUANTREG_NONPAR_DATA", str(tmp_path))
+    for path in (None, tmp_path, tmp_path / "india.rda"):
+        with pytest.raises(ValueError, match="truncated or has the wrong"):
+            datasets.india(path)
