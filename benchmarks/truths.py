@@ -38,6 +38,13 @@ class Population:
     covariate: str
     sampling: str = "simple"
     cluster_size: int = 10
+    final_errors: str | None = None  # the errors' shape turns into this one as w goes from 0 to 1
+
+    def error(self, w: Array, rank: Array) -> Array:
+        first = ERRORS[self.errors].ppf(rank)
+        if self.final_errors is not None:
+            return self.spread(w) * ((1 - w) * first + w * ERRORS[self.final_errors].ppf(rank))
+        return self.spread(w) * first
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, Any]]:
         """A sample, and the arguments that tell `npqr` how it was taken."""
@@ -47,7 +54,7 @@ class Population:
         if self.sampling == "clustered":  # correlation 0.5 within a cluster, in w and in the error
             position, rank = (np.array([position, rank]) + rng.normal(size=(2, group[-1] + 1))[:, group]) / np.sqrt(2)
         w, x, d = COVARIATES[self.covariate].ppf(ndtr(position)), rng.normal(size=size), rng.integers(0, 2, size)
-        y = self.curve(w) + x - d / 2 + self.spread(w) * ERRORS[self.errors].ppf(ndtr(rank))
+        y = self.curve(w) + x - d / 2 + self.error(w, ndtr(rank))
         data = pd.DataFrame({"y": y, "w": w, "x": x, "d": d})
         if self.sampling == "weighted":
             chance = 0.2 + 0.6 * expit(rank + position)
@@ -56,14 +63,15 @@ class Population:
         return (data.assign(group=group), {"cluster": "group"}) if self.sampling == "clustered" else (data, {})
 
     def level(self, w: Array, taus: Array, x: float = 0, d: float = 0) -> Array:
-        return (self.curve(w) + x - d / 2)[:, None] + np.outer(self.spread(w), ERRORS[self.errors].ppf(taus))
+        return (self.curve(w) + x - d / 2)[:, None] + self.error(w[:, None], taus)
 
     def slope(self, w: Array, taus: Array) -> Array:
         return (self.level(w + 1e-6, taus) - self.level(w - 1e-6, taus)) / 2e-6
 
     def average_slope(self, taus: Array) -> Array:
-        w = COVARIATES[self.covariate].ppf((np.arange(20_000) + 0.5) / 20_000)
-        return self.slope(w, taus).mean(axis=0, keepdims=True)
+        w, mass = np.polynomial.legendre.leggauss(100)
+        w = (w + 1) / 2
+        return np.average(self.slope(w, taus), axis=0, weights=mass * COVARIATES[self.covariate].pdf(w))[None]
 
 
 def even(w: Array) -> Array:
@@ -82,6 +90,9 @@ REPORTED = {
     "normal": Population(lambda w: 2 * w + 2 * (1 - np.exp(-6 * w)), even, "normal", "even"),
     "skewed": Population(lambda w: 2 * expit(10 * (w - 0.4)), lambda w: (1 + w) / 2, "exponential", "even"),
     "heavy": Population(lambda w: 3 * w * np.cos(4 * w), lambda w: 0.4 * np.exp(w), "t3", "uneven"),
-    "weighted": Population(lambda w: 2 / (1 + 6 * w**2), lambda w: (1 + w) / 2, "gamma", "uneven", "weighted"),
+    "weighted": Population(lambda w: 2 / (1 + 6 * w**2), lambda w: (1 + w) / 2, "gamma", "even", "weighted", final_errors="normal"),
     "clustered": Population(lambda w: np.arctan(5 * w), lambda w: (1 + w) / 2, "normal", "even", "clustered"),
 }
+# For the tests: every null hypothesis is true of FLAT, and false of FAINT.
+FLAT = Population(np.zeros_like, even, "gamma", "even")
+FAINT = Population(lambda w: 0.15 * np.sin(8 * w), lambda w: 0.35 + 0.3 * w, "gamma", "even")

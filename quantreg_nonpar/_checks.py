@@ -43,7 +43,9 @@ class NpqrWarning(UserWarning):
 def warn(notes: Iterable[str]) -> None:
     """Issue each note as a warning, from the first frame outside the package."""
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__package__") == "quantreg_nonpar":
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(
+        ("quantreg_nonpar.", "contextlib")
+    ):
         level, frame = level + 1, frame.f_back
     for note in notes:
         warnings.warn(note, NpqrWarning, stacklevel=level)

@@ -40,7 +40,8 @@ def _triangle(X: Array, priority: NDArray[np.intp], offset: Array) -> tuple[NDAr
             kept.append(j)
             frame = np.column_stack([frame, rest / length])
     columns = np.sort(np.array(kept, dtype=np.intp))
-    return columns, np.linalg.qr(R[:, columns])[0].T @ R
+    R = np.linalg.qr(R[:, columns])[0].T @ R
+    return columns, R * np.sign(np.diag(R[:, columns]))[:, None]  # Cholesky's signs, for the same coordinates
 
 # %% ../nbs/09_coordinates.ipynb #994612ee
 @dataclass(frozen=True)

@@ -96,14 +96,14 @@ class Model:
         process, doubts = choose_process(design, fit.taus, functional, request.process)
         count = request.draw_count(process)
         check_size(count * fit.beta.size, MAX_CELLS, "B x taus x terms", "Use a smaller B or fewer taus.")
-        draws, sampling = self.simulator.draws(process, count, request.rng, workers), None
+        draws, sampling = self.simulator.draws(process, count, request.rng.value, workers), None
         variance = (
             None
             if draws.covariance is None
             else np.array([(inside @ V * inside).sum(axis=1) for V in draws.covariance]).T
         )
         if functional.own is not None and request.unconditional:
-            sampling, extra = _sampling_error(functional.own, design, fit, process, count, request.rng)
+            sampling, extra = _sampling_error(functional.own, design, fit, process, count, request.rng.value)
             variance = None if variance is None else variance + extra
         rounding = 1e-10 * fit.scale + 1e-14 * float(np.abs(fit.rough).max())
         surface = Surface(

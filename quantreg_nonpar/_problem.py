@@ -14,7 +14,7 @@ from ._parallel import blocks
 from ._simplex import Rough, Sides, sum_above
 
 # %% auto #0
-__all__ = ['JITTER', 'TILE', 'Problem', 'pose', 'closeness', 'Position', 'scores', 'position']
+__all__ = ['JITTER', 'TILE', 'NUDGE', 'Problem', 'pose', 'closeness', 'nudged', 'Position', 'scores', 'position']
 
 # %% ../nbs/12_problem.ipynb #4627b5f4
 JITTER = 1e-9
@@ -57,6 +57,14 @@ def closeness(Z: Array, P: Array | None = None) -> Array:
         moved = Z[rows] if P is None else Z[rows] @ P
         result[rows] = np.einsum("ij,ij->i", moved, moved)
     return 1 / np.sqrt(result + 1e-12 * result.mean())
+
+# %% ../nbs/12_problem.ipynb #0c9c8398
+NUDGE = 2e-8
+
+
+def nudged(problem: Problem, taus: Array, weights: Array) -> tuple[Array, Array]:
+    hair = NUDGE / np.sqrt(len(weights))
+    return taus + np.where(taus < 0.5, hair, -hair), weights * (1 + 0.1 * hair / JITTER * problem.jitter)
 
 # %% ../nbs/12_problem.ipynb #2c354b47
 @dataclass(frozen=True)

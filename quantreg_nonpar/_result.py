@@ -139,10 +139,7 @@ def revise(analysis: Analysis, changes: Mapping[str, Any], names: Mapping[str, A
                 raise ValueError(
                     f"{name} was a vector for the old data. Pass {name} again with the new data."
                 )
-    own = {
-        name.removeprefix("_own_"): value
-        for name, value in analysis.model.design.sample.controls.formula.context.items()
-    }
+    own = analysis.model.design.sample.controls.formula.names
     progress = changes["progress"] if callable(changes.get("progress")) else request.progress
     previous = None if changes.keys() & _NEW_DESIGN else analysis.model
     return analyse(

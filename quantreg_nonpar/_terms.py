@@ -93,7 +93,7 @@ class Terms:
 def learn_terms(formula: Translation, frame: pd.DataFrame, *, outcome: bool = False) -> tuple[Array, Terms]:
     """Evaluate one side on the fitted rows. The controls always start with an intercept."""
     with _in_users_words(formula):
-        parsed: Any = Formula(f"0 + {formula.outcome}" if outcome else f"{formula.controls} + 1")
+        parsed: Any = Formula(f"0 + {formula.outcome}" if outcome else f"({formula.controls}) + 1")
     levels = {
         name: frame[name].nunique()
         for name in frame.columns

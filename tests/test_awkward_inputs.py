@@ -114,7 +114,7 @@ def test_what_is_not_identified_is_refused():
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (DATA[:7], "9 terms but only 7 usable rows"),
+        (DATA[:7], "8 terms but only 7 usable rows"),
         (DATA[:0], "0 of the 0 rows"),
         (DATA.assign(x=np.nan), "0 of the 300 rows.*x: 300"),
         (DATA.assign(w=2.0), "var='w' is constant"),
@@ -285,7 +285,7 @@ def test_the_callers_names():
         ("y ~ k + I((k + 1)^2 - 1)", "y ~ k + square"),
         ("y ~ poly(k, 2)", "y ~ k + square"),
         ("y ~ poly(k, 2, raw=TRUE)", "y ~ k + square"),
-        ("y ~ poly(w, 2):g", "y ~ w:g + I(w**2):g"),
+        ("y ~ poly(w, 2) * g", "y ~ (w + I(w**2)) * g"),
         ("y ~ factor(k)", "y ~ label"),
         ("y ~ as.factor(k)", "y ~ label"),
         ("y ~ log(k + 1, 10)", "y ~ np.log1p(k)"),

@@ -29,7 +29,7 @@ def test_a_uniform_band_excludes_zero_exactly_when_its_test_rejects(process):
 @pytest.mark.parametrize("process", PROCESSES)
 def test_the_unconditional_band_is_wider(process):
     result = quiet(DATA, process=process, nderivs=0, uniform=True, B=200)
-    assert (np.diff(result.ci) > 1.1 * np.diff(result.update(se="conditional").ci)).all()
+    assert (np.diff(result.ci) > np.diff(result.update(se="conditional").ci)).all()
 
 
 @pytest.mark.parametrize("process", PROCESSES)

@@ -1,0 +1,55 @@
+# Each target makes what it needs in .venv. VENV and PYTHON can be set on the command line.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+
+.PHONY: demo test lint export outputs docs lab bench coverage
+
+demo: $(VENV)/has-base  ## Fit a simulated survey, print the report and save demo.png
+	$(BIN)/python tools/demo.py
+
+test: $(VENV)/has-dev  ## Run every notebook and test
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: $(VENV)/has-dev  ## ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+export: $(VENV)/has-dev  ## Write the package from the notebooks
+	$(BIN)/nbdev-export
+
+outputs: export  ## Run the notebooks and store their outputs; needs the India data
+	find nbs -name '*.ipynb' -not -path '*/.*' -print0 | xargs -0 -n 1 $(BIN)/nbdev-test --flags india --save
+	$(BIN)/nbdev-clean
+
+docs: $(VENV)/has-dev $(VENV)/has-docs  ## Build the site in _docs, and README.md
+	$(BIN)/nbdev-test nbs/manual/api.ipynb --save
+	$(BIN)/nbdev-clean --fname nbs/manual/api.ipynb
+	$(BIN)/python tools/build_site.py
+
+lab: $(VENV)/has-lab  ## Open the tutorials in JupyterLab
+	$(BIN)/jupyter lab --notebook-dir nbs nbs/tutorials/first_steps.ipynb
+
+bench: $(VENV)/has-dev $(VENV)/has-bench  ## Measure speed beside the peers; needs the India data
+	PYTHONPATH=nbs $(BIN)/python benchmarks/speed.py
+	$(BIN)/nbdev-test nbs/manual/speed.ipynb --save
+	$(BIN)/nbdev-clean --fname nbs/manual/speed.ipynb
+
+coverage: $(VENV)/has-dev  ## Run the coverage study
+	$(BIN)/python benchmarks/coverage_study.py
+	$(BIN)/nbdev-test nbs/manual/coverage.ipynb --save
+	$(BIN)/nbdev-clean --fname nbs/manual/coverage.ipynb
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+EXTRAS_dev := [dev,dask]
+EXTRAS_docs := [docs]
+EXTRAS_lab := [lab,dask]
+EXTRAS_bench := [bench]
+
+$(VENV)/has-%: settings.ini | $(VENV)/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
+	touch $@
