@@ -136,7 +136,7 @@ def locate_taus(wanted: Any, fitted: Array, name: str = "taus") -> NDArray[np.in
 # %% ../nbs/01_checks.ipynb #b200730c
 def weighted_quantile(values: Array, levels: Any, weights: Array) -> Array:
     """Quantiles of `values` under positive `weights`."""
-    order = np.argsort(values, kind="stable")
+    order = np.argsort(values)
     share = np.cumsum(weights[order])
     share /= share[-1]
     below, above = (

@@ -47,7 +47,10 @@ def pick(frame: pd.DataFrame, column: str, what: str) -> pd.Series:
     count = list(frame.columns).count(column)
     if count == 0:
         hint = " It is the index: use reset_index()." if column in frame.index.names else ""
-        raise ValueError(f"{what}: there is no column {column!r}.{hint or suggest(column, frame.columns)}")
+        known = f" The columns are {listing(frame.columns)}."
+        raise ValueError(
+            f"{what}: there is no column {column!r}.{hint or suggest(column, frame.columns) or known}"
+        )
     if count > 1:
         raise ValueError(f"{what}: {count} columns are called {column!r}. Rename or drop all but one.")
     return frame[column]

@@ -91,6 +91,17 @@ class Functional:
     own: OwnRows | None = None  # for a sample average
 
 
+def _sparse_support(design: Design) -> tuple[str, ...]:
+    """A curve with nearly a term for each value of w is free to bend between them."""
+    distinct, terms = 1 + np.count_nonzero(np.diff(design.sample.w)), len(design.series.names) + 1
+    note = (
+        f"{design.sample.key.name!r} takes only {distinct:,} values for a series of {terms} terms, so derivatives "
+        "depend on how the basis bends between them, which the bands do not allow for. Compare with a smaller "
+        "basis, or use nderivs=0."
+    )
+    return (note,) if distinct < 2 * terms and terms > 2 else ()
+
+
 def series_functional(design: Design, k: int, average: bool, at: Any, controls: Any) -> Functional:
     """The k-th derivative of the quantile function in w, at some points or averaged."""
     sample, series = design.sample, design.series
@@ -117,7 +128,8 @@ def series_functional(design: Design, k: int, average: bool, at: Any, controls: 
     inside = design.inside(
         rows, f"The {'derivative in' if k else 'quantile function of'} {sample.key.name!r}"
     )
-    return Functional(rows, inside, points, held, design.extrapolation(points, "at"), own)
+    notes = design.extrapolation(points, "at") + (_sparse_support(design) if k else ())
+    return Functional(rows, inside, points, held, notes, own)
 
 # %% ../nbs/18_functionals.ipynb #8aa17c7c
 def user_functional(design: Design, load: Any, what: str = "load") -> Functional:

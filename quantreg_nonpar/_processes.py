@@ -21,10 +21,12 @@ from ._sandwich import Sandwich, sandwich
 from ._smoothing import smooth_sandwich
 
 # %% auto #0
-__all__ = ['DEFAULT_DRAWS', 'AMPLE_SUPPORT', 'MANY_CLUSTERS', 'FEW_CLUSTERS', 'Draws', 'Simulator', 'support', 'choose_process']
+__all__ = ['DEFAULT_DRAWS', 'STEADIED', 'AMPLE_SUPPORT', 'MANY_CLUSTERS', 'FEW_CLUSTERS', 'Draws', 'Simulator', 'support',
+           'choose_process']
 
 # %% ../nbs/22_processes.ipynb #5927824b
 DEFAULT_DRAWS = {"pivotal": 1000, "gaussian": 1000, "wbootstrap": 200, "gbootstrap": 200, "calibrated": 200}
+STEADIED = "steadied"  # the Gaussian process as "auto" runs it
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,13 @@ class Draws:
             "first-order values. Few rows lie beyond some quantile or in some factor level; try process='auto'."
         )
         return (note,) if self.unbounded > 0.01 * total else ()
+
+
+def _steadied(parts: Sandwich, fit: Fit) -> Sandwich:
+    n, m = fit.problem.Z.shape
+    share = max(0.5, n / (n + 5000 * m))
+    inverse = share * parts.inverse_jacobian + (1 - share) * smooth_sandwich(fit, None).inverse_jacobian
+    return Sandwich(inverse, parts.score_variance)
 
 
 @dataclass
@@ -65,9 +74,11 @@ class Simulator:
         parts = self._parts = self._parts or sandwich(fit, cluster, workers)
         if process == "calibrated":
             return self._calibrated(count, seed, workers)
+        if process == STEADIED:
+            parts = _steadied(parts, fit)
         if process == "pivotal":
             delta = pivotal_draws(fit, parts, count, seed, workers)
-        elif process == "gaussian":
+        elif process in ("gaussian", STEADIED):
             delta = gaussian_draws(fit, parts, cluster, count, seed, workers)
         else:
             bootstrap = prepare_bootstrap(fit, parts, cluster, process == "gbootstrap", seed)
@@ -119,7 +130,7 @@ def choose_process(
         clusters = sizes.sum() ** 2 / (sizes @ sizes)
     if clusters < FEW_CLUSTERS - 1e-6:
         notes.append(
-            f"Few clusters: {sample.cluster_count:,}, or {clusters:.0f} allowing for their sizes. With fewer than "
+            f"Few clusters: {sample.cluster_count:,}, worth {clusters:.0f} of equal size. With fewer than "
             f"{FEW_CLUSTERS}, cluster-robust bands can be much too narrow."
         )
     if asked not in ("auto", "pivotal", "gaussian"):
@@ -127,7 +138,7 @@ def choose_process(
     rows = support(design, taus, functional)
     ample = rows >= AMPLE_SUPPORT and clusters >= MANY_CLUSTERS
     if asked == "auto":
-        return "gaussian" if ample else "calibrated", tuple(notes)
+        return STEADIED if ample else "calibrated", tuple(notes)
     if not ample:
         reason = (
             f"some estimates rest on about {rows:.0f} rows beyond the quantile, and it needs {AMPLE_SUPPORT}"

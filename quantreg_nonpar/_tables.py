@@ -85,6 +85,7 @@ def _facts(analysis: Analysis) -> dict[str, str]:
     if analysis.surface is None:
         return facts | {"Process": "none"}
     count, chosen = len(analysis.surface.delta), " (chosen automatically)" * (request.process == "auto")
+    chosen += " with a steadied Jacobian" * (request.process == "auto" and analysis.process == "gaussian")
     facts["Process"] = f"{_PROCESS_NAMES.get(analysis.process, analysis.process)}{chosen}, {count:,} draws"
     if analysis.process == "gbootstrap":
         facts["Unbounded"] = (
@@ -123,7 +124,7 @@ def _estimates(analysis: Analysis, taus: Any) -> tuple[pd.DataFrame, str]:
     numbers = table.iloc[:, len(labels) + 1 :]
     unit = float(numbers.std_error.median()) if "std_error" in numbers else 0.0
     digits = 3 - int(np.floor(np.log10(unit or numbers.point_est.abs().max() / 10 or 1)))
-    style = f"{{:.{max(digits, 0)}f}}" if -6 <= digits <= 8 else "{:.5e}"
+    style = f"{{:z.{max(digits, 0)}f}}" if -6 <= digits <= 8 else "{:.5e}"
     shown = pd.concat([table.iloc[:, : len(labels) + 1].map("{}".format), numbers.map(style.format)], axis=1)
     if analysis.over_w and analysis.functional.points is not None:
         shown.iloc[:, 0] = [key.text(w) for w in analysis.functional.points[cells // T]]
@@ -222,8 +223,11 @@ def summarise(analysis: Analysis, taus: Any = None) -> Summary:
             text, 96, initial_indent=start, subsequent_indent=" " * len(start), break_on_hyphens=False
         )
 
+    cells = np.vstack([table.columns, table.to_numpy()]).astype(str)
+    widths = np.char.str_len(cells).max(axis=0)
+    aligned = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths)) for row in cells]
     lines = [title, "=" * len(title), *(wrap(value, f"{name:<15}") for name, value in facts.items())]
-    lines += ["", table.to_string(index=False, col_space=7)]
+    lines += ["", *aligned]
     for heading, items in sections.items():
         lines += ["", heading, *(wrap(item, "  - ") for item in items)]
     summary = Summary("\n".join(lines))

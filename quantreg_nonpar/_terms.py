@@ -37,7 +37,8 @@ def _in_users_words(formula: Translation) -> Iterator[None]:
         ) from None
     except Exception as error:  # a formula runs the user's code, which may raise anything
         reason = formula.restore(str(error).split("\n")[0])
-        raise ValueError(f"formula {formula.text!r} cannot be evaluated. {reason}") from None
+        hint = " In a formula, dates are numbers of days: make this a column first." * (".dt" in reason)
+        raise ValueError(f"formula {formula.text!r} cannot be evaluated. {reason}{hint}") from None
 
 
 def _evaluate(spec: ModelSpec, frame: pd.DataFrame, formula: Translation) -> tuple[Array, ModelSpec]:

@@ -1,0 +1,87 @@
+"""The explorer in headless Chromium, served by voila on loopback."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+
+import nbformat
+import pytest
+
+BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+APP = """
+import quantreg_nonpar as qn
+data = qn.datasets.simulate_growth(4000, rng=0).assign(**{"<i>odd</i>": range(4000)})
+qn.explore(data, "height ~ sex + wealth", var="age", taus=[0.1, 0.25, 0.5, 0.75, 0.9])
+"""
+
+
+@pytest.fixture
+def address(tmp_path):
+    if BROWSER is None:
+        pytest.skip("no Chromium is installed")
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(APP)])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    nbformat.write(notebook, tmp_path / "app.ipynb")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [sys.executable, "-m", "voila", "app.ipynb", "--no-browser", f"--port={port}", "--Voila.ip=127.0.0.1"]
+    with open(tmp_path / "voila.log", "w") as log, subprocess.Popen(command, cwd=tmp_path, stderr=log) as server:
+        try:
+            for _ in range(600):
+                if "running at" in (tmp_path / "voila.log").read_text():
+                    break
+                time.sleep(0.1)
+            yield f"http://127.0.0.1:{port}/"
+        finally:
+            server.terminate()
+
+
+def test_clicks_change_the_plot_the_report_and_the_call(address):
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=120_000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=["--disable-quic"])
+        page = browser.new_page(viewport={"width": 1100, "height": 1000})
+        page.route(lambda url: url.startswith("http") and not url.startswith(address), lambda route: route.abort())
+        page.goto(address, timeout=120_000)
+        body, picture, call = page.locator("body"), page.locator("img.widget-image"), page.locator("textarea")
+
+        def control(name):
+            return page.locator(".widget-inline-hbox", has=page.get_by_text(name, exact=True)).locator("select, input").first
+
+        expect(body).to_contain_text("95% pointwise band")
+        before = picture.get_attribute("src")
+        control("Uniform band").check()
+        expect(body).to_contain_text("95% uniform band")
+        expect(picture).not_to_have_attribute("src", before)
+        expect(call).to_have_value(re.compile("uniform=True"))
+        expect(control("Controls")).to_contain_text("<i>odd</i>")
+
+        control("Taus").fill("50")
+        control("Taus").press("Enter")
+        expect(page.get_by_role("alert")).to_contain_text("strictly between 0 and 1")
+        control("Taus").fill("0.1, 0.5, 0.9")
+        control("Taus").press("Enter")
+        control("Average").uncheck()
+        expect(body).to_contain_text("Slope of height in age")
+
+        control("Basis").select_option("B-spline")
+        expect(body).to_contain_text("on 5 intervals;")
+        page.locator(".noUi-handle").press("ArrowRight")
+        expect(body).to_contain_text("on 6 intervals;")
+        if target := os.environ.get("EXPLORER_SCREENSHOT"):
+            page.screenshot(path=target, clip={"x": 0, "y": 0, "width": 1100, "height": 860})
+
+        expect(control("Rearrange")).to_be_disabled()
+        control("Basis").select_option("indicator")
+        expect(page.get_by_role("progressbar").or_(page.locator(".progress"))).to_be_visible()
+        expect(body).to_contain_text("indicators for 60 values")
+        expect(control("Derivative")).to_be_disabled()
+        expect(control("Rearrange")).to_be_enabled()
+        browser.close()
