@@ -74,14 +74,19 @@ def hard_cases(india: pd.DataFrame, X: Array, y: Array) -> Rows:
         "70% zeros": (X, y * (rng.random(len(y)) < 0.3)),
         "indicator basis": matrix(india, qn.IndicatorBasis()),
     }
-    return [{"case": case, **row} for case, data in cases.items() for row in race(*data, r_methods("pfnb", "pfn", "fn"))]
+    return [
+        {"case": case, **row} for case, data in cases.items() for row in race(*data, r_methods("pfnb", "pfn", "fn"))
+    ]
 
 
 def jobs(india: pd.DataFrame, X: Array, y: Array) -> Rows:
     call = partial(qn.npqr, INDIA_FORMULA, india, var="cage", taus=TAUS, uniform=True, rng=0, progress=False)
     work: dict[str, Callable[[], Any]] = {
         "fit_quantiles": partial(qn.fit_quantiles, X, y, TAUS),
-        **{f"{p}, B={B}": partial(call, basis=SPLINE, process=p, B=B) for p, B in [("gaussian", 500), ("pivotal", 500), ("wbootstrap", 100), ("gbootstrap", 100)]},
+        **{
+            f"{p}, B={B}": partial(call, basis=SPLINE, process=p, B=B)
+            for p, B in [("gaussian", 500), ("pivotal", 500), ("wbootstrap", 100), ("gbootstrap", 100)]
+        },
         "all defaults": call,
     }
     times: dict[str, list[float]] = {}
@@ -120,8 +125,8 @@ def run(n):
     return time.perf_counter() - start
 times = np.median([[run(100_000), run(1_000_000)] for _ in range(3)], axis=0)
 peak = next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM"))
-print(json.dumps({"100,000 rows (s)": times[0], "1,000,000 rows (s)": times[1], "ratio of the two": times[1] / times[0],
-                  "peak memory of the process (GiB)": peak / 2**20}))
+print(json.dumps({"100,000 rows (s)": times[0], "1,000,000 rows (s)": times[1],
+                  "ratio of the two": times[1] / times[0], "peak memory of the process (GiB)": peak / 2**20}))
 """
 START = """
 import json, time
@@ -131,7 +136,8 @@ marks.append(time.perf_counter())
 qn.npqr
 marks.append(time.perf_counter())
 for _ in range(2):
-    qn.npqr("height ~ sex", qn.datasets.simulate_growth(20_000, 0), var="age", process="pivotal", B=20).update(process="wbootstrap")
+    data = qn.datasets.simulate_growth(20_000, 0)
+    qn.npqr("height ~ sex", data, var="age", process="pivotal", B=20).update(process="wbootstrap")
     marks.append(time.perf_counter())
 print(json.dumps([b - a for a, b in zip(marks, marks[1:])]))
 """
@@ -154,9 +160,15 @@ def start_up() -> dict[str, float]:
 
 def explorer(india: pd.DataFrame) -> dict[str, float]:
     app = qn.explore(india, INDIA_FORMULA, var="cage", basis=SPLINE, taus=TAUS)
-    moves = {"alpha": (0.1, 0.01, 0.05), "uniform": (True, False, True), "basis": ("polynomial", "Fourier", "B-spline")}
+    moves = {
+        "alpha": (0.1, 0.01, 0.05),
+        "uniform": (True, False, True),
+        "basis": ("polynomial", "Fourier", "B-spline"),
+    }
     return {
-        f"explorer on India, changing {name} (s)": float(np.median([timed(partial(setattr, app._inputs[name], "value", v))[1] for v in values]))
+        f"explorer on India, changing {name} (s)": float(
+            np.median([timed(partial(setattr, app._inputs[name], "value", v))[1] for v in values])
+        )
         for name, values in moves.items()
     }
 
@@ -177,8 +189,14 @@ def machine() -> str:
 def main() -> None:
     india = qn.datasets.india()
     X, y = matrix(india, SPLINE)
-    rivals = r_methods("pfnb", "fn") | {"pinball-qr pfn": (peers.pinball, TAUS), "pyfixest pfn": (peers.pyfixest, TAUS)}
-    rivals |= {"statsmodels": (peers.statsmodels, TAUS[[11]]), "scikit-learn": (peers.scikit_learn, TAUS[[11]])}
+    rivals = r_methods("pfnb", "fn") | {
+        "pinball-qr pfn": (peers.pinball, TAUS),
+        "pyfixest pfn": (peers.pyfixest, TAUS),
+    }
+    rivals |= {
+        "statsmodels": (peers.statsmodels, TAUS[[11]]),
+        "scikit-learn": (peers.scikit_learn, TAUS[[11]]),
+    }
     steps: dict[str, Callable[[], Any]] = {
         "machine": machine,
         "jobs": lambda: jobs(india, X, y),
@@ -190,7 +208,10 @@ def main() -> None:
     results = {}
     for name, step in steps.items():
         results[name] = found = step()
-        print(f"\n{name}\n{pd.DataFrame(found) if isinstance(found, list) else json.dumps(found, indent=1)}", flush=True)
+        print(
+            f"\n{name}\n{pd.DataFrame(found) if isinstance(found, list) else json.dumps(found, indent=1)}",
+            flush=True,
+        )
     (Path(__file__).parent / "results" / "speed.json").write_text(json.dumps(results, indent=1) + "\n")
 
 

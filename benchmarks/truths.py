@@ -53,7 +53,11 @@ class Population:
         group = np.arange(size) // self.cluster_size
         if self.sampling == "clustered":  # correlation 0.5 within a cluster, in w and in the error
             position, rank = (np.array([position, rank]) + rng.normal(size=(2, group[-1] + 1))[:, group]) / np.sqrt(2)
-        w, x, d = COVARIATES[self.covariate].ppf(ndtr(position)), rng.normal(size=size), rng.integers(0, 2, size)
+        w, x, d = (
+            COVARIATES[self.covariate].ppf(ndtr(position)),
+            rng.normal(size=size),
+            rng.integers(0, 2, size),
+        )
         y = self.curve(w) + x - d / 2 + self.error(w, ndtr(rank))
         data = pd.DataFrame({"y": y, "w": w, "x": x, "d": d})
         if self.sampling == "weighted":
@@ -90,7 +94,14 @@ REPORTED = {
     "normal": Population(lambda w: 2 * w + 2 * (1 - np.exp(-6 * w)), even, "normal", "even"),
     "skewed": Population(lambda w: 2 * expit(10 * (w - 0.4)), lambda w: (1 + w) / 2, "exponential", "even"),
     "heavy": Population(lambda w: 3 * w * np.cos(4 * w), lambda w: 0.4 * np.exp(w), "t3", "uneven"),
-    "weighted": Population(lambda w: 2 / (1 + 6 * w**2), lambda w: (1 + w) / 2, "gamma", "even", "weighted", final_errors="normal"),
+    "weighted": Population(
+        lambda w: 2 / (1 + 6 * w**2),
+        lambda w: (1 + w) / 2,
+        "gamma",
+        "even",
+        "weighted",
+        final_errors="normal",
+    ),
     "clustered": Population(lambda w: np.arctan(5 * w), lambda w: (1 + w) / 2, "normal", "even", "clustered"),
 }
 # For the tests: every null hypothesis is true of FLAT, and false of FAINT.

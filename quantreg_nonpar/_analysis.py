@@ -52,23 +52,16 @@ class Analysis:
         request, sample = self.request, self.model.design.sample
         if request.load is not None:
             return f"Linear functional of the quantiles of {sample.outcome_name}"
-        k, unit = (
-            request.nderivs,
-            "" if sample.key.kind == "number" else ", per day" + "²" * (request.nderivs == 2),
-        )
+        k, unit = request.nderivs, "" if sample.key.kind == "number" else ", per day" + "²" * (request.nderivs == 2)
         name = {1: "slope", 2: "second derivative"}.get(k, f"derivative {k}")
         text = (
-            f"{name} of {sample.outcome_name} in {sample.key.name}{unit}"
-            if k
-            else f"quantile of {sample.outcome_name}"
+            f"{name} of {sample.outcome_name} in {sample.key.name}{unit}" if k else f"quantile of {sample.outcome_name}"
         )
         return f"Average {text}" if request.average else text[0].upper() + text[1:]
 
     @property
     def band(self) -> str:
-        return (
-            f"{100 * (1 - self.request.alpha):g}% {'uniform' if self.request.uniform else 'pointwise'} band"
-        )
+        return f"{100 * (1 - self.request.alpha):g}% {'uniform' if self.request.uniform else 'pointwise'} band"
 
 # %% ../nbs/27_analysis.ipynb #02ea0ed7
 def _rearranged(values: Array, how: str | None, points: Array | None) -> Array:
@@ -77,14 +70,10 @@ def _rearranged(values: Array, how: str | None, points: Array | None) -> Array:
     if how == "quantile" or points is None:
         return rearrange(values)
     _, first, back = np.unique(points, return_index=True, return_inverse=True)  # `at` may be in any order
-    return rearrange(values[first], how.removesuffix("_decreasing"), decreasing=how.endswith("_decreasing"))[
-        back
-    ]
+    return rearrange(values[first], how.removesuffix("_decreasing"), decreasing=how.endswith("_decreasing"))[back]
 
 
-def _answer(
-    request: Request, data: pd.DataFrame, model: Model, functional: Functional, workers: Workers
-) -> Analysis:
+def _answer(request: Request, data: pd.DataFrame, model: Model, functional: Functional, workers: Workers) -> Analysis:
     """Estimates, and bands unless the process is "none"."""
 
     def monotone(values: Array) -> Array:
@@ -92,23 +81,12 @@ def _answer(
 
     notes, kept = model.notes + functional.notes, replace(functional, own=None)
     if request.process == "none":
-        return Analysis(
-            request, data, model, kept, monotone(model.evaluate(functional.rows, functional.inside)), notes
-        )
+        return Analysis(request, data, model, kept, monotone(model.evaluate(functional.rows, functional.inside)), notes)
     surface, process, doubts, unbounded = model.surface(functional, request, workers)
     found = infer(surface, request.alpha, request.uniform)
     found = replace(found, ci=monotone(found.ci), ci_one_sided=monotone(found.ci_one_sided))
     return Analysis(
-        request,
-        data,
-        model,
-        kept,
-        monotone(found.estimate),
-        notes + doubts,
-        process,
-        surface,
-        found,
-        unbounded,
+        request, data, model, kept, monotone(found.estimate), notes + doubts, process, surface, found, unbounded
     )
 
 # %% ../nbs/27_analysis.ipynb #c2269ee4
@@ -127,9 +105,7 @@ def analyse(
     """Answer a request. `previous` is a model of the same data, formula and basis, and `names` the caller's."""
     check_combinations(request)
     if previous is None:
-        sample, controls = prepare(
-            _formula(request, data, names), data, request.var, request.weights, request.cluster
-        )
+        sample, controls = prepare(_formula(request, data, names), data, request.var, request.weights, request.cluster)
         least = (request.B or 0) * len(request.taus) * controls.shape[1]
         check_size(least, MAX_CELLS, "B x taus x terms", "Use a smaller B or fewer taus.")
         design = build_design(sample, controls, choose_series(request.basis, sample, controls, workers))

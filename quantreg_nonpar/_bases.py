@@ -77,15 +77,11 @@ class BSplineBasis:
         if self.n_intervals is not None:
             raise ValueError("Give breaks or n_intervals, not both.")
         if np.ndim(self.breaks) != 1 or len(self.breaks) < 2:
-            raise ValueError(
-                "breaks must list two values or more, both ends included. For a count use n_intervals=."
-            )
+            raise ValueError("breaks must list two values or more, both ends included. For a count use n_intervals=.")
         _count(len(self.breaks), "The number of breaks", 2)
         breaks = pd.Series(self.breaks)
         if breaks.isna().any() or breaks.isin([np.inf, -np.inf]).any() or breaks.nunique() < 2:
-            raise ValueError(
-                f"breaks must be finite, with two distinct values or more; got {listing(breaks)}."
-            )
+            raise ValueError(f"breaks must be finite, with two distinct values or more; got {listing(breaks)}.")
         object.__setattr__(self, "breaks", tuple(breaks.tolist()))
 
     def _given_breaks(self, w: Array, key: Column) -> Array:
@@ -111,9 +107,7 @@ class BSplineBasis:
                 if len(breaks) - 1 + self.degree <= distinct:
                     break
         count = len(breaks) - 1
-        merged = (
-            f"Tied knots were merged: {key.name!r} has {count} spline intervals, not the {asked} asked for."
-        )
+        merged = f"Tied knots were merged: {key.name!r} has {count} spline intervals, not the {asked} asked for."
         knots = np.pad(breaks, self.degree, mode="edge")
         shape = {1: "linear", 2: "quadratic", 3: "cubic"}.get(self.degree, f"degree-{self.degree}")
         return Series(
@@ -173,10 +167,7 @@ class PolynomialBasis:
             previous, current = current, following / b[j + 1]
         names = _names(key, (f"P{j}" for j in range(1, self.degree + 1)))
         return Series(
-            partial(_polynomials, centre, radius, a, b),
-            names,
-            f"polynomial of degree {self.degree}",
-            self.degree,
+            partial(_polynomials, centre, radius, a, b), names, f"polynomial of degree {self.degree}", self.degree
         )
 
 # %% ../nbs/08_bases.ipynb #ecb727b1

@@ -25,9 +25,7 @@ __all__ = ['exponential_weights', 'Bootstrap', 'prepare_bootstrap', 'bootstrap_d
 def exponential_weights(n: int, cluster: NDArray[np.intp] | None, seed: int, number: int) -> Array:
     random = stream(seed, number)
     return (
-        random.standard_exponential(n)
-        if cluster is None
-        else random.standard_exponential(cluster.max() + 1)[cluster]
+        random.standard_exponential(n) if cluster is None else random.standard_exponential(cluster.max() + 1)[cluster]
     )
 
 
@@ -57,9 +55,7 @@ class Bootstrap:
         if self.cluster is None or self.sign is None:
             tilt = pivotal_scores(fit.problem.Z, fit.weights, fit.taus, self.seed, range(number, number + 1))
         else:
-            tilt = multiplier_scores(
-                fit, self.sign, self.cluster, _mammen(self.cluster.max() + 1, self.seed, number)
-            )
+            tilt = multiplier_scores(fit, self.sign, self.cluster, _mammen(self.cluster.max() + 1, self.seed, number))
         return fit.weights, tilt[0]
 
     def refit(self, weights: Array, tilt: Array) -> Array:
@@ -70,11 +66,7 @@ class Bootstrap:
         for group in level_groups(len(fit.taus), len(weights), shared=False):
             checkpoint()
             taus, side, P = levels[group], self.base.side[group].copy(), self.inverse_jacobian[group]
-            g = (
-                self.base.score[group] + tilt[group]
-                if self.gradient
-                else scores(fit.problem.Z, side, taus, weights)
-            )
+            g = self.base.score[group] + tilt[group] if self.gradient else scores(fit.problem.Z, side, taus, weights)
             start = Position(fit.beta[group] + (P @ g[..., None])[..., 0], side, g)
             result[group] = solve(fit.problem, taus, weights, start, P, tilt[group])
         return result
@@ -101,9 +93,7 @@ def prepare_bootstrap(
     levels, weights = nudged(fit.problem, fit.taus, fit.weights)
     places = [position(fit.problem, levels[group], weights, fit.beta[group]) for group in fit.groups()]
     base = Position(fit.beta, np.vstack([at.side for at in places]), np.vstack([at.score for at in places]))
-    return Bootstrap(
-        fit, cluster, gradient, seed, P, base, signs(fit) if gradient and cluster is not None else None
-    )
+    return Bootstrap(fit, cluster, gradient, seed, P, base, signs(fit) if gradient and cluster is not None else None)
 
 
 def bootstrap_draws(bootstrap: Bootstrap, count: int, workers: Workers) -> tuple[Array, int]:

@@ -43,9 +43,7 @@ class NpqrWarning(UserWarning):
 def warn(notes: Iterable[str]) -> None:
     """Issue each note as a warning, from the first frame outside the package."""
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(
-        ("quantreg_nonpar.", "contextlib")
-    ):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(("quantreg_nonpar.", "contextlib")):
         level, frame = level + 1, frame.f_back
     for note in notes:
         warnings.warn(note, NpqrWarning, stacklevel=level)
@@ -110,9 +108,7 @@ def checked_taus(taus: Any, name: str = "taus") -> Array:
     """Quantile levels as a vector, in the order given."""
     levels = np.atleast_1d(finite_array(list(taus) if isinstance(taus, set) else taus, name)).round(12)
     if levels.ndim != 1 or not levels.size:
-        raise ValueError(
-            f"{name} must be a number or a non-empty list of numbers, such as [0.25, 0.5, 0.75]."
-        )
+        raise ValueError(f"{name} must be a number or a non-empty list of numbers, such as [0.25, 0.5, 0.75].")
     outside = levels[(levels <= 0) | (levels >= 1)]
     if outside.size:
         hint = f" For a percentile write {outside[0] / 100:g}." if 1 < outside[0] < 100 else ""
@@ -128,8 +124,7 @@ def locate_taus(wanted: Any, fitted: Array, name: str = "taus") -> NDArray[np.in
     missing = levels[gaps.min(axis=1) > 1e-7]
     if missing.size:
         raise ValueError(
-            f"{name}: {missing[0]:g} is not among the fitted levels ({listing(fitted)}). "
-            "Add it with update(taus=...)."
+            f"{name}: {missing[0]:g} is not among the fitted levels ({listing(fitted)}). Add it with update(taus=...)."
         )
     return gaps.argmin(axis=1)
 
@@ -140,7 +135,6 @@ def weighted_quantile(values: Array, levels: Any, weights: Array) -> Array:
     share = np.cumsum(weights[order])
     share /= share[-1]
     below, above = (
-        np.searchsorted(share, np.asarray(levels) + slack).clip(max=len(values) - 1)
-        for slack in (-1e-10, 1e-10)
+        np.searchsorted(share, np.asarray(levels) + slack).clip(max=len(values) - 1) for slack in (-1e-10, 1e-10)
     )
     return (values[order[below]] + values[order[above]]) / 2

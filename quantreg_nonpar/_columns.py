@@ -48,32 +48,14 @@ def pick(frame: pd.DataFrame, column: str, what: str) -> pd.Series:
     if count == 0:
         hint = " It is the index: use reset_index()." if column in frame.index.names else ""
         known = f" The columns are {listing(frame.columns)}."
-        raise ValueError(
-            f"{what}: there is no column {column!r}.{hint or suggest(column, frame.columns) or known}"
-        )
+        raise ValueError(f"{what}: there is no column {column!r}.{hint or suggest(column, frame.columns) or known}")
     if count > 1:
         raise ValueError(f"{what}: {count} columns are called {column!r}. Rename or drop all but one.")
     return frame[column]
 
 # %% ../nbs/04_columns.ipynb #39e11fcd
 _LOOSE_NUMBER = re.compile(r"[-+−(]?\s*[$€£]?\s*[-+−]?\d[\d\s.,'’_]*(e[-+]?\d+)?\s*[%$€£)]?", re.IGNORECASE)
-_BLANKS = {
-    "",
-    "-",
-    "--",
-    ".",
-    "..",
-    "?",
-    "#n/a",
-    "n/a",
-    "n.a.",
-    "na",
-    "nan",
-    "null",
-    "missing",
-    "#div/0!",
-    "#value!",
-}
+_BLANKS = {"", "-", "--", ".", "..", "?", "#n/a", "n/a", "n.a.", "na", "nan", "null", "missing", "#div/0!", "#value!"}
 FEW_CODES = 10
 
 
@@ -85,9 +67,7 @@ def _parse_text(text: pd.Series, name: str, numeric: bool, notes: list[str]) -> 
     bad = labels[np.isnan(numbers)]
     if not len(bad):
         if not numeric and len(numbers) <= FEW_CODES and (numbers % 1 == 0).all():
-            notes.append(
-                f"Column {name!r} holds numbers as text, and is used as a factor. Convert it to be sure."
-            )
+            notes.append(f"Column {name!r} holds numbers as text, and is used as a factor. Convert it to be sure.")
             return None
         notes.append(f"Column {name!r} holds numbers as text, and is used as numbers.")
         return np.append(numbers, np.nan)[codes]
@@ -101,9 +81,7 @@ def _parse_text(text: pd.Series, name: str, numeric: bool, notes: list[str]) -> 
         )
     if labels.duplicated().any():
         twin = labels[labels.duplicated()].iloc[0]
-        notes.append(
-            f"Column {name!r} has levels that differ only in spaces, such as {twin!r}; they are kept apart."
-        )
+        notes.append(f"Column {name!r} has levels that differ only in spaces, such as {twin!r}; they are kept apart.")
     return None
 
 # %% ../nbs/04_columns.ipynb #ee157742
@@ -168,9 +146,7 @@ class Column:
 
     def _read_time_text(self, series: pd.Series, what: str) -> pd.Series:
         try:
-            return (
-                pd.to_datetime(series, format="ISO8601") if self.kind == "date" else pd.to_timedelta(series)
-            )
+            return pd.to_datetime(series, format="ISO8601") if self.kind == "date" else pd.to_timedelta(series)
         except ValueError:
             example = "2024-01-31" if self.kind == "date" else "3 days"
             raise ValueError(f"{what}: write each {self.kind} of {self.name!r} like {example!r}.") from None

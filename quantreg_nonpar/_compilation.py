@@ -33,4 +33,5 @@ def inner(function: Callable[..., Any]) -> Any:
     """A helper that, outside a notebook, only kernels may call: skipping its Python entry saves time."""
     if function.__module__ == "__main__":
         return kernel(function)
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)

@@ -28,10 +28,10 @@ def _triangle(X: Array, priority: NDArray[np.intp], offset: Array) -> tuple[NDAr
     size = np.sqrt(np.diag(gram))
     floor = RANK_TOL * size + 1e-14 * np.sqrt(len(X)) * np.abs(offset)
     if np.all(size > 1e4 * floor) and np.linalg.eigvalsh(gram / np.outer(size, size))[0] > 1e-8:
-        return np.arange(X.shape[1]), np.linalg.cholesky(gram).T
-    R = np.zeros((0, X.shape[1]))
+        return np.arange(X.shape[1]), np.linalg.cholesky(gram).T.astype(float)
+    R: Array = np.zeros((0, X.shape[1]))
     for rows in blocks(len(X), BLOCK_ROWS):
-        R = np.linalg.qr(np.vstack([R, X[rows]]), mode="r")
+        R = np.asarray(np.linalg.qr(np.vstack([R, X[rows]]), mode="r"))
     kept, frame = [], np.zeros((len(R), 0))
     for j in priority:
         rest = R[:, j] - frame @ (frame.T @ R[:, j])

@@ -21,9 +21,7 @@ __all__ = ['pivotal_scores', 'matrix_root', 'multiplier_scores', 'linear_errors'
 
 # %% ../nbs/19_couplings.ipynb #f14ef17c
 @kernel
-def _add_to_bins(
-    Z: Array, weights: Array, U: Array, edges: Array, table: NDArray[np.uint32], bins: Array
-) -> None:
+def _add_to_bins(Z: Array, weights: Array, U: Array, edges: Array, table: NDArray[np.uint32], bins: Array) -> None:
     for i in range(len(U)):
         k = table[np.uint32(U[i] * len(table))]
         while U[i] > edges[k]:
@@ -59,9 +57,7 @@ def _bridge_scores(root: Array, taus: Array, seed: int, numbers: range) -> Array
     return (W[:, :-1] - taus[:, None] * W[:, -1:]) @ root
 
 # %% ../nbs/19_couplings.ipynb #abe43581
-def multiplier_scores(
-    fit: Fit, sign: NDArray[np.int8], cluster: NDArray[np.intp], multipliers: Array
-) -> Array:
+def multiplier_scores(fit: Fit, sign: NDArray[np.int8], cluster: NDArray[np.intp], multipliers: Array) -> Array:
     """The sum of multiplier x score over clusters, for each row of multipliers (draws x clusters)."""
     Z, (count, groups) = fit.problem.Z, multipliers.shape
     total = np.zeros((count, len(fit.taus) * Z.shape[1]))
@@ -76,9 +72,7 @@ def multiplier_scores(
     return total.reshape(count, len(fit.taus), -1) * np.sqrt(groups / (groups - 1))
 
 
-def _cluster_scores(
-    fit: Fit, sign: NDArray[np.int8], cluster: NDArray[np.intp], seed: int, numbers: range
-) -> Array:
+def _cluster_scores(fit: Fit, sign: NDArray[np.int8], cluster: NDArray[np.intp], seed: int, numbers: range) -> Array:
     xi = stream(seed, numbers.start).standard_normal((len(numbers), int(cluster.max()) + 1))
     return multiplier_scores(fit, sign, cluster, xi)
 

@@ -71,12 +71,8 @@ class Design:
                 "Use center() or scale(), or compute it as a column first."
             )
         if k and var in terms.formula.factors:
-            raise ValueError(
-                f"nderivs={k}: C({var}) in formula has no derivative. Remove it, or use nderivs=0."
-            )
-        values = (
-            differentiate(terms, frame, var, k, (sample.w[0], sample.w[-1])) if k else terms.matrix(frame)
-        )
+            raise ValueError(f"nderivs={k}: C({var}) in formula has no derivative. Remove it, or use nderivs=0.")
+        values = differentiate(terms, frame, var, k, (sample.w[0], sample.w[-1])) if k else terms.matrix(frame)
         return positions + columns, np.hstack([terms.checked(values, "the points asked for"), series])
 
     def inside(self, rows: Array, what: str) -> Array:

@@ -107,18 +107,9 @@ class Explorer(widgets.HBox):
         self._call = widgets.Textarea(rows=10, layout={"width": "290px"})
         self.result: NpqrResult | None = None
         self.code = ""
-        left = [
-            *self._inputs.values(),
-            self._bar,
-            widgets.Label("Copy this call to reproduce the view:"),
-            self._call,
-        ]
-        right = widgets.VBox(
-            [self._message, self._image, self._report], layout={"flex": "1 1 480px", "min_width": "0"}
-        )
-        super().__init__(
-            [widgets.VBox(left, layout={"flex": "0 0 310px"}), right], layout={"flex_flow": "row wrap"}
-        )
+        left = [*self._inputs.values(), self._bar, widgets.Label("Copy this call to reproduce the view:"), self._call]
+        right = widgets.VBox([self._message, self._image, self._report], layout={"flex": "1 1 480px", "min_width": "0"})
+        super().__init__([widgets.VBox(left, layout={"flex": "0 0 310px"}), right], layout={"flex_flow": "row wrap"})
 
         settings = self._settle(first_settings(self._menu))
         if known is not None:
@@ -198,20 +189,16 @@ def explore(data: Any, formula: str | None = None, **options: Any) -> Explorer:
     """
     known = data._analysis if isinstance(data, NpqrResult) else None
     frame = as_frame(data) if known is None else known.data
-    start = (DEFAULTS if known is None else arguments_of(known.request)) | options
+    start: dict[str, Any] = (DEFAULTS if known is None else arguments_of(known.request)) | options
     start |= {"formula": formula} if formula is not None else {}
     if start["load"] is not None:
         raise ValueError("The explorer builds its own functionals, and cannot show load. Pass load=None.")
-    start = {
-        name: value for name, value in start.items() if value is not None or name not in ("formula", "var")
-    }
+    start = {name: value for name, value in start.items() if value is not None or name not in ("formula", "var")}
     read = read_arguments(start)
     start |= read | {"taus": read["taus"].tolist(), "rearrange": read["rearrange"] or False}
     start["rng"] = 0 if options.get("rng") is None and known is None else read["rng"].literal or 0
     if "var" in start:
         pick(frame, start["var"], "var")
     own = {} if known is None else known.model.design.sample.controls.formula.names
-    reusable = (
-        known if not options.keys() & {"weights", "cluster", "basis", "var"} and formula is None else None
-    )
+    reusable = known if not options.keys() & {"weights", "cluster", "basis", "var"} and formula is None else None
     return Explorer(frame, start, ChainMap(own, dict(caller_names())), reusable)

@@ -79,7 +79,7 @@ class Fit:
 
         def work(group: slice) -> list[tuple[float, int]]:
             pairs = zip(self.residuals(group), self.taus[group])
-            return [(check_loss(r, tau, self.weights), len(r) - np.count_nonzero(r)) for r, tau in pairs]
+            return [(check_loss(r, tau, self.weights), len(r) - int(np.count_nonzero(r))) for r, tau in pairs]
 
         losses, on_fit = np.concatenate(workers.local(work, self.groups())).T
         return self.scale * losses, int(on_fit.max())
@@ -90,9 +90,7 @@ def level_groups(count: int, n: int, *, shared: bool = True) -> list[slice]:
     return blocks(count, min(24, 5_000_000 // n, -(-count // 2) if shared and n * count > 50_000 else count))
 
 # %% ../nbs/15_fit.ipynb #6b3cd1e4
-def fit_levels(
-    Z: Array, y: Array, taus: Array, weights: Array, workers: Workers, *, has_constant: bool = True
-) -> Fit:
+def fit_levels(Z: Array, y: Array, taus: Array, weights: Array, workers: Workers, *, has_constant: bool = True) -> Fit:
     """Fit an orthonormal design. With a constant in its span, y is first centred exactly."""
     n, m = Z.shape
     level = float(np.median(_thin(y))) if has_constant else 0.0
@@ -121,16 +119,12 @@ def _checked_arrays(X: ArrayLike, y: ArrayLike, weights: ArrayLike | None) -> tu
     w = np.ones(len(design)) if weights is None else finite_array(weights, "weights")
     for name, vector in (("y", outcome), ("weights", w)):
         if vector.shape != design.shape[:1]:
-            raise ValueError(
-                f"{name} must have one value per row of X ({len(design)}); got shape {vector.shape}."
-            )
+            raise ValueError(f"{name} must have one value per row of X ({len(design)}); got shape {vector.shape}.")
     if (w < 0).any():
         raise ValueError(f"weights must be zero or positive; got {w.min():g}.")
     used = w > 0
     if used.sum() < design.shape[1]:
-        raise ValueError(
-            f"X has {design.shape[1]} columns but only {used.sum()} usable rows. Use fewer columns."
-        )
+        raise ValueError(f"X has {design.shape[1]} columns but only {used.sum()} usable rows. Use fewer columns.")
     return np.array(design if used.all() else design[used], order="C"), outcome[used], w[used]
 
 

@@ -125,28 +125,20 @@ class Translation:
         return re.sub(r"_col\d+_", lambda match: names.get(match[0], match[0]), text)
 
 
-def _resolve(
-    name: str, called: bool, nested: bool, frame: pd.DataFrame, known: Mapping, out: Translation
-) -> str:
+def _resolve(name: str, called: bool, nested: bool, frame: pd.DataFrame, known: Mapping, out: Translation) -> str:
     """What to write for a name that is not a column."""
     name = "factor" if name == "as.factor" else name
     head = name.split(".")[0]
     if nested or called:
         theirs = known.get(head)
         overrides = inspect.isfunction(theirs) if called else np.isscalar(theirs)
-        if (
-            head in VOCABULARY
-            and (head in ("C", "I") or not overrides)
-            and (called or head not in ("C", "I"))
-        ):
+        if head in VOCABULARY and (head in ("C", "I") or not overrides) and (called or head not in ("C", "I")):
             return name
         if head in known and not (called and head == name and not callable(theirs)):
             if getattr(theirs, "shape", ())[:1] == (len(frame),) or isinstance(theirs, pd.DataFrame):
                 raise ValueError(f"formula: {head!r} has a value per row. Use a column of data instead.")
             alias = f"_own_{head}" if head in ("C", "I") else head
-            out.context[alias] = (
-                copy.deepcopy(theirs) if isinstance(theirs, list | dict | np.ndarray) else theirs
-            )
+            out.context[alias] = copy.deepcopy(theirs) if isinstance(theirs, list | dict | np.ndarray) else theirs
             return alias + name[len(head) :]
         if name not in _SPELLINGS and (keyword.iskeyword(name) or (called and hasattr(builtins, head))):
             return name
@@ -164,9 +156,7 @@ def _no_column(name: str, frame: pd.DataFrame) -> ValueError:
     return ValueError(f"formula: there is no column {name!r} in data.{hint}")
 
 # %% ../nbs/05_formulas.ipynb #9a7408f3
-def _translate_side(
-    side: str, frame: pd.DataFrame, known: Mapping, others: list[str], out: Translation
-) -> str:
+def _translate_side(side: str, frame: pd.DataFrame, known: Mapping, others: list[str], out: Translation) -> str:
     """Rewrite one side of a formula. `others` are the columns that a dot stands for."""
     pieces: list[str] = []
     is_code = [False]  # for each open bracket: is Python inside it, or formula notation?
@@ -177,9 +167,7 @@ def _translate_side(
         if name and not (is_code[-1] and re.match("=[^=]", rest)):
             called = rest.startswith("(")
             parts = name.split(".")
-            stems = (
-                ".".join(parts[:k]) for k in range(len(parts) - called, 0, -1) if k == len(parts) or called
-            )
+            stems = (".".join(parts[:k]) for k in range(len(parts) - called, 0, -1) if k == len(parts) or called)
             column = next((s for s in stems if s in frame.columns and (s != "np" or not called)), None)
             if column is None and is_code[-1] and len(parts) > 1 and parts[0] in frame.columns:
                 column = parts[0]
@@ -201,9 +189,7 @@ def _translate_side(
         elif token == "." and not is_code[-1]:
             token = f"({' + '.join(map(out.alias, others)) or 1})"
         elif token in ("|", "~") and not is_code[-1]:
-            raise ValueError(
-                f"formula: {token!r} cannot stand among the controls. Join terms with +, : or *."
-            )
+            raise ValueError(f"formula: {token!r} cannot stand among the controls. Join terms with +, : or *.")
         pieces.append(" " if token.isspace() else token)
     return "".join(pieces)
 
@@ -215,9 +201,7 @@ def translate(formula: Any, frame: pd.DataFrame, known: Mapping, reserved: Itera
     tilde = next((match.start() for match in _TOKEN.finditer(formula) if match[0] == "~"), 0)
     left, right = formula[:tilde].strip(), formula[tilde + 1 :].strip()
     if not left or not right:
-        raise ValueError(
-            f"formula must read 'outcome ~ controls', or 'outcome ~ 1' for none; got {formula!r}."
-        )
+        raise ValueError(f"formula must read 'outcome ~ controls', or 'outcome ~ 1' for none; got {formula!r}.")
     out = Translation(formula)
     out.outcome = _translate_side(f"I({left})", frame, known, [], out)  # as in R, the left side is arithmetic
     out.outcome_columns = list(out.aliases)

@@ -50,14 +50,8 @@ def _own_rows(design: Design, k: int, chosen: Mapping[str, Any]) -> OwnRows:
     sample = design.sample
     if k == 0 and not chosen:
         return OwnRows(design.Z, design.coordinates.rows(np.eye(design.Z.shape[1])))
-    needed = (
-        sample.frame
-        if k == 0 or sample.controls.containing(sample.key.name)
-        else sample.frame[[sample.key.name]]
-    )
-    columns, values = design.varying(
-        sample.with_values(needed.iloc[sample.order], sample.read_controls(chosen)), k
-    )
+    needed = sample.frame if k == 0 or sample.controls.containing(sample.key.name) else sample.frame[[sample.key.name]]
+    columns, values = design.varying(sample.with_values(needed.iloc[sample.order], sample.read_controls(chosen)), k)
     return OwnRows(values, np.eye(len(design.names))[columns])
 
 
@@ -65,18 +59,14 @@ def _cell_means(design: Design, k: int, points: Array) -> Array:
     """The mean of the rows' own loadings at each value of w."""
     sample, own = design.sample, _own_rows(design, k, {})
     cells = [
-        slice(*ends)
-        for ends in zip(np.searchsorted(sample.w, points), np.searchsorted(sample.w, points, "right"))
+        slice(*ends) for ends in zip(np.searchsorted(sample.w, points), np.searchsorted(sample.w, points, "right"))
     ]
     if empty := [sample.key.text(point) for point, cell in zip(points, cells) if cell.start == cell.stop]:
         raise ValueError(
             f"controls='cell_mean' needs rows at each value in at, and there are none at {listing(empty)}. "
             "Use observed values, or controls='typical'."
         )
-    return (
-        np.array([np.average(own.values[cell], axis=0, weights=sample.weights[cell]) for cell in cells])
-        @ own.lift
-    )
+    return np.array([np.average(own.values[cell], axis=0, weights=sample.weights[cell]) for cell in cells]) @ own.lift
 
 # %% ../nbs/18_functionals.ipynb #bee7549a
 @dataclass(frozen=True)
@@ -121,13 +111,9 @@ def series_functional(design: Design, k: int, average: bool, at: Any, controls: 
         held = sample.typical(chosen)
         rows = design.rows(sample.with_values(pd.DataFrame({sample.key.name: points}), held), k)
         moving = sample.controls.containing(sample.key.name)
-        held = {
-            name: value for name, value in held.items() if k == 0 or (moving and name in moving[0].columns)
-        }
+        held = {name: value for name, value in held.items() if k == 0 or (moving and name in moving[0].columns)}
     rows = rows.mean(axis=0, keepdims=True) if average else rows
-    inside = design.inside(
-        rows, f"The {'derivative in' if k else 'quantile function of'} {sample.key.name!r}"
-    )
+    inside = design.inside(rows, f"The {'derivative in' if k else 'quantile function of'} {sample.key.name!r}")
     notes = design.extrapolation(points, "at") + (_sparse_support(design) if k else ())
     return Functional(rows, inside, points, held, notes, own)
 
@@ -153,6 +139,4 @@ def user_functional(design: Design, load: Any, what: str = "load") -> Functional
     rows = np.zeros((len(values), len(design.names)))
     rows[:, [design.names.index(name) for name in names]] = values
     names_dropped = set(names) & set(design.dropped)
-    return Functional(
-        rows, design.inside(rows, what) if names_dropped else design.coordinates.loadings(rows), None, {}
-    )
+    return Functional(rows, design.inside(rows, what) if names_dropped else design.coordinates.loadings(rows), None, {})

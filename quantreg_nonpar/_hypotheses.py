@@ -39,9 +39,7 @@ def _surface(analysis: Analysis, functional: Functional | None = None) -> Surfac
     if functional is None:
         return analysis.surface
     request = analysis.request
-    surface, _, notes, _ = analysis.model.surface(
-        functional, request, Workers(request.n_jobs, request.progress)
-    )
+    surface, _, notes, _ = analysis.model.surface(functional, request, Workers(request.n_jobs, request.progress))
     warn(note for note in notes if note not in analysis.notes)
     return surface
 
@@ -82,9 +80,7 @@ def run_test(analysis: Analysis, hypothesis: Any) -> HypothesisTest:
     if not isinstance(hypothesis, str):
         value = finite_array(hypothesis, "hypothesis")
         try:
-            surface = replace(
-                surface, estimate=surface.estimate - np.broadcast_to(value, surface.estimate.shape)
-            )
+            surface = replace(surface, estimate=surface.estimate - np.broadcast_to(value, surface.estimate.shape))
         except ValueError:
             shape = surface.estimate.shape
             raise ValueError(
@@ -93,9 +89,7 @@ def run_test(analysis: Analysis, hypothesis: Any) -> HypothesisTest:
         hypothesis = f"equal to {value:g}" if value.ndim == 0 else "equal to the given values"
     elif one_of(hypothesis, "hypothesis, if not a value,", [*SHAPES, "constant"]) == "constant":
         if levels < 2:
-            raise ValueError(
-                "Testing 'constant' compares levels, so it needs two taus or more. Use update(taus=...)."
-            )
+            raise ValueError("Testing 'constant' compares levels, so it needs two taus or more. Use update(taus=...).")
         surface = surface.across_levels(np.eye(levels) - 1 / levels)
     else:
         surface, which = _surface(analysis, _shape_functional(analysis, hypothesis)), SHAPES[hypothesis][1]
@@ -129,9 +123,7 @@ def coefficient_bands(analysis: Analysis, terms: Any) -> pd.DataFrame:
     for j, name in enumerate(names):
         row = slice(j, j + 1)
         variance = None if surface.variance is None else surface.variance[row]
-        one = replace(
-            surface, estimate=surface.estimate[row], loadings=surface.loadings[row], variance=variance
-        )
+        one = replace(surface, estimate=surface.estimate[row], loadings=surface.loadings[row], variance=variance)
         found = infer(one, request.alpha, request.uniform)
         tables.append(tidy({"term": [name]}, request.taus, found.estimate, found))
     return pd.concat(tables, ignore_index=True)

@@ -36,9 +36,7 @@ class Surface:
     def across_levels(self, contrast: Array) -> Surface:
         """The surface whose columns are combinations (new x old) of this one's."""
         sampling = None if self.sampling is None else self.sampling @ contrast.T
-        return Surface(
-            self.estimate @ contrast.T, self.loadings, contrast @ self.delta, sampling, None, self.rounding
-        )
+        return Surface(self.estimate @ contrast.T, self.loadings, contrast @ self.delta, sampling, None, self.rounding)
 
 # %% ../nbs/23_inference.ipynb #de64923a
 class PValues(NamedTuple):
@@ -71,16 +69,11 @@ class Inference:
 
 def infer(surface: Surface, alpha: float, uniform: bool) -> Inference:
     (J, T), B = surface.estimate.shape, len(surface.delta)
-    k, rounding = (
-        tail_count(alpha, B),
-        surface.rounding * np.linalg.norm(surface.loadings, axis=1, keepdims=True),
-    )
+    k, rounding = tail_count(alpha, B), surface.rounding * np.linalg.norm(surface.loadings, axis=1, keepdims=True)
     se, critical, extremes = np.empty((J, T)), np.empty((J, T, 3)), np.full((2, B), -np.inf)
     for rows in blocks(J, 250_000 // (T * B)):
         t = surface.draws(rows)
-        spread = (
-            t.std(axis=2, ddof=1) if surface.variance is None else np.sqrt(surface.variance[rows].clip(0))
-        )
+        spread = t.std(axis=2, ddof=1) if surface.variance is None else np.sqrt(surface.variance[rows].clip(0))
         se[rows] = np.where(spread > rounding[rows], spread, 0)
         t /= np.where(se[rows] > 0, se[rows], np.inf)[..., None]
         extremes = np.maximum(extremes, [t.max(axis=(0, 1)), -t.min(axis=(0, 1))])
@@ -94,9 +87,7 @@ def infer(surface: Surface, alpha: float, uniform: bool) -> Inference:
         ratio = np.where(estimate == 0, 0, estimate / se)
     statistics = float(ratio.max()), float(-ratio.min()), float(np.abs(ratio).max())
     maxima = *extremes, extremes.max(axis=0)
-    pvalues = PValues(
-        *((1 + int(np.sum(draws >= value))) / (B + 1) for draws, value in zip(maxima, statistics))
-    )
+    pvalues = PValues(*((1 + int(np.sum(draws >= value))) / (B + 1) for draws, value in zip(maxima, statistics)))
     margins = se[..., None] * critical * [-1, 1, 1]
     two_sided = estimate[..., None] + margins[..., 2:] * [-1, 1]
     return Inference(estimate, se, two_sided, estimate[..., None] + margins[..., :2], statistics, pvalues)

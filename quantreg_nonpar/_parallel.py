@@ -137,6 +137,8 @@ class Workers:
         """`work(numbers)` for batches of at most `size` draws, on the active joblib backend."""
         batches = [range(start, min(start + size, count)) for start in range(0, count, size)]
         backend, configured = get_active_backend(prefer="threads")
+        if not backend.supports_return_generator:
+            raise ValueError(f"joblib's {type(backend).__name__} cannot report progress. Use 'loky' or 'dask'.")
         task = _shared(work, backend)
         on_cluster = task is not work
         n_jobs = self.n_jobs or (configured if configured not in (None, 1) else self.threads)

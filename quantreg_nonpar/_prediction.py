@@ -60,9 +60,7 @@ def centile(analysis: Analysis, newdata: Any, beyond: str) -> pd.Series:
     data, sample, taus = as_frame(newdata, "newdata"), analysis.model.design.sample, analysis.request.taus
     clip = one_of(beyond, "beyond", ["clip", "nan"]) == "clip"
     if len(taus) < 2:
-        raise ValueError(
-            "centile interpolates between levels, so it needs two taus or more. Use update(taus=...)."
-        )
+        raise ValueError("centile interpolates between levels, so it needs two taus or more. Use update(taus=...).")
     frame, complete = _clean(sample, data, list(sample.columns))
     q = np.sort(_quantiles(analysis, frame), axis=1)
     y = sample.outcome.checked(sample.outcome.matrix(frame), "newdata") if len(frame) else q[:, :1]
@@ -78,11 +76,8 @@ def centile(analysis: Analysis, newdata: Any, beyond: str) -> pd.Series:
     below, above = y[:, 0] < q[:, 0] - hair, y[:, 0] > q[:, -1] + hair
     if below.any() or above.any():
         fate = "They get that level, which is only a bound." if clip else "They get NaN."
-        warn(
-            [
-                f"centile: {below.sum():,} rows lie below the lowest fitted quantile ({taus[0]:g}), and {above.sum():,} beyond the highest ({taus[-1]:g}). {fate}"
-            ]
-        )
+        counts = f"{below.sum():,} below tau = {taus[0]:g}, and {above.sum():,} above tau = {taus[-1]:g}"
+        warn([f"centile: some rows lie beyond the fitted quantiles: {counts}. {fate}"])
     values = np.full(len(data), np.nan)
     values[complete] = ranks if clip else np.where(below | above, np.nan, ranks)
     return pd.Series(values, index=data.index, name="centile")

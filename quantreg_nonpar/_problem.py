@@ -42,7 +42,7 @@ class Problem:
 
 def pose(Z: Array, y: Array, spread: float = 1.0) -> Problem:
     n, m = Z.shape
-    noise = np.random.default_rng(0).uniform(-1, 1, n)
+    noise = 2 * np.random.default_rng(0).random(size=(n,)) - 1
     tiles, (full, rest) = np.zeros((-(-n // TILE), m, TILE), np.float32), divmod(n, TILE)
     tiles[:full] = Z[: n - rest].reshape(full, TILE, m).swapaxes(1, 2)
     tiles[full:, :, :rest] = Z[n - rest :].T
@@ -64,7 +64,7 @@ NUDGE = 2e-8
 
 def nudged(problem: Problem, taus: Array, weights: Array) -> tuple[Array, Array]:
     hair = NUDGE / np.sqrt(len(weights))
-    return taus + np.where(taus < 0.5, hair, -hair), weights * (1 + 0.1 * hair / JITTER * problem.jitter)
+    return taus + np.where(taus <= 0.5, hair, -hair), weights * (1 + 0.1 * hair / JITTER * problem.jitter)
 
 # %% ../nbs/12_problem.ipynb #2c354b47
 @dataclass(frozen=True)

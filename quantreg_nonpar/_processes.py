@@ -91,9 +91,7 @@ class Simulator:
         share = max(0.6, n / (n + 200 * m))
         refits = self.draws("wbootstrap", count, seed, workers).delta
         steady = smooth_sandwich(fit, self.cluster)
-        smooth = fit.scale * gaussian_draws(
-            fit, steady, None, count, seed + 1, Workers(workers.n_jobs, False)
-        )
+        smooth = fit.scale * gaussian_draws(fit, steady, None, count, seed + 1, Workers(workers.n_jobs, False))
         delta = np.sqrt(share) * refits + np.sqrt(1 - share) * smooth
         if self.cluster is not None:
             freedom = max(int(self.cluster.max()), 2)
@@ -119,9 +117,7 @@ MANY_CLUSTERS = 200
 FEW_CLUSTERS = 30
 
 
-def choose_process(
-    design: Design, taus: Array, functional: Functional, asked: str
-) -> tuple[str, tuple[str, ...]]:
+def choose_process(design: Design, taus: Array, functional: Functional, asked: str) -> tuple[str, tuple[str, ...]]:
     """The process to run, and any doubts about its coverage."""
     sample, notes = design.sample, []
     clusters = np.inf
@@ -145,7 +141,5 @@ def choose_process(
             if rows < AMPLE_SUPPORT
             else f"it needs about {MANY_CLUSTERS} clusters"
         )
-        notes.append(
-            f"process={asked!r} may under-cover here: {reason}. process='auto' is calibrated for such cases."
-        )
+        notes.append(f"process={asked!r} may under-cover here: {reason}. process='auto' is calibrated for such cases.")
     return asked, tuple(notes)

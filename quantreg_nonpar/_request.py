@@ -76,9 +76,7 @@ def _basis(value: Any) -> Any:
 
 def _alpha(value: Any) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) <= 0.5:
-        raise ValueError(
-            f"alpha must be above 0 and at most 0.5; got {value!r}. For a 95% band use alpha=0.05."
-        )
+        raise ValueError(f"alpha must be above 0 and at most 0.5; got {value!r}. For a 95% band use alpha=0.05.")
     return float(value)
 
 
@@ -160,11 +158,12 @@ def check_combinations(request: Request) -> None:
         ),
         (
             r.rearrange and r.nderivs,
-            f"rearrange sorts quantiles, not their derivatives (nderivs={r.nderivs}). Use nderivs=0 or rearrange=False.",
+            "rearrange sorts quantiles, not their derivatives. Use nderivs=0 or rearrange=False.",
         ),
         (
             r.rearrange not in (None, "quantile") and (r.average or own),
-            f"rearrange={r.rearrange!r} needs a row per value of var. Use average=False and no load, or rearrange='quantile'.",
+            f"rearrange={r.rearrange!r} needs a row per value of var. "
+            "Use average=False and no load, or rearrange='quantile'.",
         ),
         (
             r.se == "unconditional" and (own or not r.average),

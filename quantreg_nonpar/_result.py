@@ -94,9 +94,7 @@ class _Numbers:
         design, fit = self._analysis.model.design, self._analysis.model.fit
         values = design.coordinates.coefficients(fit.coefficients)[design.coordinates.kept]
         values[0] += fit.level
-        return pd.DataFrame(
-            values, pd.Index(design.terms, name="term"), pd.Index(fit.taus, name="tau", copy=True)
-        )
+        return pd.DataFrame(values, pd.Index(design.terms, name="term"), pd.Index(fit.taus, name="tau", copy=True))
 
     @property
     def load(self) -> Array:
@@ -127,27 +125,19 @@ def revise(analysis: Analysis, changes: Mapping[str, Any], names: Mapping[str, A
     fields = read_arguments({name: value for name, value in changes.items() if name != "data"})
     if fields.get("load") is not None:
         fields = {"at": None, "controls": "typical", **fields}
-    elif (
-        analysis.request.load is not None and "load" not in fields and fields.keys() & {"nderivs", "average"}
-    ):
+    elif analysis.request.load is not None and "load" not in fields and fields.keys() & {"nderivs", "average"}:
         raise ValueError("This result uses load, which replaces nderivs and average. Pass load=None as well.")
     request = replace(analysis.request, **fields)
     data = as_frame(changes["data"]) if "data" in changes else analysis.data
     if "data" in changes:
         for name in sorted({"weights", "cluster"} - changes.keys()):
             if not isinstance(getattr(request, name), str | None):
-                raise ValueError(
-                    f"{name} was a vector for the old data. Pass {name} again with the new data."
-                )
+                raise ValueError(f"{name} was a vector for the old data. Pass {name} again with the new data.")
     own = analysis.model.design.sample.controls.formula.names
     progress = changes["progress"] if callable(changes.get("progress")) else request.progress
     previous = None if changes.keys() & _NEW_DESIGN else analysis.model
     return analyse(
-        request,
-        data,
-        {**own, **names} if "formula" in changes else own,
-        Workers(request.n_jobs, progress),
-        previous,
+        request, data, {**own, **names} if "formula" in changes else own, Workers(request.n_jobs, progress), previous
     )
 
 # %% ../nbs/32_result.ipynb #1fa2b1a3
@@ -274,11 +264,7 @@ def compare(
     from quantreg_nonpar._plots import checked_kind, draw, literal, new_axes
 
     items = list(results.values()) if isinstance(results, Mapping) else results
-    if (
-        not isinstance(items, Sequence)
-        or not items
-        or not all(isinstance(item, NpqrResult) for item in items)
-    ):
+    if not isinstance(items, Sequence) or not items or not all(isinstance(item, NpqrResult) for item in items):
         raise TypeError("results must be a non-empty dict or list of results of npqr.")
     kinds = [checked_kind(item._analysis, kind) for item in items]
     axes = new_axes(kinds) if ax is None else list(np.ravel(ax))

@@ -33,9 +33,7 @@ def per_row(values: Any, data: pd.DataFrame, name: str) -> pd.Series:
             f"got shape {np.shape(values)}."
         )
     if isinstance(values, pd.Series) and not values.index.equals(data.index):
-        raise ValueError(
-            f"The index of {name} differs from that of data. Make it a column, or use .to_numpy()."
-        )
+        raise ValueError(f"The index of {name} differs from that of data. Make it a column, or use .to_numpy().")
     return pd.Series(values.array if isinstance(values, pd.Series) else values)
 
 
@@ -46,9 +44,7 @@ def _read_weights(weights: Any, data: pd.DataFrame, notes: list[str]) -> Array:
     values, column = interpret(per_row(weights, data, "weights"), label, notes, numeric=True)
     bad = values[(values < 0) | np.isinf(values)]
     if column.kind != "number" or bad.size:
-        raise ValueError(
-            f"weights must be finite numbers, zero or more; got {listing(bad, 3) or 'a ' + column.kind}."
-        )
+        raise ValueError(f"weights must be finite numbers, zero or more; got {listing(bad, 3) or 'a ' + column.kind}.")
     return values
 
 # %% ../nbs/07_sample.ipynb #1c412c99
@@ -70,14 +66,10 @@ def _usable_rows(missing: Mapping[str, Any], weights: Array, notes: list[str]) -
 
 def check_finite(values: Any, name: str) -> None:
     if isinstance(values, np.ndarray) and (count := np.isinf(values).sum()):
-        raise ValueError(
-            f"Column {name!r} is infinite (inf) in {count:,} rows. Remove them, or set them to NaN."
-        )
+        raise ValueError(f"Column {name!r} is infinite (inf) in {count:,} rows. Remove them, or set them to NaN.")
 
 # %% ../nbs/07_sample.ipynb #533c9f12
-def _canonical_order(
-    frame: pd.DataFrame, w: Array, y: Array, weights: Array, skip: list[str]
-) -> NDArray[np.intp]:
+def _canonical_order(frame: pd.DataFrame, w: Array, y: Array, weights: Array, skip: list[str]) -> NDArray[np.intp]:
     digest = np.zeros(len(w))
     for k, name in enumerate(sorted(set(frame.columns) - set(skip))):
         values = frame[name].array
@@ -156,11 +148,7 @@ class Sample:
         result = {}
         for name, value in chosen.items():
             if name not in self.control_names:
-                hint = (
-                    " Use at= for the key covariate."
-                    if name == self.key.name
-                    else suggest(name, self.control_names)
-                )
+                hint = " Use at= for the key covariate." if name == self.key.name else suggest(name, self.control_names)
                 raise ValueError(f"controls: {name!r} is not a control in the formula.{hint}")
             if np.ndim(value) or pd.isna(value):
                 raise ValueError(f"controls: give one value for {name!r}; got {value!r}.")
@@ -198,15 +186,11 @@ def _read_columns(
     }
 
 
-def prepare(
-    formula: Translation, data: pd.DataFrame, var: str, weights: Any, cluster: Any
-) -> tuple[Sample, Array]:
+def prepare(formula: Translation, data: pd.DataFrame, var: str, weights: Any, cluster: Any) -> tuple[Sample, Array]:
     """The sample, and its matrix of controls in the order of `sample.frame`."""
     notes: list[str] = []
     read, mass = _read_columns(formula, data, var, notes), _read_weights(weights, data, notes)
-    groups = (
-        np.zeros(len(data), int) if cluster is None else pd.factorize(per_row(cluster, data, "cluster"))[0]
-    )
+    groups = np.zeros(len(data), int) if cluster is None else pd.factorize(per_row(cluster, data, "cluster"))[0]
     missing = {name: np.asarray(pd.isna(values)) for name, (values, _) in read.items()}
     usable = _usable_rows({"weights": np.isnan(mass), "cluster": groups < 0, **missing}, mass, notes)
     rows = slice(None) if usable.all() else usable
@@ -224,9 +208,7 @@ def prepare(
         clean[name], columns[name] = values, column
     frame, w, mass = pd.DataFrame(clean, copy=False), clean[var], mass[rows]
     if w.min() == w.max():
-        raise ValueError(
-            f"var={var!r} is constant in the {len(w):,} usable rows. It needs two values at least."
-        )
+        raise ValueError(f"var={var!r} is constant in the {len(w):,} usable rows. It needs two values at least.")
 
     y, outcome = learn_terms(formula, frame, outcome=True)
     if y.shape[1] != 1:

@@ -32,7 +32,7 @@ def level_width(tau: float, n: float) -> float:
 
 def bandwidth(r: Array, tau: float, weights: Array) -> float:
     """The kernel's width, for weights of mean one. It is zero only for an exact fit."""
-    n = len(r) ** 2 / (weights @ weights)
+    n = len(r) ** 2 / float(weights @ weights)
     equal = np.ptp(weights) < 1e-12
     low, high = np.quantile(r, [0.25, 0.75]) if equal else weighted_quantile(r, [0.25, 0.75], weights)
     sd = np.sqrt(weights @ (r - weights @ r / len(r)) ** 2 / len(r) * n / max(n - 1, 1e-6))
@@ -102,9 +102,7 @@ def sandwich(fit: Fit, cluster: NDArray[np.intp] | None, workers: Workers) -> Sa
     Z, weights = fit.problem.Z, fit.weights
 
     def work(group: slice) -> list[Array]:
-        return [
-            _inverse_jacobian(Z, r, tau, weights) for r, tau in zip(fit.residuals(group), fit.taus[group])
-        ]
+        return [_inverse_jacobian(Z, r, tau, weights) for r, tau in zip(fit.residuals(group), fit.taus[group])]
 
     if cluster is None:
         variance = np.multiply.outer(fit.taus * (1 - fit.taus), gram(Z, np.arange(len(Z)), weights**2))

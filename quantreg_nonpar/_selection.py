@@ -44,9 +44,7 @@ def _best_size(sample: Sample, controls: Array, degree: int, workers: Workers) -
         return least
     losses: list[float] = []
     for size in sizes:
-        lower = BSplineBasis(n_intervals=size, degree=max(degree - 1, 0))._fit(
-            sample.w, sample.weights, sample.key
-        )
+        lower = BSplineBasis(n_intervals=size, degree=max(degree - 1, 0))._fit(sample.w, sample.weights, sample.key)
         losses.append(_trial(sample, controls, lower, workers))
         best = int(np.argmax(np.array(losses) <= min(losses) * (1 + 1e-9)))
         if len(losses) > best + PATIENCE:

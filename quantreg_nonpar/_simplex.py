@@ -189,10 +189,10 @@ def nearest(r: Array, closeness: Array, count: float, work: Array, found: Index)
     n, cut = len(closeness), np.inf
     if count < n:
         stride = int(count / 60) | 1
-        size = np.intp(n // stride)
-        for k in range(size):
+        sampled = n // stride
+        for k in range(sampled):
             work[0, k], work[1, k] = abs(r[k * stride]) * closeness[k * stride], stride
-        cut = work[0, select(work[0], work[1], found, size, count)]
+        cut = work[0, select(work[0], work[1], found, sampled, count)]
     size = 0
     for i in range(n):
         found[np.uintp(size)] = i
@@ -275,9 +275,9 @@ def simplex(
         for i in range(n):
             r[i] -= t * a[i]
         for p in range(stop):
-            i = np.intp(index[p])
-            side[i] = -side[i]
-            add_row(g, side[i] * w[i], X, i)
+            row = np.intp(index[p])
+            side[row] = -side[row]
+            add_row(g, side[row] * w[row], X, row)
         if leaving >= 0:
             side[leaving] = -sign
             add_row(g, -down[leaving] if sign > 0 else up[leaving], X, leaving)

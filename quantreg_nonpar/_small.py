@@ -74,9 +74,7 @@ class SmallSolver:
         while True:
             size = len(playing)
             enlist(Z, new, y, self.jitter, self.weights, side, tau, X[:size], table, sides, basis, D, g, beta)
-            status = simplex(
-                X[:size], table[2, :size], sides, table[3], table[4], g, basis, D, self.ray, *self.scratch
-            )
+            status = simplex(X[:size], table[2, :size], sides, table[3], table[4], g, basis, D, self.ray, *self.scratch)
             side[playing] = sides[:size]
             if status == RAY and size < len(rows):
                 wanted = 2 * max(wanted, size)

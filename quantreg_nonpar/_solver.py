@@ -68,9 +68,7 @@ def _get_close(small: SmallSolver, at: Position, P: Array) -> Array:
         steps = (P[far] @ at.score[far, :, None])[..., 0]
         for t, d, a in zip(far, steps, problem.fitted(steps)):
             line = r[t], a.astype(float), at.side[t], small.weights, d
-            length[t] = descend(
-                problem.Z, everyone, *line, at.score[t], at.beta[t], length[t], *small.scratch
-            )
+            length[t] = descend(problem.Z, everyone, *line, at.score[t], at.beta[t], length[t], *small.scratch)
     return r
 
 # %% ../nbs/14_solver.ipynb #0fd1b2f3
@@ -144,9 +142,7 @@ def _last_resort(problem: Problem, tau: float, weights: Array, tilt: Array) -> A
     )
 
 # %% ../nbs/14_solver.ipynb #92f97b1f
-def solve(
-    problem: Problem, taus: Array, weights: Array, at: Position, P: Array, tilt: Array | None = None
-) -> Array:
+def solve(problem: Problem, taus: Array, weights: Array, at: Position, P: Array, tilt: Array | None = None) -> Array:
     """Certified minimisers, levels x terms, with a row of NaN where the objective is unbounded.
 
     `at` is used up. Its scores must include `tilt`. P holds a rough inverse of H for each level.
@@ -159,9 +155,6 @@ def solve(
         at.side[t, basis] = 1
         at.score[t] += taus[t] * weights[basis] @ problem.Z[basis]
         here = Position(at.beta[one], at.side[one], at.score[one])
-        if not (
-            np.isfinite(here.beta).all()
-            and _attempt(problem, taus[one], weights, tilt[one], here, P[one], 0)[0]
-        ):
+        if not (np.isfinite(here.beta).all() and _attempt(problem, taus[one], weights, tilt[one], here, P[one], 0)[0]):
             at.beta[t] = _retry(problem, taus[one], weights, tilt[one], [start[t], at.beta[t]], P[one])
     return at.beta

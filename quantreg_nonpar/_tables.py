@@ -30,9 +30,7 @@ def row_labels(analysis: Analysis) -> dict[str, Any]:
     return {key.name: key.show(points)} if analysis.over_w else {}
 
 
-def tidy(
-    labels: Mapping[str, Any], taus: Array | None, estimate: Array, found: Inference | None
-) -> pd.DataFrame:
+def tidy(labels: Mapping[str, Any], taus: Array | None, estimate: Array, found: Inference | None) -> pd.DataFrame:
     """One row per cell. A label that shares a name with a result column gets an underscore."""
     columns = {} if taus is None else {"tau": np.tile(taus, len(estimate))}
     columns["point_est"] = estimate.ravel()
@@ -41,8 +39,7 @@ def tidy(
         columns["ci_lower"], columns["ci_upper"] = found.ci.reshape(-1, 2).T
         columns["one_sided_lower"], columns["one_sided_upper"] = found.ci_one_sided.reshape(-1, 2).T
     front = {
-        name + "_" * (name in columns): pd.Index(values).repeat(estimate.shape[1])
-        for name, values in labels.items()
+        name + "_" * (name in columns): pd.Index(values).repeat(estimate.shape[1]) for name, values in labels.items()
     }
     return pd.DataFrame(front | columns)
 
@@ -75,9 +72,7 @@ def _facts(analysis: Analysis) -> dict[str, str]:
             "the sample" if request.at is None else f"{len(points):,} given values of {sample.key.name}"
         )
     if functional.held:
-        facts["Controls at"] = ", ".join(
-            f"{c} = {sample.columns[c].text(v)}" for c, v in functional.held.items()
-        )
+        facts["Controls at"] = ", ".join(f"{c} = {sample.columns[c].text(v)}" for c, v in functional.held.items())
     elif request.controls == "cell_mean" and analysis.over_w:
         facts["Controls at"] = f"their means at each value of {sample.key.name}"
     if request.rearrange:
@@ -139,17 +134,9 @@ def _escape_html(text: str) -> str:
 
 
 def _escape_latex(text: str) -> str:
-    words = {
-        "\\": "textbackslash",
-        "~": "textasciitilde",
-        "^": "textasciicircum",
-        "<": "textless",
-        ">": "textgreater",
-    }
+    words = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum", "<": "textless", ">": "textgreater"}
     words |= {"|": "textbar", "²": "texttwosuperior"}
-    return re.sub(
-        r"[\\~^<>|²&%$#_{}]", lambda m: f"\\{words[m[0]]}{{}}" if m[0] in words else f"\\{m[0]}", text
-    )
+    return re.sub(r"[\\~^<>|²&%$#_{}]", lambda m: f"\\{words[m[0]]}{{}}" if m[0] in words else f"\\{m[0]}", text)
 
 
 class Summary(str):
@@ -192,10 +179,7 @@ class Summary(str):
         (title, facts, table, sections), e = self._parts, _escape_latex
 
         def line(cells: Any) -> str:
-            return (
-                " & ".join(f"${c}$" if re.fullmatch(r"-?[\d.]+", c) else f"{{{e(c)}}}" for c in cells)
-                + r" \\"
-            )
+            return " & ".join(f"${c}$" if re.fullmatch(r"-?[\d.]+", c) else f"{{{e(c)}}}" for c in cells) + r" \\"
 
         parts = [rf"\noindent\textbf{{{e(title)}}}", "", r"\noindent\begin{tabular}{lp{0.7\linewidth}}"]
         parts += [*map(line, facts.items()), r"\end{tabular}", "", r"\medskip\noindent"]
@@ -214,14 +198,12 @@ def summarise(analysis: Analysis, taus: Any = None) -> Summary:
         "Tests of the estimated quantity, over all its values at once:": _tests(analysis),
         "Warnings:": list(analysis.notes),
     }
-    sections = ({abridged: []} if abridged else {}) | {
+    sections: dict[str, list[str]] = ({abridged: []} if abridged else {}) | {
         heading: items for heading, items in lists.items() if items
     }
 
     def wrap(text: str, start: str) -> str:
-        return textwrap.fill(
-            text, 96, initial_indent=start, subsequent_indent=" " * len(start), break_on_hyphens=False
-        )
+        return textwrap.fill(text, 96, initial_indent=start, subsequent_indent=" " * len(start), break_on_hyphens=False)
 
     cells = np.vstack([table.columns, table.to_numpy()]).astype(str)
     widths = np.char.str_len(cells).max(axis=0)

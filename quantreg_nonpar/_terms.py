@@ -42,9 +42,7 @@ def _in_users_words(formula: Translation) -> Iterator[None]:
 
 
 def _evaluate(spec: ModelSpec, frame: pd.DataFrame, formula: Translation) -> tuple[Array, ModelSpec]:
-    columns = {
-        formula.aliases[name]: values.array for name, values in frame.items() if name in formula.aliases
-    }
+    columns = {formula.aliases[name]: values.array for name, values in frame.items() if name in formula.aliases}
     with _in_users_words(formula):
         table = spec.get_model_matrix(
             pd.DataFrame(columns, index=pd.RangeIndex(len(frame)), copy=False),
@@ -100,9 +98,7 @@ def learn_terms(formula: Translation, frame: pd.DataFrame, *, outcome: bool = Fa
         for name in frame.columns
         if name in formula.factors or isinstance(frame[name].dtype, pd.CategoricalDtype)
     }
-    widths = {
-        str(term): math.prod(levels.get(c, 1) for c in formula.columns_in(str(term))) for term in parsed
-    }
+    widths = {str(term): math.prod(levels.get(c, 1) for c in formula.columns_in(str(term))) for term in parsed}
     widest, total = formula.restore(max(widths, key=lambda term: widths[term])), sum(widths.values())
     remedy = f"The widest term is {widest!r}; group its levels or leave it out."
     check_size(total, MAX_TERMS, "The number of terms", remedy)
@@ -126,17 +122,13 @@ def forgetful_terms(terms: Terms, frame: pd.DataFrame, matrix: Array) -> list[st
     return [name for name, bad in zip(terms.names, wrong) if bad]
 
 # %% ../nbs/06_terms.ipynb #9b0e4428
-def _difference(
-    f: Callable[[Any, Array], Array], rows: Any, w: Array, k: int, h: float, ends: tuple
-) -> tuple:
+def _difference(f: Callable[[Any, Array], Array], rows: Any, w: Array, k: int, h: float, ends: tuple) -> tuple:
     """The k-th derivative of f(rows, w) by a stencil of step h, and a bound on its rounding error."""
     points = (k + 4) | 1
     first = np.clip(-(points // 2), np.ceil((ends[0] - w) / h), np.floor((ends[1] - w) / h) - points + 1)
     shifts, which = np.unique(first, return_inverse=True)
     target = math.factorial(k) * np.eye(points)[k]
-    stencils = np.array(
-        [np.linalg.solve(np.vander(s + np.arange(points), increasing=True).T, target) for s in shifts]
-    )
+    stencils = np.array([np.linalg.solve(np.vander(s + np.arange(points), increasing=True).T, target) for s in shifts])
     total = noise = np.zeros(())
     for j in range(points):
         part = stencils[which, j, None] * f(rows, w + (first + j) * h)

@@ -76,9 +76,7 @@ def split_formula(formula: str) -> tuple[str, list[str]]:
             pieces.append("")
         else:
             pieces[-1] += char
-    return pieces[0].strip(), list(
-        dict.fromkeys(piece.strip() for piece in pieces[1:] if piece.strip() != "1")
-    )
+    return pieces[0].strip(), list(dict.fromkeys(piece.strip() for piece in pieces[1:] if piece.strip() != "1"))
 
 # %% ../nbs/34_views.ipynb #0c70c80c
 SIZED = ("B-spline", "polynomial", "Fourier")
@@ -151,21 +149,14 @@ def to_arguments(menu: Menu, settings: Mapping[str, Any]) -> dict[str, Any]:
     try:
         taus = [float(word) for word in settings["taus"].replace(",", " ").split()]
     except ValueError:
-        raise ValueError(
-            f"taus must be numbers, such as 0.25, 0.5, 0.75; got {settings['taus']!r}."
-        ) from None
-    arguments = {
-        **menu.start,
-        **{k: v for k, v in settings.items() if k not in ("outcome", "controls", "size")},
-    }
+        raise ValueError(f"taus must be numbers, such as 0.25, 0.5, 0.75; got {settings['taus']!r}.") from None
+    arguments = {**menu.start, **{k: v for k, v in settings.items() if k not in ("outcome", "controls", "size")}}
     arguments["formula"] = f"{settings['outcome']} ~ {' + '.join(settings['controls']) or 1}"
     if settings["var"] != menu.start.get("var", settings["var"]):
         arguments["at"] = None
     if isinstance(held := arguments["controls"], Mapping):
         terms = " ".join(settings["controls"])
-        arguments["controls"] = {
-            k: v for k, v in held.items() if k in terms or "." in terms.split()
-        } or "typical"
+        arguments["controls"] = {k: v for k, v in held.items() if k in terms or "." in terms.split()} or "typical"
     if not settings["average"]:
         arguments["se"] = None
     return arguments | {"taus": taus, "basis": _basis(menu, settings)}
@@ -183,7 +174,8 @@ def _literal(name: str, value: Any) -> str:
         return name  # the user's own vector
     if isinstance(value, Basis):
         parts = ((field.name, getattr(value, field.name), field.default) for field in fields(value))
-        return f"qn.{type(value).__name__}({', '.join(f'{k}={_literal(k, v)}' for k, v, default in parts if v != default)})"
+        inside = ", ".join(f"{k}={_literal(k, v)}" for k, v, default in parts if v != default)
+        return f"qn.{type(value).__name__}({inside})"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{k!r}: {_literal('', v)}" for k, v in value.items()) + "}"
     if np.ndim(value):

@@ -78,17 +78,11 @@ def _download(url: str, sha256: str, cache: Path) -> Path:
     try:
         if target.exists() and pooch.file_hash(str(target)) != sha256:
             target.unlink()
-        pooch.retrieve(
-            url, sha256, fname=target.name, path=cache, downloader=pooch.HTTPDownloader(timeout=30)
-        )
+        pooch.retrieve(url, sha256, fname=target.name, path=cache, downloader=pooch.HTTPDownloader(timeout=30))
     except OSError as error:
         status = getattr(getattr(error, "response", None), "status_code", None)
-        reason = (
-            f"the server said {status}" if status else "you may be offline, or the transfer was truncated"
-        )
-        raise OSError(
-            f"Could not download india.rda to {cache}: {reason} ({type(error).__name__}). {remedy}"
-        ) from None
+        reason = f"the server said {status}" if status else "you may be offline, or the transfer was truncated"
+        raise OSError(f"Could not download india.rda to {cache}: {reason} ({type(error).__name__}). {remedy}") from None
     except ValueError:
         raise ValueError(f"The download of india.rda is truncated or has the wrong hash. {remedy}") from None
     return target
@@ -129,11 +123,7 @@ def india(path: str | os.PathLike[str] | None = None) -> pd.DataFrame:
     file = _find_india(path)
     content = file.read_bytes()
     if hashlib.sha256(content).hexdigest() != _INDIA_SHA256:
-        raise ValueError(
-            f"{file} is truncated or has the wrong SHA-256 hash. Get a fresh copy from {_INDIA_URL}."
-        )
-    frame = rdata.conversion.convert(rdata.parser.parse_data(content, extension=".rda"))["india"].reset_index(
-        drop=True
-    )
+        raise ValueError(f"{file} is truncated or has the wrong SHA-256 hash. Get a fresh copy from {_INDIA_URL}.")
+    frame = rdata.conversion.convert(rdata.parser.parse_data(content, extension=".rda"))["india"].reset_index(drop=True)
     frame.columns = [str(name) for name in frame.columns]
     return frame.astype(dict.fromkeys(["cage", "medu", "edupartner"], "int64"))

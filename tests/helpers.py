@@ -21,7 +21,13 @@ def survey(n=300, seed=0):
 
 def fit(data, formula="y ~ x + g", **options):
     """A result and the text of its warnings. Any warning but ours is an error, and ours must be in the summary."""
-    defaults = {"var": "w", "basis": qn.BSplineBasis(n_intervals=3), "process": "wbootstrap", "B": 24, "rng": 0}
+    defaults = {
+        "var": "w",
+        "basis": qn.BSplineBasis(n_intervals=3),
+        "process": "wbootstrap",
+        "B": 24,
+        "rng": 0,
+    }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         warnings.simplefilter("always", qn.NpqrWarning)

@@ -22,7 +22,9 @@ LEVELS = {"nderivs": 0, "average": False}
 
 
 def finite(result):
-    return all(np.isfinite(x).all() for x in (result.point_est, result.std_error, result.ci, result.pvalues) if x is not None)
+    return all(
+        np.isfinite(x).all() for x in (result.point_est, result.std_error, result.ci, result.pvalues) if x is not None
+    )
 
 
 def same_predictions(a, data_a, b, data_b):
@@ -93,7 +95,10 @@ def test_dates_in_breaks_and_periods():
 @pytest.mark.parametrize("options", [{}, LEVELS])
 def test_collinear_columns_change_nothing(process, extra, options):
     days = {f"d{k}": np.arange(300) % 7 == k for k in range(7)}
-    data, formula = DATA.assign(**days, constant=0.1, copy=3 * DATA.x - 1, single="k"), "y ~ x + d0 + d1 + d2 + d3 + d4 + d5"
+    data, formula = (
+        DATA.assign(**days, constant=0.1, copy=3 * DATA.x - 1, single="k"),
+        "y ~ x + d0 + d1 + d2 + d3 + d4 + d5",
+    )
     result, said = fit(data, f"{formula} + {extra}", process=process, **options)
     base = quiet(data, formula, process=process, **options)
     assert "Dropped" in said and extra.replace("^", " ** ") in said
@@ -119,7 +124,11 @@ def test_what_is_not_identified_is_refused():
         (DATA.assign(x=np.nan), "0 of the 300 rows.*x: 300"),
         (DATA.assign(w=2.0), "var='w' is constant"),
         *((DATA.assign(**{c: DATA[c].mask(DATA.index == 4, -np.inf)}), f"'{c}' is infinite") for c in "ywx"),
-        *((DATA.assign(**{c: DATA[c].astype(str).mask(DATA.index == 4, t)}), f"'{c}'.*{t}") for c in "ywx" for t in ("12,5", "1 200", "n/a", "<0.1")),
+        *(
+            (DATA.assign(**{c: DATA[c].astype(str).mask(DATA.index == 4, t)}), f"'{c}'.*{t}")
+            for c in "ywx"
+            for t in ("12,5", "1 200", "n/a", "<0.1")
+        ),
         (DATA.assign(x=DATA.x.map("{:.2f}".format).str.replace(".", ",")), "'x' should be numbers"),
         (DATA.assign(x=DATA.x.astype(object).mask(DATA.index == 4, "?")), "'x' should be numbers"),
         (DATA.assign(w=DATA.g), "'w' should be numbers"),
@@ -138,7 +147,9 @@ def test_unusable_data_is_named(data, message):
 def test_missing_values_are_dropped_together(process):
     clean = DATA.assign(mass=1 + DATA.x**2, group=np.arange(300) // 2)
     data = clean.astype({"w": "Float64", "x": object, "group": "Int64"}).assign(unused=np.nan, odd=np.inf)
-    for row, (name, gap) in enumerate({"y": np.nan, "w": pd.NA, "x": None, "g": None, "mass": np.nan, "group": pd.NA}.items()):
+    for row, (name, gap) in enumerate(
+        {"y": np.nan, "w": pd.NA, "x": None, "g": None, "mass": np.nan, "group": pd.NA}.items()
+    ):
         data.loc[row, name] = gap
     data.loc[0, "x"] = pd.NA
     options = {"process": process, "weights": "mass", "cluster": None if process == "pivotal" else "group"}
@@ -251,7 +262,10 @@ def test_taus():
         grid.summary(taus=0.65)
 
 
-@pytest.mark.parametrize("name", ["my x", "x.1", "âge", "class", "C", "I", "np", "log", "a:b", "x^2", "1st", "it's", "a~b", "Intercept"])
+@pytest.mark.parametrize(
+    "name",
+    ["my x", "x.1", "âge", "class", "C", "I", "np", "log", "a:b", "x^2", "1st", "it's", "a~b", "Intercept"],
+)
 @pytest.mark.parametrize("column", ["y", "w", "x", "g"])
 def test_names(name, column):
     data, names = DATA.rename(columns={column: name}), {c: c for c in "ywxg"} | {column: f"`{name}`"}
@@ -365,7 +379,13 @@ def test_prediction_after_pickling_into_a_new_process():
 
 
 def test_bad_weights():
-    for weights in (-np.ones(300), np.full(300, np.inf), np.zeros(300), pd.Series(1.0, index=range(300, 0, -1)), "g"):
+    for weights in (
+        -np.ones(300),
+        np.full(300, np.inf),
+        np.zeros(300),
+        pd.Series(1.0, index=range(300, 0, -1)),
+        "g",
+    ):
         with pytest.raises(ValueError, match="weights|'g'"):
             quiet(DATA, weights=weights)
 
@@ -401,7 +421,9 @@ def test_a_million_values_get_the_default_grid():
     ],
 )
 def test_huge_requests_are_refused_before_allocating(options):
-    data = survey(20_000).assign(id=[f"child {k}" for k in range(20_000)], k=np.arange(20_000) % 199, j=np.arange(20_000) % 97)
+    data = survey(20_000).assign(
+        id=[f"child {k}" for k in range(20_000)], k=np.arange(20_000) % 199, j=np.arange(20_000) % 97
+    )
     quiet(DATA)
     tracemalloc.start()
     try:

@@ -29,8 +29,19 @@ def address(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "voila", "app.ipynb", "--no-browser", f"--port={port}", "--Voila.ip=127.0.0.1"]
-    with open(tmp_path / "voila.log", "w") as log, subprocess.Popen(command, cwd=tmp_path, stderr=log) as server:
+    command = [
+        sys.executable,
+        "-m",
+        "voila",
+        "app.ipynb",
+        "--no-browser",
+        f"--port={port}",
+        "--Voila.ip=127.0.0.1",
+    ]
+    with (
+        open(tmp_path / "voila.log", "w") as log,
+        subprocess.Popen(command, cwd=tmp_path, stderr=log) as server,
+    ):
         try:
             for _ in range(600):
                 if "running at" in (tmp_path / "voila.log").read_text():
@@ -53,7 +64,11 @@ def test_clicks_change_the_plot_the_report_and_the_call(address):
         body, picture, call = page.locator("body"), page.locator("img.widget-image"), page.locator("textarea")
 
         def control(name):
-            return page.locator(".widget-inline-hbox", has=page.get_by_text(name, exact=True)).locator("select, input").first
+            return (
+                page.locator(".widget-inline-hbox", has=page.get_by_text(name, exact=True))
+                .locator("select, input")
+                .first
+            )
 
         expect(body).to_contain_text("95% pointwise band")
         before = picture.get_attribute("src")

@@ -115,7 +115,10 @@ def test_analytic_processes_warn_in_small_samples_and_auto_avoids_them():
 def test_shapes_with_and_without_derivatives(basis):
     data = survey(3000).assign(w=lambda d: d.w.round() // 2)
     noise = np.random.default_rng(0).normal(size=3000)
-    for curve, kept in [(data.w**2, {"increasing", "convex"}), (-data.w, {"decreasing", "convex", "concave", "linear"})]:
+    for curve, kept in [
+        (data.w**2, {"increasing", "convex"}),
+        (-data.w, {"decreasing", "convex", "concave", "linear"}),
+    ]:
         result = quiet(data.assign(y=curve + noise), basis=basis, nderivs=0, B=199)
         shapes = ["increasing", "decreasing", "convex", "concave", "linear"]
         assert {shape for shape in shapes if result.test(shape).pvalue > 0.01} == kept

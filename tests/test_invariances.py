@@ -13,7 +13,12 @@ BASES = [None, qn.BSplineBasis(n_intervals=4, degree=2), qn.PolynomialBasis(5), 
 def case(request):
     """Data and options: each process twice, with the bases and functionals in rotation."""
     seed = request.param
-    options = {"process": PROCESSES[seed % 5], "basis": BASES[seed % 4], "taus": [0.23, 0.61], "uniform": seed > 4}
+    options = {
+        "process": PROCESSES[seed % 5],
+        "basis": BASES[seed % 4],
+        "taus": [0.23, 0.61],
+        "uniform": seed > 4,
+    }
     return survey(251, seed), options | {"nderivs": seed % 3, "average": seed % 2 == 0}
 
 
@@ -42,7 +47,10 @@ def test_shifting_and_scaling_w(case, scale, shift):
 
 def test_relabelling_levels(case):
     data, options = case
-    moved, base = quiet(data.assign(g=data.g.map({"a": "z", "b": "y", "c": "x"})), **options), quiet(data, **options)
+    moved, base = (
+        quiet(data.assign(g=data.g.map({"a": "z", "b": "y", "c": "x"})), **options),
+        quiet(data, **options),
+    )
     assert_same(moved, base, bands=options["process"] not in ("gaussian", "calibrated"))
     if options["process"] == "gaussian":
         np.testing.assert_allclose(moved.std_error, base.std_error, rtol=1e-7)
@@ -74,6 +82,9 @@ def test_weights(case):
     assert_same(quiet(data, weights=np.full(len(data), 0.3), **options), quiet(data, **options))
 
     options |= {"basis": options["basis"] or qn.BSplineBasis(n_intervals=5), "process": "none"}
-    weighted, repeated = quiet(data, weights=counts, **options), quiet(data.loc[data.index.repeat(counts)], **options)
+    weighted, repeated = (
+        quiet(data, weights=counts, **options),
+        quiet(data.loc[data.index.repeat(counts)], **options),
+    )
     assert_same(weighted, repeated)
     np.testing.assert_allclose(weighted.objective, repeated.objective)

@@ -46,7 +46,17 @@ def test_the_readme_example_runs_from_an_install(route, tmp_path):
     for name in SOURCES:
         shutil.copy(ROOT / name, source)
     run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=tmp_path)
-    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", route(source), cwd=tmp_path)
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "--python",
+        python,
+        "install",
+        "--no-compile",
+        route(source),
+        cwd=tmp_path,
+    )
 
     example = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL))
     check = "\nimport importlib.util as u\nassert not u.find_spec('nbdev') and not u.find_spec('fastcore')"

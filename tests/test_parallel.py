@@ -21,7 +21,10 @@ DATA = survey(20_000).assign(group=np.arange(20_000) // 5)
 def client():
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(processes=True, **options) as cluster, distributed.Client(cluster) as client:
+    with (
+        distributed.LocalCluster(processes=True, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
         yield client
 
 
@@ -66,7 +69,9 @@ def test_dask_survives_the_loss_of_a_worker(client, victim):
     with joblib.parallel_config(backend="dask"):
         result = qn.npqr("y ~ x", DATA, var="w", process="wbootstrap", B=600, rng=0, progress=kill_once)
     assert not alive
-    np.testing.assert_array_equal(result.draws, qn.npqr("y ~ x", DATA, var="w", process="wbootstrap", B=600, rng=0).draws)
+    np.testing.assert_array_equal(
+        result.draws, qn.npqr("y ~ x", DATA, var="w", process="wbootstrap", B=600, rng=0).draws
+    )
 
 
 def test_progress_bar(capsys):
@@ -109,7 +114,12 @@ def test_a_read_only_install_caches_its_kernels(tmp_path):
     )
 
     def run(home):
-        env = {"PYTHONPATH": str(package.parent), "HOME": str(home), "XDG_CACHE_HOME": str(home), "TMPDIR": str(tmp_path)}
+        env = {
+            "PYTHONPATH": str(package.parent),
+            "HOME": str(home),
+            "XDG_CACHE_HOME": str(home),
+            "TMPDIR": str(tmp_path),
+        }
         return subprocess.check_output([sys.executable, "-c", script], env=env, cwd=tmp_path, text=True).split()
 
     assert [run(tmp_path / "home"), run(tmp_path / "home")] == [["18.0", "0"], ["18.0", "1"]]

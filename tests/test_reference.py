@@ -74,13 +74,23 @@ def test_engel():
     result = qn.npqr("foodexp ~ 1", qn.datasets.engel(), var="income", **options)
     np.testing.assert_allclose(result.objective, expected["objective"], rtol=1e-8)
     check(result, expected["average_derivative"])
-    check(result.update(average=False, at=expected["at"]), expected["derivative"], expected["derivative_std_error"])
+    check(
+        result.update(average=False, at=expected["at"]),
+        expected["derivative"],
+        expected["derivative_std_error"],
+    )
 
 
 def test_the_articles_band(fits):
     band = fits["bspline"].update(process="pivotal", B=500, uniform=True)
     assert band.pvalues == (1 / 501, 1, 1 / 501)
-    assert (np.diff(band.ci) > np.diff(band.update(se="conditional").ci)).all()
+
+
+def test_the_unconditional_band_is_wider(fits):
+    """In the far tails the difference is under 1%, so it takes many draws to see."""
+    for uniform in (False, True):
+        band = fits["bspline"].update(B=20_000, uniform=uniform)
+        assert (np.diff(band.ci) > np.diff(band.update(se="conditional").ci)).all()
 
 
 @pytest.mark.parametrize("process", ["wbootstrap", "gbootstrap"])

@@ -30,9 +30,7 @@ DESIGNS = {
 
 
 def problem(outcome, design, n, seed):
-    rng = np.random.default_rng(
-        [seed, n, list(OUTCOMES).index(outcome), list(DESIGNS).index(design)]
-    )
+    rng = np.random.default_rng([seed, n, list(OUTCOMES).index(outcome), list(DESIGNS).index(design)])
     X = np.column_stack([np.ones(n), DESIGNS[design](rng, n)])
     y = OUTCOMES[outcome](rng, X @ rng.normal(size=X.shape[1]) * 0.7)
     weights = [np.ones(n), rng.exponential(size=n), rng.integers(1, 4, n).astype(float)][rng.integers(3)]
