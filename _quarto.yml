@@ -9,6 +9,8 @@ format:
     theme: litera
     css: styles.css
     toc: true
+    grid:
+      body-width: 940px
     html-math-method: katex
 
 website:

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-R_PATIENCE = 120  # seconds
+R_PATIENCE = 40  # seconds
 
 R_SCRIPT = """
 a <- commandArgs(TRUE); m <- as.integer(a[2]); method <- a[3]; taus <- as.numeric(a[-(1:3)])

@@ -94,6 +94,10 @@ def orthonormalise(X: Array, priority: NDArray[np.intp] | None = None) -> tuple[
         shift = offset / X[0, constant]
         order = np.r_[constant, order[order != constant]]
         X -= offset
+    with np.errstate(over="ignore", under="ignore"):
+        squares = np.einsum("ij,ij->j", X, X)
+    if np.isinf(squares).any() or X[:, squares < 1e-280].any():
+        raise ValueError("A column of the design is too large or too small to square (beyond 1e±140). Rescale it.")
     kept, R = _triangle(X, order, offset)
     R /= np.sqrt(n)
     forward = solve_triangular(R[:, kept], np.eye(len(kept))) if len(kept) else np.eye(0)

@@ -42,7 +42,7 @@ _SIZE_NAMES = {"B-spline": "Intervals", "polynomial": "Degree", "Fourier": "Wave
 
 
 def _controls() -> dict[str, Any]:
-    look: dict[str, Any] = {"layout": {"width": "290px"}, "style": {"description_width": "95px"}}
+    look: dict[str, Any] = {"layout": {"width": "330px"}, "style": {"description_width": "95px"}}
     return {
         "outcome": widgets.Dropdown(description="Outcome", **look),
         "var": widgets.Dropdown(description="Key covariate", **look),
@@ -102,14 +102,14 @@ class Explorer(widgets.HBox):
         self._image = widgets.Image(format="png", layout={"max_width": "704px", "width": "100%"})
         self._message, self._report = widgets.HTML(), widgets.HTML()
         self._bar = widgets.FloatProgress(
-            max=1, description="Working", layout={"visibility": "hidden", "width": "290px"}
+            max=1, description="Working", layout={"visibility": "hidden", "width": "330px"}
         )
-        self._call = widgets.Textarea(rows=10, layout={"width": "290px"})
+        self._call = widgets.Textarea(rows=12, layout={"width": "330px"})
         self.result: NpqrResult | None = None
         self.code = ""
         left = [*self._inputs.values(), self._bar, widgets.Label("Copy this call to reproduce the view:"), self._call]
         right = widgets.VBox([self._message, self._image, self._report], layout={"flex": "1 1 480px", "min_width": "0"})
-        super().__init__([widgets.VBox(left, layout={"flex": "0 0 310px"}), right], layout={"flex_flow": "row wrap"})
+        super().__init__([widgets.VBox(left, layout={"flex": "0 0 350px"}), right], layout={"flex_flow": "row wrap"})
 
         settings = self._settle(first_settings(self._menu))
         if known is not None:

@@ -13,7 +13,7 @@ from ._fit import Fit
 from ._sandwich import Sandwich, gram, level_width, signs
 
 # %% auto #0
-__all__ = ['smooth_sandwich']
+__all__ = ['cluster_freedom', 'smooth_sandwich']
 
 # %% ../nbs/21_smoothing.ipynb #e2d7d6d9
 def _scales(Z: Array, r: Array, weights: Array) -> Array:
@@ -51,7 +51,13 @@ def _inverse_jacobian(fit: Fit) -> Array:
     ]
     return np.multiply.outer(sparsity, np.linalg.inv(gram(Z, np.arange(len(Z)), weights / scales)))
 
-# %% ../nbs/21_smoothing.ipynb #7c9e270e
+# %% ../nbs/21_smoothing.ipynb #6ef2b5a6
+def cluster_freedom(cluster: NDArray[np.intp], terms: int) -> float:
+    """The clusters' degrees of freedom. Many terms vary within clusters, so half the clusters always remain."""
+    count = int(cluster.max()) + 1
+    return max(count - terms, count / 2)
+
+
 def smooth_sandwich(fit: Fit, cluster: NDArray[np.intp] | None) -> Sandwich:
     Z, weights = fit.problem.Z, fit.weights
     variance = gram(Z, np.arange(len(Z)), weights**2)
@@ -60,7 +66,8 @@ def smooth_sandwich(fit: Fit, cluster: NDArray[np.intp] | None) -> Sandwich:
         for tau, sign in zip(fit.taus, signs(fit)):
             psi = tau - (1 - sign) / 2
             own, both = own + psi @ psi, both + np.sum(np.bincount(cluster, psi) ** 2)
-        rho = np.clip((both - own) / pairs / (own / len(Z) + 1e-300), 0, 1)
+        rho = (both - own) / pairs / (own / len(Z) + 1e-300)
+        rho = np.clip(rho * (cluster.max() + 1) / cluster_freedom(cluster, Z.shape[1]), 0, 1)
         totals = np.array([np.bincount(cluster, weights * column) for column in Z.T])
         variance = (1 - rho) * variance + rho * totals @ totals.T
     return Sandwich(_inverse_jacobian(fit), np.multiply.outer(fit.taus * (1 - fit.taus), variance))

@@ -21,7 +21,7 @@ from ._checks import MAX_CELLS, MAX_TERMS, Array, check_size, listing
 from ._formulas import VOCABULARY, Translation
 
 # %% auto #0
-__all__ = ['Terms', 'learn_terms', 'forgetful_terms', 'differentiate']
+__all__ = ['Terms', 'used_columns', 'learn_terms', 'forgetful_terms', 'differentiate']
 
 # %% ../nbs/06_terms.ipynb #7501dd40
 @contextmanager
@@ -89,10 +89,19 @@ class Terms:
         return part, [self.spec.column_names.index(name) for name in part.spec.column_names]
 
 
+def _parse(formula: Translation, outcome: bool) -> Any:
+    with _in_users_words(formula):
+        return Formula(f"0 + {formula.outcome}" if outcome else f"({formula.controls}) + 1")
+
+
+def used_columns(formula: Translation) -> list[str]:
+    """The columns that remain once terms such as `- id` have been taken out."""
+    return formula.columns_in(" ".join([formula.outcome, *map(str, _parse(formula, outcome=False))]))
+
+
 def learn_terms(formula: Translation, frame: pd.DataFrame, *, outcome: bool = False) -> tuple[Array, Terms]:
     """Evaluate one side on the fitted rows. The controls always start with an intercept."""
-    with _in_users_words(formula):
-        parsed: Any = Formula(f"0 + {formula.outcome}" if outcome else f"({formula.controls}) + 1")
+    parsed = _parse(formula, outcome)
     levels = {
         name: frame[name].nunique()
         for name in frame.columns

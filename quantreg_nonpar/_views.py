@@ -190,4 +190,4 @@ def to_code(arguments: Mapping[str, Any]) -> str:
     for name, default in DEFAULTS.items():
         if arguments[name] is not None and (text := _literal(name, arguments[name])) != repr(default):
             lines.append(f"{name}={text}")
-    return "qn.npqr(\n" + "".join(f"    {line},\n" for line in lines) + ")"
+    return "qn.npqr(\n" + "".join(f"  {line},\n" for line in lines) + ")"

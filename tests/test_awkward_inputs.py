@@ -158,6 +158,11 @@ def test_missing_values_are_dropped_together(process):
     assert_same(result, quiet(clean[gone:], **options))
 
 
+def test_columns_taken_out_of_a_dot_are_ignored():
+    data = DATA.assign(gaps=np.nan, junk=["1", "n/a"] * 150)
+    assert_same(quiet(data, "y ~ . - gaps - junk"), quiet(DATA))
+
+
 EXACT = DATA.assign(w=(DATA.w * 8).round(), x=DATA.x > 0, y=(DATA.y * 1024).round() / 1024).astype({"x": float})
 FRAMES = {
     "shuffled index": EXACT.set_axis(RNG(0).permutation(300)),

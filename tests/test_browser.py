@@ -14,7 +14,7 @@ import pytest
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 APP = """
 import quantreg_nonpar as qn
-data = qn.datasets.simulate_growth(4000, rng=0).assign(**{"<i>odd</i>": range(4000)})
+data = qn.datasets.simulate_growth(4000, rng=0).rename(columns={"mother_bmi": "bmi <mother>"})
 qn.explore(data, "height ~ sex + wealth", var="age", taus=[0.1, 0.25, 0.5, 0.75, 0.9])
 """
 
@@ -76,7 +76,7 @@ def test_clicks_change_the_plot_the_report_and_the_call(address):
         expect(body).to_contain_text("95% uniform band")
         expect(picture).not_to_have_attribute("src", before)
         expect(call).to_have_value(re.compile("uniform=True"))
-        expect(control("Controls")).to_contain_text("<i>odd</i>")
+        expect(control("Controls")).to_contain_text("bmi <mother>")
 
         control("Taus").fill("50")
         control("Taus").press("Enter")

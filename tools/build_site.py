@@ -21,7 +21,10 @@ KATEX_CDN = re.compile(r"https://[\w.]+/npm/(katex@[\d.]+)/dist")
 
 def render(staged: Path) -> None:
     tool = ["quarto"] if shutil.which("quarto") else [str(Path(sys.executable).with_name("smalldocs"))]
-    subprocess.run([*tool, "render", str(staged)], check=True)
+    run = subprocess.run([*tool, "render", str(staged)], stderr=subprocess.PIPE, text=True)
+    # nbdev names each page without its number; smalldocs keeps the number, and would say so for every page.
+    sys.stderr.writelines(line for line in run.stderr.splitlines(keepends=True) if "output-file" not in line)
+    run.check_returncode()
     shutil.rmtree(SITE, ignore_errors=True)
     shutil.move(staged / "_docs", SITE)
 
