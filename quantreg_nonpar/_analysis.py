@@ -82,12 +82,11 @@ def _answer(request: Request, data: pd.DataFrame, model: Model, functional: Func
     notes, kept = model.notes + functional.notes, replace(functional, own=None)
     if request.process == "none":
         return Analysis(request, data, model, kept, monotone(model.evaluate(functional.rows, functional.inside)), notes)
-    surface, process, doubts, unbounded = model.surface(functional, request, workers)
-    found = infer(surface, request.alpha, request.uniform)
+    drawn = model.draw(functional, request, workers)
+    found = infer(drawn.surface, request.alpha, request.uniform)
     found = replace(found, ci=monotone(found.ci), ci_one_sided=monotone(found.ci_one_sided))
-    return Analysis(
-        request, data, model, kept, monotone(found.estimate), notes + doubts, process, surface, found, unbounded
-    )
+    estimate, notes = monotone(found.estimate), notes + drawn.notes
+    return Analysis(request, data, model, kept, estimate, notes, drawn.process, drawn.surface, found, drawn.unbounded)
 
 # %% ../nbs/27_analysis.ipynb #c2269ee4
 def _formula(request: Request, data: pd.DataFrame, names: Mapping[str, Any]) -> Translation:

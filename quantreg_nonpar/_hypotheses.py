@@ -39,9 +39,9 @@ def _surface(analysis: Analysis, functional: Functional | None = None) -> Surfac
     if functional is None:
         return analysis.surface
     request = analysis.request
-    surface, _, notes, _ = analysis.model.surface(functional, request, Workers(request.n_jobs, request.progress))
-    warn(note for note in notes if note not in analysis.notes)
-    return surface
+    drawn = analysis.model.draw(functional, request, Workers(request.n_jobs, request.progress))
+    warn(note for note in drawn.notes if note not in analysis.notes)
+    return drawn.surface
 
 # %% ../nbs/29_hypotheses.ipynb #f5fb35b4
 SHAPES = {"increasing": (1, 1), "decreasing": (1, 0), "convex": (2, 1), "concave": (2, 0), "linear": (2, 2)}

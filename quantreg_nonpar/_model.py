@@ -21,7 +21,7 @@ from ._processes import STEADIED, Simulator, choose_process
 from ._request import Request
 
 # %% auto #0
-__all__ = ['Model', 'fit_model']
+__all__ = ['Drawn', 'Model', 'fit_model']
 
 # %% ../nbs/26_model.ipynb #9ad476c8
 def _thin_tails(design: Design, taus: Array) -> tuple[str, ...]:
@@ -37,7 +37,7 @@ def _thin_tails(design: Design, taus: Array) -> tuple[str, ...]:
 def _ties(design: Design, fit: Fit, on_fit: int) -> tuple[str, ...]:
     n, m = design.Z.shape
     shares = np.unique(design.sample.y, return_counts=True)[1] / n
-    discrete = shares @ shares > 0.05 + 1 / n * 5
+    discrete = shares @ shares > 0.05 + 5 / n  # two rows tie one time in twenty
     if not discrete and on_fit <= m + max(0.05 * n, 4 * m):
         return ()
     return (
@@ -69,7 +69,17 @@ def _sampling_error(own: OwnRows, design: Design, fit: Fit, process: str, count:
     redrawn = (exponential_weights(len(shares), None, seed, b) for b in range(count))  # those of the refits
     return np.array([e @ shares * (mass.sum() / (e @ mass)) for e in redrawn]), np.diag(covariance)
 
-# %% ../nbs/26_model.ipynb #2e10fca6
+# %% ../nbs/26_model.ipynb #07b7cddf
+@dataclass(frozen=True)
+class Drawn:
+    """A functional with its draws, and how they were made."""
+
+    surface: Surface
+    process: str
+    notes: tuple[str, ...]
+    unbounded: int
+
+
 @dataclass(frozen=True)
 class Model:
     design: Design
@@ -86,10 +96,7 @@ class Model:
         """Rows x levels, for the same loadings on the design's columns and in orthonormal coordinates."""
         return inside @ self.fit.coefficients.T + rows[:, :1] * self.fit.level
 
-    def surface(
-        self, functional: Functional, request: Request, workers: Workers
-    ) -> tuple[Surface, str, tuple[str, ...], int]:
-        """The functional with its draws; the process used, any doubts, and the count of unbounded problems."""
+    def draw(self, functional: Functional, request: Request, workers: Workers) -> Drawn:
         design, fit, inside = self.design, self.fit, functional.inside
         process, doubts = choose_process(design, fit.taus, functional, request.process)
         name = "gaussian" if process == STEADIED else process
@@ -106,8 +113,7 @@ class Model:
             variance = None if variance is None else variance + extra
         rounding = 1e-10 * fit.scale + 1e-14 * float(np.abs(fit.rough).max())
         surface = Surface(self.evaluate(functional.rows, inside), inside, draws.delta, sampling, variance, rounding)
-        notes = self.tie_notes + draws.notes + doubts
-        return surface, name, notes, draws.unbounded
+        return Drawn(surface, name, self.tie_notes + draws.notes + doubts, draws.unbounded)
 
 
 def fit_model(design: Design, taus: Array, workers: Workers) -> Model:

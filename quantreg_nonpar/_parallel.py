@@ -23,7 +23,7 @@ from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 # %% auto #0
-__all__ = ['one_blas_thread', 'blocks', 'stream', 'checkpoint', 'Workers']
+__all__ = ['one_blas_thread', 'blocks', 'spaced', 'stream', 'checkpoint', 'Workers']
 
 # %% ../nbs/02_parallel.ipynb #83e9a3b5
 @cache
@@ -53,6 +53,11 @@ def blocks(count: int, size: int) -> list[slice]:
     """Cut range(count) into the fewest nearly equal slices of at most `size`."""
     pieces = -(-count // max(size, 1))
     return [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
+
+
+def spaced(count: int, most: int) -> Any:
+    """At most `most` evenly spaced positions in range(count), with both ends."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:

@@ -262,7 +262,7 @@ def test_taus():
     assert quiet(DATA, taus=0.5).point_est.shape == (1, 1)
     assert quiet(DATA, taus=[0.9, 0.1, 0.5, 0.5]).taus.tolist() == [0.1, 0.5, 0.9]
     grid = quiet(DATA, taus=np.arange(1, 10) * 0.1)
-    assert " 0.6 " in grid.summary(taus=[0.6]) and " 0.7 " not in grid.summary(taus=[0.6])
+    assert "\n0.6 " in grid.summary(taus=[0.6]) and "\n0.7 " not in grid.summary(taus=[0.6])
     with pytest.raises(ValueError, match="not among the fitted"):
         grid.summary(taus=0.65)
 
