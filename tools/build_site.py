@@ -67,6 +67,7 @@ def write_readme() -> None:
     """README.md is nbs/index.ipynb without its hidden cells, and with links that work from the top folder."""
     notebook = nbformat.read(ROOT / "nbs" / "index.ipynb", as_version=4)
     notebook.cells = [cell for cell in notebook.cells if not cell.source.startswith("#| hide")]
+    notebook.metadata.language_info = {"name": "python"}
     text, _ = MarkdownExporter().from_notebook_node(notebook)
     text = re.sub(r"\n{3,}", "\n\n", re.sub(r"\]\((?!https?:|#)", "](nbs/", text))
     (ROOT / "README.md").write_text(f"<!-- Made from nbs/index.ipynb by `make docs`. -->\n\n{text.strip()}\n", "utf-8")
