@@ -50,6 +50,8 @@ def race(X: Array, y: Array, rivals: dict[str, tuple[Any, Array]]) -> Rows:
     rows = [{"solver": "quantreg_nonpar", "taus": len(TAUS), "seconds": seconds, "gap": 0.0}]
     for name, (solver, taus) in rivals.items():
         try:
+            if not name.startswith("R "):  # some compile on first use
+                solver(np.vander(np.linspace(0, 1, 3000), 2), y[:3000], TAUS[11:13])
             beta, seconds = solver(X, y, taus)
             gaps = [loss(X, y, tau, b) / loss(X, y, tau, ours[tau]) - 1 for tau, b in zip(taus, beta.T)]
             rows.append({"solver": name, "taus": len(taus), "seconds": seconds, "gap": float(np.max(gaps))})

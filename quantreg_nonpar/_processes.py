@@ -88,7 +88,8 @@ class Simulator:
 
     def _calibrated(self, count: int, seed: int, workers: Workers) -> Draws:
         fit, (n, m) = self.fit, self.fit.problem.Z.shape
-        share = max(0.6, n / (n + 200 * m))
+        units = n if self.cluster is None else int(self.cluster.max()) + 1
+        share = max(0.6, units / (units + 200 * m))
         refits = self.draws("wbootstrap", count, seed, workers).delta
         steady = smooth_sandwich(fit, self.cluster)
         smooth = fit.scale * gaussian_draws(fit, steady, None, count, seed + 1, Workers(workers.n_jobs, False))
