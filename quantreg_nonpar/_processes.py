@@ -130,6 +130,8 @@ def choose_process(design: Design, taus: Array, functional: Functional, asked: s
             f"Few clusters: {sample.cluster_count:,}, worth {clusters:.0f} of equal size. With fewer than "
             f"{FEW_CLUSTERS}, cluster-robust bands can be much too narrow."
         )
+    if asked == "gbootstrap" and support(design, taus, functional) < AMPLE_SUPPORT / 4:
+        notes.append("process='gbootstrap' can give bands many times too wide with so few rows. Use process='auto'.")
     if asked not in ("auto", "pivotal", "gaussian"):
         return asked, tuple(notes)
     rows = support(design, taus, functional)
