@@ -43,13 +43,3 @@ def highs_minimum(X, y, tau, weights=1.0, tilt=None):
     )
     assert dual.status in (0, 2), dual.message
     return -np.inf if dual.status == 2 else -dual.fun
-
-
-def markdown_table(frame, formats=None):
-    """A data frame as a pipe table, with a format string for some columns."""
-    styles = [(formats or {}).get(name, "{}") for name in frame.columns]
-    cells = [
-        ["" if value != value else style.format(value) for value, style in zip(row, styles)]
-        for row in frame.itertuples(index=False)
-    ]
-    return "\n".join(f"| {' | '.join(row)} |" for row in [list(frame.columns), ["---"] * len(styles), *cells])
