@@ -1,0 +1,93 @@
+"""Pickle some small results with the installed release, beside the answers that it gives for them.
+
+Run it once for each format, as `python tests/pickles/write.py 2`, with the lowest versions in settings.ini: newer
+numpy and pandas read older pickles, but not the other way round. The files are never rewritten.
+"""
+
+import lzma
+import pickle
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import quantreg_nonpar as qn
+
+NUMBERS = ["point_est", "std_error", "ci", "ci_one_sided", "draws", "taus", "coefficients", "load", "objective"]
+UPDATES = {
+    "same draws": {"alpha": 0.2, "uniform": True},
+    "another functional": {"nderivs": 0, "average": True, "load": None, "rearrange": False},
+    "new draws": {"process": "wbootstrap", "B": 20, "rng": 1},
+    "new fit": {"taus": [0.4, 0.6], "process": "gaussian"},
+    "new design": {"basis": qn.PolynomialBasis(2), "load": None, "process": "gaussian"},
+}
+
+
+def numbers(result):
+    found = {name: getattr(result, name) for name in [*NUMBERS, "pvalues", "nobs"]}
+    return {name: None if value is None else np.array(value) for name, value in found.items()}
+
+
+def answers(result, newdata):
+    """What a result says, and what it says when it is asked for more."""
+    return {
+        "own": numbers(result) | {"predict": result.predict(newdata).to_numpy()},
+        **{name: numbers(result.update(**changes)) for name, changes in UPDATES.items()},
+    }
+
+
+def small_survey():
+    data = qn.datasets.simulate_growth(150, rng=0)
+    data["visit"] = data.age // 15
+    data["day"] = pd.Timestamp("2020-01-01", tz="UTC") + pd.to_timedelta(30 * data.age, "D")
+    data["village"], data["weight"] = np.arange(150) % 40, 1.0 + np.arange(150) % 3
+    data.loc[3, "height"] = np.nan
+    return data
+
+
+def results(data):
+    cut = 21.0  # noqa: F841
+
+    def hinge(x):
+        return np.maximum(x - 20, 0)
+
+    curves = {"nderivs": 0, "average": False}
+    calls = {
+        "defaults": {},
+        "weights and clusters": {"weights": "weight", "cluster": data.village.to_numpy(), "process": "wbootstrap"},
+        "transforms": {
+            "formula": "log(height) ~ poly(mother_bmi, 2) + C(wealth, contr.sum) + age:I(mother_bmi > cut)",
+            "basis": qn.PolynomialBasis(3),
+            "average": False,
+            "at": [6, 24],
+            "process": "pivotal",
+        },
+        "dates": {"var": "day", "basis": qn.FourierBasis(3, period=5000), "process": "gbootstrap"},
+        "indicators": {"var": "visit", "basis": qn.IndicatorBasis(), "rearrange": "both", "process": "none", **curves},
+        "load": {"basis": qn.BSplineBasis([0, 20, 59]), "load": {"mother_bmi": [1, 2]}, "process": "gaussian"},
+        "own function": {"formula": "height ~ hinge(mother_bmi)", "process": "gaussian"},
+    }
+    shared = {"formula": "height ~ sex + mother_bmi", "data": data, "var": "age", "taus": [0.3, 0.7], "B": 20, "rng": 0}
+    found = {}
+    for name, options in calls.items():
+        found[name] = qn.npqr(**shared | options)
+    return found
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", qn.NpqrWarning)
+    data = small_survey()
+    fitted = results(data)
+    pieces = fitted["defaults"].summary(), fitted["defaults"].pvalues, fitted["defaults"].test(0), qn.FourierBasis(5)
+    stored = {
+        "python": tuple(sys.version_info[:2]),
+        "newdata": data[:8],
+        "results": {name: pickle.dumps(result) for name, result in fitted.items()},
+        "reports": {name: str(result) for name, result in fitted.items()},
+        "answers": {name: answers(result, data[:8]) for name, result in fitted.items()},
+        "pieces": pickle.dumps(pieces),
+    }
+    with lzma.open(Path(__file__).with_name(f"format_{sys.argv[1]}.pickle.xz"), "xb") as file:
+        pickle.dump(stored, file)
