@@ -2,7 +2,7 @@
 project:
   type: website
   output-dir: _docs
-  render: ["*.ipynb", "tutorials/*.ipynb", "manual/*.ipynb"]
+  render: ["index.ipynb", "tutorials/*.ipynb", "manual/*.ipynb", "book/*.ipynb", "book/*/*.ipynb"]
 
 format:
   html:
@@ -39,45 +39,45 @@ website:
           - manual/citations.ipynb
       - section: "The book: data and designs"
         contents:
-          - 00_datasets.ipynb
-          - 01_checks.ipynb
-          - 02_parallel.ipynb
-          - 03_compilation.ipynb
-          - 04_columns.ipynb
-          - 05_formulas.ipynb
-          - 06_terms.ipynb
-          - 07_sample.ipynb
-          - 08_bases.ipynb
-          - 09_coordinates.ipynb
-          - 10_design.ipynb
+          - book/datasets.ipynb
+          - book/9_support/1_checks.ipynb
+          - book/9_support/2_parallel.ipynb
+          - book/9_support/3_compilation.ipynb
+          - book/1_data/1_columns.ipynb
+          - book/1_data/2_formulas.ipynb
+          - book/1_data/3_terms.ipynb
+          - book/1_data/5_sample.ipynb
+          - book/2_series/1_bases.ipynb
+          - book/2_series/2_coordinates.ipynb
+          - book/2_series/3_design.ipynb
       - section: "The book: solving"
         contents:
-          - 11_simplex.ipynb
-          - 12_problem.ipynb
-          - 13_small.ipynb
-          - 14_solver.ipynb
-          - 15_fit.ipynb
+          - book/3_qr/1_simplex.ipynb
+          - book/3_qr/2_search_state.ipynb
+          - book/3_qr/3_near_rows.ipynb
+          - book/3_qr/4_all_rows.ipynb
+          - book/3_qr/5_qr_fit.ipynb
       - section: "The book: inference"
         contents:
-          - 16_sandwich.ipynb
-          - 17_selection.ipynb
-          - 18_functionals.ipynb
-          - 19_couplings.ipynb
-          - 20_bootstrap.ipynb
-          - 21_smoothing.ipynb
-          - 22_processes.ipynb
-          - 23_inference.ipynb
-          - 24_rearrangement.ipynb
+          - book/4_inference/01_sandwich.ipynb
+          - book/4_inference/09_spline_size.ipynb
+          - book/2_series/4_functionals.ipynb
+          - book/4_inference/02_couplings.ipynb
+          - book/4_inference/03_bootstrap.ipynb
+          - book/4_inference/07_steady_sandwich.ipynb
+          - book/4_inference/08_processes.ipynb
+          - book/4_inference/04_bands.ipynb
+          - book/4_inference/06_rearrangement.ipynb
       - section: "The book: the interface"
         contents:
-          - 25_request.ipynb
-          - 26_model.ipynb
-          - 27_analysis.ipynb
-          - 28_tables.ipynb
-          - 29_hypotheses.ipynb
-          - 30_prediction.ipynb
-          - 31_plots.ipynb
-          - 32_result.ipynb
-          - 33_npqr.ipynb
-          - 34_views.ipynb
-          - 35_explorer.ipynb
+          - book/6_analysis/1_arguments.ipynb
+          - book/6_analysis/3_fitted_model.ipynb
+          - book/6_analysis/5_pipeline.ipynb
+          - book/7_reporting/2_reporting.ipynb
+          - book/6_analysis/6_hypotheses.ipynb
+          - book/6_analysis/7_prediction.ipynb
+          - book/7_reporting/3_plots.ipynb
+          - book/8_api/3_result.ipynb
+          - book/8_api/4_npqr.ipynb
+          - book/8_api/5_explorer_settings.ipynb
+          - book/8_api/6_explorer.ipynb

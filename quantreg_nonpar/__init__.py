@@ -6,15 +6,17 @@ Start with `npqr`. The names in `__all__` are the whole public interface; each l
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._api.migration import answer_to_old_names as _answer_to_old_names
+
 if TYPE_CHECKING:
     from . import datasets
-    from ._bases import BSplineBasis, FourierBasis, IndicatorBasis, PolynomialBasis
-    from ._checks import NpqrWarning
-    from ._explorer import explore
-    from ._fit import fit_quantiles
-    from ._npqr import npqr
-    from ._rearrangement import rearrange
-    from ._result import NpqrResult, compare
+    from ._series.bases import BSplineBasis, FourierBasis, IndicatorBasis, PolynomialBasis
+    from ._support.checks import NpqrWarning
+    from ._api.explorer import explore
+    from ._qr.qr_fit import fit_quantiles
+    from ._api.npqr import npqr
+    from ._inference.rearrangement import rearrange
+    from ._api.result import NpqrResult, compare
 
 __all__ = [
     "BSplineBasis",
@@ -32,17 +34,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "BSplineBasis": "_bases",
-    "FourierBasis": "_bases",
-    "IndicatorBasis": "_bases",
-    "NpqrResult": "_result",
-    "NpqrWarning": "_checks",
-    "PolynomialBasis": "_bases",
-    "compare": "_result",
-    "explore": "_explorer",
-    "fit_quantiles": "_fit",
-    "npqr": "_npqr",
-    "rearrange": "_rearrangement",
+    "BSplineBasis": "_series.bases",
+    "FourierBasis": "_series.bases",
+    "IndicatorBasis": "_series.bases",
+    "NpqrResult": "_api.result",
+    "NpqrWarning": "_support.checks",
+    "PolynomialBasis": "_series.bases",
+    "compare": "_api.result",
+    "explore": "_api.explorer",
+    "fit_quantiles": "_qr.qr_fit",
+    "npqr": "_api.npqr",
+    "rearrange": "_inference.rearrangement",
 }
 
 
@@ -58,3 +60,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+_answer_to_old_names()

@@ -95,7 +95,7 @@ try:
     qn.npqr("height ~ sex", data, var="age", process="wbootstrap", B=500_000, progress=interrupt, n_jobs=2)
 except KeyboardInterrupt:
     stacks = ["".join(traceback.format_stack(frame)) for frame in sys._current_frames().values()]
-    print("stopped", sum("_bootstrap.py" in stack for stack in stacks))
+    print("stopped", sum("bootstrap.py" in stack for stack in stacks))
 """
 
 
@@ -107,9 +107,9 @@ def test_ctrl_c_leaves_nothing_running():
 def test_a_read_only_install_caches_its_kernels(tmp_path):
     package = tmp_path / "site" / "quantreg_nonpar"
     shutil.copytree(Path(qn.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "__pycache__").touch()  # unlike permissions, this stops root from writing there too
+    (package / "_qr" / "__pycache__").touch()  # unlike permissions, this stops root from writing there too
     script = (
-        "from quantreg_nonpar._simplex import doubt; import numpy as np;"
+        "from quantreg_nonpar._qr.simplex import doubt; import numpy as np;"
         "print(doubt(np.ones(4)), sum(doubt.stats.cache_hits.values()))"
     )
 
@@ -123,4 +123,4 @@ def test_a_read_only_install_caches_its_kernels(tmp_path):
         return subprocess.check_output([sys.executable, "-c", script], env=env, cwd=tmp_path, text=True).split()
 
     assert [run(tmp_path / "home"), run(tmp_path / "home")] == [["18.0", "0"], ["18.0", "1"]]
-    assert run(package / "__pycache__") == ["18.0", "0"]  # with nowhere to write, it still runs
+    assert run(package / "_qr" / "__pycache__") == ["18.0", "0"]  # with nowhere to write, it still runs

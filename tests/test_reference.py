@@ -103,7 +103,7 @@ def test_bootstrap_standard_errors(fits, process):
 
 @pytest.mark.parametrize("gradient", [False, True])
 def test_a_full_size_draw_equals_highs(fits, gradient):
-    from quantreg_nonpar._bootstrap import prepare_bootstrap
+    from quantreg_nonpar._inference.bootstrap import prepare_bootstrap
 
     model = fits["bspline"]._analysis.model
     fit, t = model.fit, 3 + 16 * gradient

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import quantreg_nonpar as qn
-from quantreg_nonpar import _solver
+from quantreg_nonpar._qr import all_rows
 from support import highs_minimum, loss
 
 TAUS = [0.01, 0.1, 0.37, 0.5, 0.75, 0.99]
@@ -40,7 +40,7 @@ def problem(outcome, design, n, seed):
 @pytest.fixture(autouse=True)
 def no_last_resort(monkeypatch):
     """HiGHS must not end up on both sides of the comparison."""
-    monkeypatch.setattr(_solver, "_last_resort", lambda *args: pytest.fail("the solver gave up"))
+    monkeypatch.setattr(all_rows, "_last_resort", lambda *args: pytest.fail("the solver gave up"))
 
 
 # Rows are first set aside at 20m + 100, steps on all rows start at 90m, and a second narrowing at 600.
