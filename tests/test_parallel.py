@@ -109,7 +109,7 @@ def test_a_read_only_install_caches_its_kernels(tmp_path):
     shutil.copytree(Path(qn.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "_qr" / "__pycache__").touch()  # unlike permissions, this stops root from writing there too
     script = (
-        "from quantreg_nonpar._qr.simplex import doubt; import numpy as np;"
+        "from quantreg_nonpar._qr.simplex import rows_in_doubt as doubt; import numpy as np;"
         "print(doubt(np.ones(4)), sum(doubt.stats.cache_hits.values()))"
     )
 

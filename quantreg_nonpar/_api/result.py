@@ -26,7 +26,7 @@ from .._support.parallel import Workers, one_blas_thread
 # %% auto #0
 __all__ = ['revise', 'NpqrResult', 'compare']
 
-# %% ../../nbs/book/8_api/3_result.ipynb #d8cb1bea
+# %% ../../nbs/book/8_api/3_result.ipynb #e10eabca
 def _frozen(values: Any) -> Any:
     if not isinstance(values, np.ndarray):
         return values

@@ -12,23 +12,25 @@ from .._support.checks import Array
 from .._support.compilation import inner, kernel
 
 # %% auto #0
-__all__ = ['Sides', 'Index', 'Basis', 'Rough', 'OPTIMAL', 'RAY', 'STALLED', 'SLOPE_TOL', 'PIVOT_TOL', 'ROWS_PER_SCORE', 'dot',
-           'add_row', 'select', 'line_search', 'descend', 'project', 'take_sides', 'sum_above', 'doubt', 'nearest',
-           'simplex', 'enlist', 'land', 'slack', 'strays', 'unsure']
+__all__ = ['Sides', 'Index', 'Anchors', 'Single', 'OPTIMAL', 'RAY', 'STALLED', 'SLOPE_TOL', 'PIVOT_TOL', 'TINY', 'LOOSE',
+           'WORTH_TIGHTENING', 'TIGHT', 'MOST_SHRINK', 'AIM', 'MOST_GROWTH', 'MOST_TRIES', 'ROWS_PER_SCORE',
+           'SAMPLED_INSIDE', 'PLACEHOLDER_MERIT', 'PIVOTS_PER_TERM', 'SPARE_PIVOTS', 'OLD_GUESS', 'LAST_STEP',
+           'BALANCE_TOL', 'RESIDUAL_TOL', 'PRODUCT_TOL', 'dot', 'add_row', 'select', 'line_search', 'project',
+           'descend', 'take_sides', 'sum_above', 'rows_in_doubt', 'nearest', 'simplex', 'enlist', 'land', 'slack',
+           'strays', 'unsure']
 
-# %% ../../nbs/book/3_qr/1_simplex.ipynb #1814a3b5
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #7138a2e4
 Sides = NDArray[np.int8]
 Index = NDArray[np.uint32]  # unsigned, so that numba need not check for negative indices
-
-Basis = NDArray[np.intp]
-Rough = NDArray[np.float32]
+Anchors = NDArray[np.intp]
+Single = NDArray[np.float32]
 
 OPTIMAL, RAY, STALLED = 0, 1, 2
 SLOPE_TOL = 1e-10  # a slope per unit step that counts as flat
 PIVOT_TOL = 1e-9  # a row that moves less than this per unit step stands still
-ROWS_PER_SCORE = 9.0  # rows in doubt, per unit of the score's length
+TINY = 1e-300  # keeps a length or a divisor above zero
 
-# %% ../../nbs/book/3_qr/1_simplex.ipynb #6b693ea8
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #c881c623
 @inner
 def dot(A: Array, i: int, x: Array) -> float:
     total = 0.0
@@ -42,7 +44,7 @@ def add_row(x: Array, factor: float, A: Array, i: int) -> None:
     for j in range(len(x)):
         x[j] += factor * A[i, j]
 
-
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #e33a2c08
 @inner
 def select(key: Array, mass: Array, index: Index, count: int, target: float) -> int:
     """Partly sort the first `count` entries; return where their running mass reaches `target`."""
@@ -69,118 +71,119 @@ def select(key: Array, mass: Array, index: Index, count: int, target: float) -> 
             low, target = split + 1, target - left
     return low
 
-# %% ../../nbs/book/3_qr/1_simplex.ipynb #d9a62d04
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #e3f05ecb
 @inner
-def _rise(r: Array, a: Array, side: Sides, w: Array, t: float, still: float) -> float:
-    """How much the slope has risen after a step of length t."""
+def _rise(r: Array, a: Array, side: Sides, weights: Array, step: float, still: float) -> float:
+    """How much the slope has risen after a step. Rows slower than `still` do not move."""
     total = 0.0
     for i in range(len(r)):
         speed = side[i] * a[i]
-        total += w[i] * speed * ((speed > still) & (side[i] * r[i] <= t * speed))
+        total += weights[i] * speed * ((speed > still) & (side[i] * r[i] <= step * speed))
     return total
+
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #8b58c6d0
+LOOSE, WORTH_TIGHTENING = 4, 1000  # a bracket that rises this many falls, over this many rows, is tightened
+TIGHT, MOST_SHRINK = 2, 1e-3  # to about this many falls, by no more than this factor
+AIM, MOST_GROWTH, MOST_TRIES = 1.5, 4.0, 12  # a short one grows likewise, and in the end takes the whole line
 
 
 @inner
 def line_search(
-    r: Array, a: Array, side: Sides, w: Array, fall: float, t: float, still: float, work: Array, index: Index
+    r: Array, a: Array, side: Sides, weights: Array, fall: float, step: float, still: float, work: Array, index: Index
 ) -> int:
-    """Find the lowest point on a line that starts with slope -fall, from the guess t.
+    """Find the lowest point on a line that starts with slope -fall, from a guess at the step.
 
     Returns k, or -1 if the line falls for ever. Rows index[:k] cross, row index[k] stops the step, and
     work[0, k] is the step's length.
     """
-    rise = _rise(r, a, side, w, t, still)
-    if rise > 4 * fall and len(r) > 1000:
-        t *= max(2 * fall / rise, 1e-3)
-        rise = _rise(r, a, side, w, t, still)
+    rise = _rise(r, a, side, weights, step, still)
+    if rise > LOOSE * fall and len(r) > WORTH_TIGHTENING:
+        step *= max(TIGHT * fall / rise, MOST_SHRINK)
+        rise = _rise(r, a, side, weights, step, still)
     tries = 0
     while rise < fall or rise == 0:
-        if t == np.inf:
+        if step == np.inf:
             return -1
         tries += 1
-        t = t * min(1.5 * (fall + still) / rise, 4.0) if tries < 12 else np.inf
-        rise = _rise(r, a, side, w, t, still)
+        step = step * min(AIM * (fall + still) / rise, MOST_GROWTH) if tries < MOST_TRIES else np.inf
+        rise = _rise(r, a, side, weights, step, still)
     count = np.intp(0)  # typed, or numba would compile select twice
     for i in range(len(r)):
         speed = side[i] * a[i]
-        if (side[i] * r[i] <= t * speed) & (speed > still):
-            work[0, count], work[1, count], index[count] = max(r[i] / a[i], 0.0), w[i] * speed, i
+        if (side[i] * r[i] <= step * speed) & (speed > still):
+            work[0, count], work[1, count], index[count] = max(r[i] / a[i], 0.0), weights[i] * speed, i
             count += 1
     return select(work[0], work[1], index, count, fall)
 
-# %% ../../nbs/book/3_qr/1_simplex.ipynb #ee90a096
-@kernel
-def descend(
-    Z: Array,
-    rows: Index,
-    r: Array,
-    a: Array,
-    side: Sides,
-    w: Array,
-    d: Array,
-    g: Array,
-    beta: Array,
-    t: float,
-    work: Array,
-    index: Index,
-) -> float:
-    """Move beta to the lowest point along d, where a = Z[rows] @ d. Returns the step, or 0 if there is none."""
-    fall = length = 0.0
-    for j in range(len(d)):
-        fall += g[j] * d[j]
-        length += d[j] * d[j]
-    k = line_search(r, a, side, w, fall, t, PIVOT_TOL * np.sqrt(length), work, index)
-    if k < 0:
-        return 0.0
-    t = work[0, k]
-    for p in range(k):
-        i = index[p]
-        side[i] = -side[i]
-        add_row(g, side[i] * w[i], Z, np.intp(rows[i]))
-    for i in range(len(r)):
-        r[i] -= t * a[i]
-    for j in range(len(d)):
-        beta[j] += t * d[j]
-    return t
-
-
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #40e99493
 @kernel
 def project(Z: Array, rows: Index, d: Array, a: Array) -> None:
     """a = Z[rows] @ d, without copying the rows."""
     for p in range(len(rows)):
         a[p] = dot(Z, np.intp(rows[p]), d)
 
-# %% ../../nbs/book/3_qr/1_simplex.ipynb #c2fe20fc
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #32dc3563
 @kernel
-def take_sides(Z: Array, y: Array, w: Array, fitted: Rough, r: Array, side: Sides, g: Array) -> None:
+def descend(
+    Z: Array, rows: Index, r: Array, a: Array, side: Sides, weights: Array,
+    d: Array, score: Array, beta: Array, step: float, work: Array, index: Index,
+) -> float:  # fmt: skip
+    """Move beta to the lowest point along d, where a = Z[rows] @ d. Returns the step, or 0 if there is none."""
+    fall = length = 0.0
+    for j in range(len(d)):
+        fall += score[j] * d[j]
+        length += d[j] * d[j]
+    k = line_search(r, a, side, weights, fall, step, PIVOT_TOL * np.sqrt(length), work, index)
+    if k < 0:
+        return 0.0
+    step = work[0, k]
+    for p in range(k):
+        i = index[p]
+        side[i] = -side[i]
+        add_row(score, side[i] * weights[i], Z, np.intp(rows[i]))
+    for i in range(len(r)):
+        r[i] -= step * a[i]
+    for j in range(len(d)):
+        beta[j] += step * d[j]
+    return step
+
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #8a924e3d
+@kernel
+def take_sides(Z: Array, y: Array, weights: Array, fitted: Single, r: Array, side: Sides, score: Array) -> None:
     """Put the residuals in r, and bring the sides and the score up to date."""
     for i in range(len(y)):
         r[i] = y[i] - fitted[i]
     for i in range(len(y)):
         if r[i] * side[i] < 0:
             side[i] = -side[i]
-            add_row(g, side[i] * w[i], Z, i)
+            add_row(score, side[i] * weights[i], Z, i)
 
 
 @kernel
-def sum_above(Z: Array, side: Sides, w: Array, total: Array) -> None:
-    """Fill `total` so that total[t + 1:] adds up to the sum of w z over the rows above the fit at level t."""
-    for i in range(len(w)):
+def sum_above(Z: Array, side: Sides, weights: Array, total: Array) -> None:
+    """Fill `total` so that total[t + 1:] adds up to the weighted sum of the rows above the fit at level t."""
+    for i in range(len(weights)):
         before = 1
         for t in range(len(side) + 1):
             now = side[t, i] if t < len(side) else -1
             if now != before:
-                add_row(total[t], before * w[i], Z, i)
+                add_row(total[t], before * weights[i], Z, i)
                 before = now
 
-# %% ../../nbs/book/3_qr/1_simplex.ipynb #2bb9e1c0
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #b7ea72a2
+ROWS_PER_SCORE = 9.0  # rows in doubt, per unit of the score's length
+
+
 @kernel
-def doubt(g: Array) -> float:
+def rows_in_doubt(score: Array) -> float:
     """How many rows may yet change side."""
     square = 0.0
-    for value in g:
+    for value in score:
         square += value * value
     return ROWS_PER_SCORE * np.sqrt(square)
+
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #b8d44ceb
+SAMPLED_INSIDE = 60  # sampled rows within the cut-off
 
 
 @kernel
@@ -188,7 +191,7 @@ def nearest(r: Array, closeness: Array, count: float, work: Array, found: Index)
     """Put in `found` about `count` rows with the smallest |r| * closeness, and return their number."""
     n, cut = len(closeness), np.inf
     if count < n:
-        stride = int(count / 60) | 1
+        stride = int(count / SAMPLED_INSIDE) | 1
         sampled = n // stride
         for k in range(sampled):
             work[0, k], work[1, k] = abs(r[k * stride]) * closeness[k * stride], stride
@@ -199,7 +202,23 @@ def nearest(r: Array, closeness: Array, count: float, work: Array, found: Index)
         size += abs(r[i]) * closeness[i] <= cut
     return size
 
-# %% ../../nbs/book/3_qr/1_simplex.ipynb #051536e2
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #2d517343
+PLACEHOLDER_MERIT = 1e9  # more than any real edge has
+
+
+@inner
+def _steepest_edge(duals: Array, squares: Array, anchors: Anchors, up: Array, down: Array) -> tuple:
+    """The edge to follow (-1 if (3) holds), its sign, how fast F falls along it, and its length."""
+    edge, sign, fall, length, best = -1, 1.0, 0.0, 1.0, SLOPE_TOL
+    for k in range(len(anchors)):
+        i, dual, size = anchors[k], duals[k], np.sqrt(squares[k])
+        excess = abs(dual) if i < 0 else max(dual - down[i], -dual - up[i])
+        merit = excess / size + (PLACEHOLDER_MERIT if i < 0 else 0.0)
+        if merit > best:
+            edge, sign, fall, length, best = k, 1.0 if dual >= 0 else -1.0, excess, size, merit
+    return edge, sign, fall, length
+
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #1178e12b
 @inner
 def _exchange(D: Array, k: int, along: Array, squares: Array) -> None:
     """Update the edges, and their squared lengths, when a row z with along = D @ z takes place k."""
@@ -216,125 +235,101 @@ def _exchange(D: Array, k: int, along: Array, squares: Array) -> None:
         D[k, j] *= scale
     squares[k] = dot(D, k, D[k])
 
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #558be22f
+PIVOTS_PER_TERM, SPARE_PIVOTS = 200, 1000  # past these the search has stalled
+OLD_GUESS, LAST_STEP = 0.5, 0.7  # their weights in the next guess at a step
 
-@inner
-def _steepest_edge(duals: Array, squares: Array, basis: Basis, up: Array, down: Array) -> tuple:
-    """The edge to follow (-1 if (3) holds), its sign, how fast F falls along it, and its length."""
-    edge, sign, fall, length, best = -1, 1.0, 0.0, 1.0, SLOPE_TOL
-    for k in range(len(basis)):
-        i, dual, size = basis[k], duals[k], np.sqrt(squares[k])
-        excess = abs(dual) if i < 0 else max(dual - down[i], -dual - up[i])
-        merit = excess / size + (1e9 if i < 0 else 0.0)
-        if merit > best:
-            edge, sign, fall, length, best = k, 1.0 if dual >= 0 else -1.0, excess, size, merit
-    return edge, sign, fall, length
-
-# %% ../../nbs/book/3_qr/1_simplex.ipynb #d3ad8fe0
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #ad0b4797
 @kernel
 def simplex(
-    X: Array,
-    r: Array,
-    side: Sides,
-    up: Array,
-    down: Array,
-    g: Array,
-    basis: Basis,
-    D: Array,
-    d: Array,
-    work: Array,
-    index: Index,
-) -> int:
-    """Pivot to the optimum, updating r, side, g, basis and D. After RAY, F falls for ever along d.
+    Z: Array, r: Array, side: Sides, up: Array, down: Array,
+    score: Array, anchors: Anchors, D: Array, d: Array, work: Array, index: Index,
+) -> int:  # fmt: skip
+    """Pivot to the optimum, updating r, side, score, anchors and D. After RAY, F falls for ever along d.
 
     `work` (5 x rows) and `index` are scratch space.
     """
-    n, m = X.shape
-    a, w, squares, guess = work[2, :n], work[3, :n], work[4, :m], 1e-300
+    n, m = Z.shape
+    a, weights, squares, guess = work[2, :n], work[3, :n], work[4, :m], TINY
     for k in range(m):
         squares[k] = dot(D, k, D[k])
     for i in range(n):
-        w[i] = up[i] + down[i]
+        weights[i] = up[i] + down[i]
         guess += abs(r[i]) / (n * n)
-    for _ in range(200 * m + 1000):
-        k, sign, fall, length = _steepest_edge(np.dot(D, g, d), squares, basis, up, down)
+    for _ in range(PIVOTS_PER_TERM * m + SPARE_PIVOTS):
+        k, sign, fall, length = _steepest_edge(np.dot(D, score, d), squares, anchors, up, down)
         if k < 0:
             return OPTIMAL
         fall -= SLOPE_TOL * length / 2  # stop at the near end of a flat stretch
         while True:
             for j in range(m):
                 d[j] = sign * D[k, j]
-            np.dot(X, d, a)
-            stop = line_search(r, a, side, w, fall, guess / length, PIVOT_TOL * length, work, index)
+            np.dot(Z, d, a)
+            stop = line_search(r, a, side, weights, fall, guess / length, PIVOT_TOL * length, work, index)
             if stop >= 0:
                 break
             if fall > 0:
                 return RAY
-            sign, fall = -sign, 1e-300  # a placeholder on a flat edge may go either way
-        t, entering, leaving = work[0, stop], np.intp(index[stop]), basis[k]
-        guess = 0.5 * guess + 0.7 * t * length + 1e-300
+            sign, fall = -sign, TINY  # a placeholder on a flat edge may go either way
+        step, entering, leaving = work[0, stop], np.intp(index[stop]), anchors[k]
+        guess = OLD_GUESS * guess + LAST_STEP * step * length + TINY
         for i in range(n):
-            r[i] -= t * a[i]
+            r[i] -= step * a[i]
         for p in range(stop):
             row = np.intp(index[p])
             side[row] = -side[row]
-            add_row(g, side[row] * w[row], X, row)
+            add_row(score, side[row] * weights[row], Z, row)
         if leaving >= 0:
             side[leaving] = -sign
-            add_row(g, -down[leaving] if sign > 0 else up[leaving], X, leaving)
-        add_row(g, -up[entering] if side[entering] > 0 else down[entering], X, entering)
-        side[entering], r[entering], basis[k] = 0, 0.0, entering
-        _exchange(D, k, np.dot(D, X[entering], d), squares)
+            add_row(score, -down[leaving] if sign > 0 else up[leaving], Z, leaving)
+        add_row(score, -up[entering] if side[entering] > 0 else down[entering], Z, entering)
+        side[entering], r[entering], anchors[k] = 0, 0.0, entering
+        _exchange(D, k, np.dot(D, Z[entering], d), squares)
     return STALLED
 
-# %% ../../nbs/book/3_qr/1_simplex.ipynb #b7122f48
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #135bb325
 @inner
-def _vertex(X: Array, y: Array, basis: Basis, D: Array, beta: Array) -> None:
-    """Move beta onto the basis rows. The second pass removes the rounding of the first."""
+def _vertex(Z: Array, y: Array, anchors: Anchors, D: Array, beta: Array) -> None:
+    """Move beta onto the anchors. The second pass removes the rounding of the first."""
     for _ in range(2):
         for k in range(len(beta)):
-            if basis[k] >= 0:
-                add_row(beta, y[basis[k]] - dot(X, basis[k], beta), D, k)
+            if anchors[k] >= 0:
+                add_row(beta, y[anchors[k]] - dot(Z, anchors[k], beta), D, k)
 
-
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #bf0657ed
 @kernel
 def enlist(
-    Z: Array,
-    new: Index,
-    y: Array,
-    jitter: Array,
-    w: Array,
-    side: Sides,
-    tau: float,
-    X: Array,
-    table: Array,
-    sides: Sides,
-    basis: Basis,
-    D: Array,
-    g: Array,
-    beta: Array,
-) -> None:
-    """Fill the end of X, `sides` and `table` (y, jittered y, residual, up, down) with the `new` rows."""
+    Z: Array, new: Index, y: Array, jitter: Array, weights: Array, side: Sides, tau: float,
+    Z_play: Array, table: Array, sides: Sides, anchors: Anchors, D: Array, score: Array, beta: Array,
+) -> None:  # fmt: skip
+    """Fill the end of Z_play, `sides` and `table` (y, jittered y, residual, up, down) with the `new` rows."""
     for k in range(len(new)):
-        i, p = np.intp(new[k]), len(X) - len(new) + k
+        i, p = np.intp(new[k]), len(Z_play) - len(new) + k
         for j in range(len(beta)):
-            X[p, j] = Z[i, j]
+            Z_play[p, j] = Z[i, j]
         table[0, p], table[1, p], sides[p] = y[i], y[i] + jitter[i], side[i]
-        table[3, p], table[4, p] = w[i] * tau, w[i] * (1 - tau)
-    _vertex(X, table[1], basis, D, beta)
-    for p in range(len(X)):
-        table[2, p] = table[1, p] - dot(X, p, beta)
+        table[3, p], table[4, p] = weights[i] * tau, weights[i] * (1 - tau)
+    _vertex(Z_play, table[1], anchors, D, beta)
+    for p in range(len(Z_play)):
+        table[2, p] = table[1, p] - dot(Z_play, p, beta)
         if table[2, p] * sides[p] < 0:
             sides[p] = -sides[p]
-            add_row(g, sides[p] * (table[3, p] + table[4, p]), X, p)
+            add_row(score, sides[p] * (table[3, p] + table[4, p]), Z_play, p)
 
-# %% ../../nbs/book/3_qr/1_simplex.ipynb #974802a4
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #ad33e5e7
+BALANCE_TOL = 1000 * SLOPE_TOL  # per term: what the multipliers may leave of the score
+
+
 @kernel
-def land(X: Array, y: Array, basis: Basis, D: Array, g: Array, beta: Array, rest: Array) -> bool:
-    """Move beta to the vertex, and tell whether the edges can be trusted. `rest` starts as a copy of g."""
-    _vertex(X, y, basis, D, beta)
-    for k in range(len(g)):
-        add_row(rest, -dot(D, k, g), X, basis[k])
-    return doubt(rest) < 1000 * SLOPE_TOL * len(g)
+def land(Z: Array, y: Array, anchors: Anchors, D: Array, score: Array, beta: Array, rest: Array) -> bool:
+    """Move beta to the vertex, and tell whether the edges can be trusted. `rest` starts as a copy of the score."""
+    _vertex(Z, y, anchors, D, beta)
+    for k in range(len(score)):
+        add_row(rest, -dot(D, k, score), Z, anchors[k])
+    return rows_in_doubt(rest) < BALANCE_TOL * len(score)
+
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #8be54451
+RESIDUAL_TOL, PRODUCT_TOL = 1e-11, 2e-14  # a residual's own rounding, and that of z'beta per unit of beta
 
 
 @kernel
@@ -343,12 +338,12 @@ def slack(beta: Array) -> float:
     size = 0.0
     for value in beta:
         size += abs(value)
-    return 1e-11 + 2e-14 * size
+    return RESIDUAL_TOL + PRODUCT_TOL * size
 
 
 @kernel
 def strays(Z: Array, rows: Index, y: Array, side: Sides, beta: Array, zero: float, found: Index) -> int:
-    """Put in `found` those of `rows` on the wrong side of beta, or in the basis but off the fit."""
+    """Put in `found` those of `rows` on the wrong side of beta, or anchored but off the fit."""
     count = 0
     for i in rows:
         r = y[i] - dot(Z, np.intp(i), beta)
@@ -357,9 +352,9 @@ def strays(Z: Array, rows: Index, y: Array, side: Sides, beta: Array, zero: floa
             count += 1
     return count
 
-
+# %% ../../nbs/book/3_qr/1_simplex.ipynb #e509cdf2
 @kernel
-def unsure(y: Array, fitted: Rough, side: Sides, length: Array, error: float, found: Index) -> int:
+def unsure(y: Array, fitted: Single, side: Sides, length: Array, error: float, found: Index) -> int:
     """Put in `found` the rows that may be on the wrong side, if `fitted` is good to error * length."""
     count = 0
     for i in range(len(y)):
