@@ -24,6 +24,7 @@ import peers
 from peers import Array, timed
 
 import quantreg_nonpar as qn
+from quantreg_nonpar._series.design import design_rows
 from support import INDIA_FORMULA, loss
 
 TAUS = np.arange(1, 25) / 25
@@ -38,9 +39,9 @@ def median_time(work: Callable[[], Any], repeats: int = 5) -> float:
 
 def matrix(india: pd.DataFrame, basis: Any) -> tuple[Array, Array]:
     """The design in the user's own columns, with the rows in random order."""
-    design = qn.npqr(INDIA_FORMULA, india, var="cage", basis=basis, nderivs=0, process="none")._analysis.model.design
+    design = qn.npqr(INDIA_FORMULA, india, var="cage", basis=basis, nderivs=0, process="none")._answer.training.design
     order = np.random.default_rng(0).permutation(len(india))
-    return design.rows(design.sample.frame.iloc[design.sample.order[order]]), design.sample.y[order]
+    return design_rows(design.recipe, design.sample.frame.iloc[design.sample.order[order]]), design.sample.y[order]
 
 
 def race(X: Array, y: Array, rivals: dict[str, tuple[Any, Array]]) -> Rows:

@@ -6,17 +6,17 @@ Start with `npqr`. The names in `__all__` are the whole public interface; each l
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._api.migration import answer_to_old_names as _answer_to_old_names
+from ._api import migration as _migration
 
 if TYPE_CHECKING:
     from . import datasets
+    from ._api.explorer import explore
+    from ._api.npqr import npqr
+    from ._api.result import NpqrResult, compare
+    from ._inference.rearrangement import rearrange
+    from ._qr.qr_fit import fit_quantiles
     from ._series.bases import BSplineBasis, FourierBasis, IndicatorBasis, PolynomialBasis
     from ._support.checks import NpqrWarning
-    from ._api.explorer import explore
-    from ._qr.qr_fit import fit_quantiles
-    from ._api.npqr import npqr
-    from ._inference.rearrangement import rearrange
-    from ._api.result import NpqrResult, compare
 
 __all__ = [
     "BSplineBasis",
@@ -45,6 +45,10 @@ _HOMES = {
     "fit_quantiles": "_qr.qr_fit",
     "npqr": "_api.npqr",
     "rearrange": "_inference.rearrangement",
+    # A result's methods return these. Nobody need name them, but pickle looks for them here.
+    "HypothesisTest": "_analysis.hypotheses",
+    "PValues": "_inference.bands",
+    "Summary": "_reporting.reporting",
 }
 
 
@@ -62,4 +66,4 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-_answer_to_old_names()
+_migration.answer_to_old_names()

@@ -221,7 +221,7 @@ def test_degenerate_outcomes(process, name):
     data = DATA.assign(y=OUTCOMES[name], g=DATA.g.mask(DATA.index == 0, "alone"))
     result, said = fit(data, process=process, uniform=True)
     assert finite(result) and ("ties" in said) == (process != "none")
-    design = result._analysis.model.design
+    design = result._answer.training.design
     best = [highs_minimum(design.Z, design.sample.y, tau) for tau in result.taus]
     np.testing.assert_allclose(result.objective, best, rtol=1e-9, atol=1e-9)
     if process != "none" and name in ("exact", "constant"):

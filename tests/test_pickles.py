@@ -1,13 +1,16 @@
 """Results pickled by each release open whole. `pickles/write.py` made the files."""
 
+import io
 import lzma
 import pickle
+import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from pickles.write import answers
+from helpers import PROCESSES, quiet, survey
+from pickles.write import answers, results, small_survey
 
 import quantreg_nonpar as qn
 
@@ -46,3 +49,44 @@ def test_the_pieces_of_a_released_result_open(stored):
     assert summary == stored["reports"]["defaults"] and "<table" in summary.as_html()
     assert (test.hypothesis, test.pvalue) == ("equal to 0", pvalues.zero)
     assert basis == qn.FourierBasis(5)
+
+
+def names_in(payload):
+    """The modules that opening a pickle asks for."""
+    modules = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            modules.add(module)
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(payload)).load()
+    return modules
+
+
+def test_a_new_pickle_names_only_the_package_itself():
+    fitted = results(small_survey())
+    pieces = fitted["defaults"].summary(), fitted["defaults"].pvalues, fitted["defaults"].test(0), qn.NpqrWarning("")
+    modules = names_in(pickle.dumps((fitted, pieces)))
+    assert {module for module in modules if module.startswith(("quantreg", "formulaic"))} == {"quantreg_nonpar"}
+
+
+def test_a_pickle_leaves_out_the_design():
+    data = qn.datasets.simulate_growth(20_000, rng=0).assign(unit=np.arange(20_000) % 300)
+    result = qn.npqr("height ~ C(unit)", data, var="age", basis=qn.PolynomialBasis(2), taus=0.5, process="none")
+    assert len(pickle.dumps(result)) < 20_000 * 300 * 8 / 10
+
+
+@pytest.mark.parametrize("process", [*PROCESSES, "auto"])
+def test_an_opened_result_updates_to_the_same_bits(process):
+    result = quiet(survey(), "y ~ g + bs(x, df=4)", process=process, weights=np.arange(1.0, 301))
+    for changes in [{"alpha": 0.1}, {"nderivs": 0}, {"rng": 1}, {"taus": 0.4}, {"formula": "y ~ x"}]:
+        opened = pickle.loads(pickle.dumps(result))
+        np.testing.assert_array_equal(opened.update(**changes).ci, result.update(**changes).ci)
+
+
+def test_an_old_pickle_opens_in_a_process_that_has_imported_nothing():
+    stored = pickle.loads(lzma.decompress(FILES[0].read_bytes()))
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).nobs)"
+    run = subprocess.run([sys.executable, "-c", script], input=stored["results"]["defaults"], capture_output=True)
+    assert run.stdout.split() == [b"149"], run.stderr

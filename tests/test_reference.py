@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import quantreg_nonpar as qn
+from quantreg_nonpar._inference.bootstrap import prepare_bootstrap, refit_batch
+from quantreg_nonpar._inference.sandwich import sandwich
+from quantreg_nonpar._support.parallel import Workers
 from support import INDIA_FORMULA, highs_minimum, loss, reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantreg_nonpar.NpqrWarning")
@@ -103,16 +106,14 @@ def test_bootstrap_standard_errors(fits, process):
 
 @pytest.mark.parametrize("gradient", [False, True])
 def test_a_full_size_draw_equals_highs(fits, gradient):
-    from quantreg_nonpar._inference.bootstrap import prepare_bootstrap
-
-    model = fits["bspline"]._analysis.model
-    fit, t = model.fit, 3 + 16 * gradient
-    bootstrap = prepare_bootstrap(fit, model.simulator._parts, None, gradient, seed=5)
-    (weights, tilt), beta = bootstrap.perturbation(0), fit.beta + bootstrap(range(1))[0][0]
-    X = model.design.coordinates.rows(fit.problem.Z).round(10)  # sparse, so that HiGHS is quick
-    c = tilt[t] @ model.design.coordinates.rows(np.eye(X.shape[1]))
+    answer, t = fits["bspline"]._answer, 3 + 16 * gradient
+    fit, coordinates = answer.training.source(answer.model.taus, Workers()).fit, answer.model.recipe.coordinates
+    bootstrap = prepare_bootstrap(fit, sandwich(fit, None, Workers()), None, gradient, seed=5)
+    (weights, tilt), beta = bootstrap.perturbation(0), fit.beta + refit_batch(bootstrap, range(1))[0][0]
+    X = coordinates.to_x(fit.problem.Z).round(10)  # sparse, so that HiGHS is quick
+    tilt_on_x = tilt[t] @ coordinates.to_x(np.eye(X.shape[1]))
     found = loss(fit.problem.Z, fit.problem.y, fit.taus[t], beta[t], weights, tilt[t])
-    assert found == pytest.approx(highs_minimum(X, fit.problem.y, fit.taus[t], weights, c), rel=1e-9)
+    assert found == pytest.approx(highs_minimum(X, fit.problem.y, fit.taus[t], weights, tilt_on_x), rel=1e-9)
 
 
 def test_the_default_is_analytic(india):

@@ -53,15 +53,15 @@ def pick(frame: pd.DataFrame, column: str, what: str) -> pd.Series:
         raise ValueError(f"{what}: {count} columns are called {column!r}. Rename or drop all but one.")
     return frame[column]
 
-# %% ../../nbs/book/1_data/1_columns.ipynb #39e11fcd
+# %% ../../nbs/book/1_data/1_columns.ipynb #8e42a5cc
 _LOOSE_NUMBER = re.compile(r"[-+−(]?\s*[$€£]?\s*[-+−]?\d[\d\s.,'’_]*(e[-+]?\d+)?\s*[%$€£)]?", re.IGNORECASE)
 _BLANKS = {"", "-", "--", ".", "..", "?", "#n/a", "n/a", "n.a.", "na", "nan", "null", "missing", "#div/0!", "#value!"}
 FEW_CODES = 10
 SAMPLED_LABELS = 2000  # enough to tell an ID column from numbers
 
-
+# %% ../../nbs/book/1_data/1_columns.ipynb #db887de6
 def _parse_text(distinct: Any, name: str, numeric: bool, notes: list[str]) -> Array | None:
-    """The numbers that a column's distinct texts spell, or None if they are a factor's levels."""
+    """The numbers that a column's distinct texts spell, or None if they are a factor's categories."""
     labels = pd.Series(distinct[:SAMPLED_LABELS], dtype=object).str.strip()
     if len(distinct) > SAMPLED_LABELS and pd.to_numeric(labels, errors="coerce").notna().all():
         labels = pd.Series(distinct, dtype=object).str.strip()
@@ -86,7 +86,7 @@ def _parse_text(distinct: Any, name: str, numeric: bool, notes: list[str]) -> Ar
         notes.append(f"Column {name!r} has levels that differ only in spaces, such as {twin!r}; they are kept apart.")
     return None
 
-# %% ../../nbs/book/1_data/1_columns.ipynb #ee157742
+# %% ../../nbs/book/1_data/1_columns.ipynb #06640333
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _TIMES = {
     **dict.fromkeys(["datetime64", "datetime", "date", "period"], "date"),
@@ -107,7 +107,28 @@ def _to_days(values: pd.Series, kind: str) -> tuple[Array, Any]:
     instants = pd.DatetimeIndex(pd.to_datetime(values, utc=True)).tz_localize(None).to_numpy()
     return (instants - np.datetime64("1970-01-01")) / np.timedelta64(1, "D"), zone
 
+# %% ../../nbs/book/1_data/1_columns.ipynb #ae9bca65
+def _read_categories(series: pd.Series, categories: pd.CategoricalDtype, name: str, what: str) -> pd.Categorical:
+    given, known = pd.Index(series, dtype=object), pd.Index(categories.categories, dtype=object)
+    codes = known.get_indexer(given)
+    if (lost := (codes < 0) & ~given.isna()).any():  # 2 for "2", as a file may hand it over
+        as_text = {str(category): code for code, category in enumerate(known)}
+        codes[lost] = [as_text.get(str(value), -1) for value in given[lost]]
+    if len(unseen := given[(codes < 0) & ~given.isna()].unique()):
+        raise ValueError(
+            f"{what}: {name!r} has levels that the fit has not seen: {listing(unseen)}. Use one of {listing(known)}."
+        )
+    return pd.Categorical.from_codes(codes, dtype=categories)
 
+
+def _read_time_text(series: pd.Series, kind: str, name: str, what: str) -> pd.Series:
+    try:
+        return pd.to_datetime(series, format="ISO8601") if kind == "date" else pd.to_timedelta(series)
+    except ValueError:
+        example = "2024-01-31" if kind == "date" else "3 days"
+        raise ValueError(f"{what}: write each {kind} of {name!r} like {example!r}.") from None
+
+# %% ../../nbs/book/1_data/1_columns.ipynb #bb870c7c
 @dataclass(frozen=True)
 class Column:
     """What a column of the fitted data was, so that new values can be read in the same way."""
@@ -115,43 +136,23 @@ class Column:
     name: str
     kind: str = "number"  # or "date", "duration", "factor"
     zone: Any = None
-    levels: pd.CategoricalDtype | None = None
+    categories: pd.CategoricalDtype | None = None
 
     def read(self, values: Any, what: str) -> Any:
-        """New values as floats, or as a categorical with the fitted levels."""
+        """New values as floats, or as a categorical with the fitted categories."""
         series = values if isinstance(values, pd.Series) else pd.Series(values)
-        if self.levels is not None:
-            return self._read_levels(series, self.levels, what)
+        if self.categories is not None:
+            return _read_categories(series, self.categories, self.name, what)
         if series.isna().all():
             return np.full(len(series), np.nan)
         if self.kind != "number" and infer_dtype(series) == "string":
-            series = self._read_time_text(series, what)
+            series = _read_time_text(series, self.kind, self.name, what)
         numbers, column = interpret(series, self.name if what == "newdata" else what, [], numeric=True)
         if column.kind != self.kind:
             raise TypeError(f"{what}: {self.name!r} was fitted as a {self.kind}, but got a {column.kind}.")
         if self.zone is not None and column.zone is None:
             return _to_days(pd.Series(pd.DatetimeIndex(series).tz_localize(self.zone)), "date")[0]
         return numbers
-
-    def _read_levels(self, series: pd.Series, levels: pd.CategoricalDtype, what: str) -> pd.Categorical:
-        given, known = pd.Index(series, dtype=object), pd.Index(levels.categories, dtype=object)
-        codes = known.get_indexer(given)
-        if (lost := (codes < 0) & ~given.isna()).any():  # 2 for "2", as a file may hand it over
-            as_text = {str(level): code for code, level in enumerate(known)}
-            codes[lost] = [as_text.get(str(value), -1) for value in given[lost]]
-        if len(unseen := given[(codes < 0) & ~given.isna()].unique()):
-            raise ValueError(
-                f"{what}: {self.name!r} has levels that the fit has not seen: {listing(unseen)}. "
-                f"Use one of {listing(known)}."
-            )
-        return pd.Categorical.from_codes(codes, dtype=levels)
-
-    def _read_time_text(self, series: pd.Series, what: str) -> pd.Series:
-        try:
-            return pd.to_datetime(series, format="ISO8601") if self.kind == "date" else pd.to_timedelta(series)
-        except ValueError:
-            example = "2024-01-31" if self.kind == "date" else "3 days"
-            raise ValueError(f"{what}: write each {self.kind} of {self.name!r} like {example!r}.") from None
 
     def show(self, values: Array) -> Any:
         """Floats back in the column's own type."""
@@ -169,7 +170,7 @@ class Column:
             return str(pd.Index(self.show(np.array([value])))[0].round("s")).removesuffix(" 00:00:00")
         return str(value) if self.kind == "factor" else f"{value:.{6 if abs(value) < 1e5 else 12}g}"
 
-# %% ../../nbs/book/1_data/1_columns.ipynb #3688939f
+# %% ../../nbs/book/1_data/1_columns.ipynb #3e0d2595
 def interpret(
     values: pd.Series, name: str, notes: list[str], *, numeric: bool = False, factor: bool = False
 ) -> tuple[Any, Column]:
@@ -195,5 +196,5 @@ def interpret(
     if (numeric or not factor) and (numbers := _parse_text(distinct, name, numeric, notes)) is not None:
         return np.append(numbers, np.nan)[codes], Column(name)
     check_size(len(distinct), 100 * MAX_TERMS, f"The number of labels in {name!r}", "Leave ID columns out of formula.")
-    levels = pd.Index(distinct, dtype=object)
-    return pd.Categorical.from_codes(codes, levels).reorder_categories(levels.sort_values()), Column(name, "factor")
+    labels = pd.Index(distinct, dtype=object)
+    return pd.Categorical.from_codes(codes, labels).reorder_categories(labels.sort_values()), Column(name, "factor")

@@ -61,7 +61,7 @@ def level_groups(count: int, n: int, *, shared: bool = True) -> list[slice]:
     half = -(-count // 2) if shared and n * count > WORTH_SHARING else count
     return blocks(count, min(GROUP_LEVELS, GROUP_CELLS // n, half))
 
-# %% ../../nbs/book/3_qr/5_qr_fit.ipynb #68fd4f66
+# %% ../../nbs/book/3_qr/5_qr_fit.ipynb #1db8987e
 @dataclass(frozen=True)
 class Fit:
     """The fitted quantile is `centre + z @ (rough + scale * beta[t])`, for z in orthonormal coordinates."""
@@ -70,7 +70,7 @@ class Fit:
     weights: Array  # of mean one
     taus: Array
     beta: Array  # levels x terms
-    level: float
+    centre: float
     rough: Array
     scale: float
 
@@ -143,7 +143,7 @@ def _checked_arrays(X: ArrayLike, y: ArrayLike, weights: ArrayLike | None) -> tu
         raise ValueError(f"X has {design.shape[1]} columns but only {used.sum()} usable rows. Use fewer columns.")
     return np.array(design if used.all() else design[used], order="C"), outcome[used], mass[used]
 
-# %% ../../nbs/book/3_qr/5_qr_fit.ipynb #2d8e6d91
+# %% ../../nbs/book/3_qr/5_qr_fit.ipynb #1c2f7b81
 def fit_quantiles(X: ArrayLike, y: ArrayLike, taus: ArrayLike, weights: ArrayLike | None = None) -> Array:
     """Exact linear quantile regression at many levels.
 
@@ -173,7 +173,7 @@ def fit_quantiles(X: ArrayLike, y: ArrayLike, taus: ArrayLike, weights: ArrayLik
         fit = fit_levels(Z, outcome, levels, mass, Workers(), has_constant=coordinates.constant is not None)
         beta = coordinates.coefficients(fit.coefficients)
     if coordinates.constant is not None:
-        beta[coordinates.constant] += fit.level / first[coordinates.constant]
+        beta[coordinates.constant] += fit.centre / first[coordinates.constant]
     if (dropped := np.setdiff1d(np.arange(len(beta)), coordinates.kept)).size:
         warn([f"Dropped collinear columns of X, whose coefficients are set to zero: {listing(dropped)}."])
     return beta

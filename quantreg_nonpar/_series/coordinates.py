@@ -15,10 +15,11 @@ from .._support.checks import Array
 from .._support.parallel import blocks
 
 # %% auto #0
-__all__ = ['RANK_TOL', 'BLOCK_ROWS', 'Coordinates', 'orthonormalise']
+__all__ = ['RANK_TOL', 'CHOLESKY_TOL', 'BLOCK_ROWS', 'Coordinates', 'in_coordinates', 'orthonormalise']
 
-# %% ../../nbs/book/2_series/2_coordinates.ipynb #ded63172
+# %% ../../nbs/book/2_series/2_coordinates.ipynb #b90cabe3
 RANK_TOL = 1e-10  # the share of a column's spread that must be new
+CHOLESKY_TOL = 1e-8  # the least eigenvalue of the scaled X'X at which Cholesky is trusted
 BLOCK_ROWS = 2048
 
 
@@ -27,23 +28,23 @@ def _triangle(X: Array, priority: NDArray[np.intp], offset: Array) -> tuple[NDAr
     gram = X.T @ X
     size = np.sqrt(np.diag(gram))
     floor = RANK_TOL * size + 1e-14 * np.sqrt(len(X)) * np.abs(offset)
-    if np.all(size > 1e4 * floor) and np.linalg.eigvalsh(gram / np.outer(size, size))[0] > 1e-8:
+    if np.all(size > 1e4 * floor) and np.linalg.eigvalsh(gram / np.outer(size, size))[0] > CHOLESKY_TOL:
         return np.arange(X.shape[1]), np.linalg.cholesky(gram).T.astype(float)
     R: Array = np.zeros((0, X.shape[1]))
     for rows in blocks(len(X), BLOCK_ROWS):
         R = np.asarray(np.linalg.qr(np.vstack([R, X[rows]]), mode="r"))
-    kept, frame = [], np.zeros((len(R), 0))
+    kept, Q = [], np.zeros((len(R), 0))
     for j in priority:
-        rest = R[:, j] - frame @ (frame.T @ R[:, j])
-        rest -= frame @ (frame.T @ rest)
+        rest = R[:, j] - Q @ (Q.T @ R[:, j])
+        rest -= Q @ (Q.T @ rest)
         if (length := np.linalg.norm(rest)) > floor[j]:
             kept.append(j)
-            frame = np.column_stack([frame, rest / length])
+            Q = np.column_stack([Q, rest / length])
     columns = np.sort(np.array(kept, dtype=np.intp))
     R = np.linalg.qr(R[:, columns])[0].T @ R
     return columns, R * np.sign(np.diag(R[:, columns]))[:, None]  # Cholesky's signs, for the same coordinates
 
-# %% ../../nbs/book/2_series/2_coordinates.ipynb #994612ee
+# %% ../../nbs/book/2_series/2_coordinates.ipynb #12e34949
 @dataclass(frozen=True)
 class Coordinates:
     """The change from the user's columns to orthonormal ones."""
@@ -57,29 +58,42 @@ class Coordinates:
     def _centred(self, rows: Array) -> Array:
         return rows - rows[:, [self.constant or 0]] * self.shift
 
-    def loadings(self, rows: Array) -> Array:
+    def to_z(self, rows: Array) -> Array:
         """Rows over all the user's columns, in orthonormal coordinates."""
         return self._centred(rows)[:, self.kept] @ self.forward
 
-    def rows(self, Z: Array) -> Array:
-        """The inverse of `loadings`."""
+    def to_x(self, Z: Array) -> Array:
+        """The inverse of `to_z`."""
         centred = Z @ self.backward
         return centred + centred[:, [self.constant or 0]] * self.shift
 
     def coefficients(self, beta: Array) -> Array:
         """Coefficients (levels x kept) on all the user's columns (all x levels), zero for dropped ones."""
-        return self.loadings(np.eye(len(self.shift))) @ beta.T
+        return self.to_z(np.eye(len(self.shift))) @ beta.T
 
     def unidentified(self, rows: Array) -> NDArray[np.bool_]:
         """Rows x all columns: where a row breaks the relation that made a column redundant."""
-        inside = self.loadings(rows)
-        gap = np.abs(self._centred(rows) - inside @ self.backward)
-        scale = np.outer(np.linalg.norm(inside, axis=1), np.linalg.norm(self.backward, axis=0))
+        on_z = self.to_z(rows)
+        gap = np.abs(self._centred(rows) - on_z @ self.backward)
+        scale = np.outer(np.linalg.norm(on_z, axis=1), np.linalg.norm(self.backward, axis=0))
         broken = gap > 1e-6 * scale + 1e-12 * np.abs(rows)
         broken[:, self.kept] = False
         return broken
 
-# %% ../../nbs/book/2_series/2_coordinates.ipynb #fd80531d
+# %% ../../nbs/book/2_series/2_coordinates.ipynb #7d492449
+def _rotate(centred: Array, kept: NDArray[np.intp], forward: Array) -> Array:
+    Z = centred if len(kept) == centred.shape[1] else np.ascontiguousarray(centred[:, kept])
+    for rows in blocks(len(Z), BLOCK_ROWS):
+        Z[rows] = Z[rows] @ forward
+    return Z
+
+
+def in_coordinates(X: Array, coordinates: Coordinates) -> Array:
+    """`coordinates.to_z(X)`, overwriting the X that they were made for."""
+    X -= X[0, coordinates.constant or 0] * coordinates.shift
+    return _rotate(X, coordinates.kept, coordinates.forward)
+
+# %% ../../nbs/book/2_series/2_coordinates.ipynb #24906f66
 def orthonormalise(X: Array, priority: NDArray[np.intp] | None = None) -> tuple[Array, Coordinates]:
     """Z with Z'Z/n = I and the span of X. Overwrites X, which must be C-contiguous."""
     n, m = X.shape
@@ -101,7 +115,4 @@ def orthonormalise(X: Array, priority: NDArray[np.intp] | None = None) -> tuple[
     kept, R = _triangle(X, order, offset)
     R /= np.sqrt(n)
     forward = solve_triangular(R[:, kept], np.eye(len(kept))) if len(kept) else np.eye(0)
-    Z = X if len(kept) == m else np.ascontiguousarray(X[:, kept])
-    for rows in blocks(n, BLOCK_ROWS):
-        Z[rows] = Z[rows] @ forward
-    return Z, Coordinates(kept, constant, shift, forward, R)
+    return _rotate(X, kept, forward), Coordinates(kept, constant, shift, forward, R)

@@ -23,7 +23,7 @@ from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 # %% auto #0
-__all__ = ['one_blas_thread', 'blocks', 'spaced', 'stream', 'checkpoint', 'Workers']
+__all__ = ['Progress', 'BAR_DELAY', 'one_blas_thread', 'blocks', 'spaced', 'stream', 'checkpoint', 'Workers']
 
 # %% ../../nbs/book/9_support/2_parallel.ipynb #83e9a3b5
 @cache
@@ -116,13 +116,38 @@ def _shared(work: Callable[[Any], Any], backend: Any) -> Any:
 def _run(crew: _Crew, work: Callable[[Any], Any], piece: Any) -> Any:
     return crew.run(work, piece)
 
-# %% ../../nbs/book/9_support/2_parallel.ipynb #266ac9bf
+# %% ../../nbs/book/9_support/2_parallel.ipynb #4307be77
+Progress = bool | Callable[[int, int], None] | None
+BAR_DELAY = 2  # seconds
+
+
+@contextmanager
+def _reporter(progress: Progress, count: int) -> Iterator[Callable[[int, int], Any]]:
+    if callable(progress):
+        yield progress
+    elif progress is False:
+        yield lambda done, total: None
+    else:
+        from tqdm.auto import tqdm
+
+        class Bar(tqdm):
+            monitor_interval = 0  # no helper thread that outlives the call
+
+        with Bar(total=count, desc="Draws", unit="draw", delay=0 if progress else BAR_DELAY, leave=False) as bar:
+            yield lambda done, total: bar.update(done - bar.n)
+
+# %% ../../nbs/book/9_support/2_parallel.ipynb #f0171cfd
+@cache
+def _cores() -> int:
+    return joblib.cpu_count()
+
+# %% ../../nbs/book/9_support/2_parallel.ipynb #17a80eb1
 @dataclass(frozen=True)
 class Workers:
-    """How to run work. `progress` is None (a bar once it is long), a bool, or a function of (done, total)."""
+    """How to run work."""
 
     n_jobs: int | None = None
-    progress: bool | Callable[[int, int], None] | None = None
+    progress: Progress = None
 
     @property
     def threads(self) -> int:
@@ -155,7 +180,7 @@ class Workers:
             pre_dispatch="all" if on_cluster else "2*n_jobs",
         )
         results = []
-        with one_blas_thread(), closing(_Crew()) as crew, self._bar(count) as report:
+        with one_blas_thread(), closing(_Crew()) as crew, _reporter(self.progress, count) as report:
             running = parallel(joblib.delayed(_run)(crew, task, batch) for batch in batches)
             try:
                 for result, batch in zip(running, batches, strict=True):
@@ -165,27 +190,3 @@ class Workers:
                 with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that we cancel
                     running.close()
         return results
-
-    @contextmanager
-    def _bar(self, count: int) -> Iterator[Callable[[int, int], Any]]:
-        if callable(self.progress):
-            yield self.progress
-        elif self.progress is False:
-            yield lambda done, total: None
-        else:
-            with _progress_bar(count, delay=0 if self.progress else 2) as bar:
-                yield lambda done, total: bar.update(done - bar.n)
-
-
-@cache
-def _cores() -> int:
-    return joblib.cpu_count()
-
-
-def _progress_bar(count: int, delay: float) -> Any:
-    from tqdm.auto import tqdm
-
-    class Bar(tqdm):
-        monitor_interval = 0  # no helper thread that outlives the call
-
-    return Bar(total=count, desc="Draws", unit="draw", delay=delay, leave=False)
