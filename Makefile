@@ -1,10 +1,10 @@
-# Each target makes what it needs in .venv. VENV and PYTHON can be set on the command line.
+# Each target makes what it needs in .venv. VENV, PYTHON and LAB_FLAGS can be set on the command line.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint export outputs docs lab bench coverage
+.PHONY: demo test lint export outputs docs serve lab bench coverage
 
 demo: $(VENV)/has-base  ## Fit a simulated survey, print the report and save demo.png
 	$(BIN)/python tools/demo.py
@@ -29,8 +29,15 @@ docs: $(VENV)/has-dev $(VENV)/has-docs  ## Build the site in _docs, and README.m
 	$(BIN)/nbdev-clean --fname nbs/manual/api.ipynb
 	$(BIN)/python tools/build_site.py
 
-lab: $(VENV)/has-lab  ## Open the tutorials in JupyterLab
-	$(BIN)/jupyter lab --notebook-dir nbs nbs/tutorials/first_steps.ipynb
+serve: docs  ## Serve the site on this machine; its search works only when it is served
+	$(BIN)/python -m http.server --bind 127.0.0.1 --directory _docs 8000
+
+lab: $(VENV)/has-lab  ## Open the tutorials in JupyterLab; LAB_FLAGS go to Jupyter
+	@if [ "$$(id -u)" = 0 ] && [ -z "$(findstring --allow-root,$(LAB_FLAGS))" ]; then \
+		echo 'Jupyter refuses to run as root unless told to. Run: make lab LAB_FLAGS="--allow-root"'; \
+		echo 'In a container, add --no-browser --ip=0.0.0.0, and publish port 8888 to your own machine only.'; \
+	fi
+	$(BIN)/jupyter lab --notebook-dir nbs $(LAB_FLAGS) nbs/tutorials/first_steps.ipynb
 
 bench: $(VENV)/has-dev $(VENV)/has-bench  ## Measure speed beside the peers; needs the India data
 	PYTHONPATH=nbs $(BIN)/python benchmarks/speed.py

@@ -10,7 +10,9 @@ format:
     css: styles.css
     toc: true
     grid:
+      sidebar-width: 225px
       body-width: 940px
+      margin-width: 160px
     html-math-method: katex
 
 website:
@@ -37,47 +39,68 @@ website:
           - manual/coverage.ipynb
           - manual/speed.ipynb
           - manual/citations.ipynb
-      - section: "The book: data and designs"
+      - section: "The book"
         contents:
-          - book/datasets.ipynb
-          - book/9_support/1_checks.ipynb
-          - book/9_support/2_parallel.ipynb
-          - book/9_support/3_compilation.ipynb
-          - book/1_data/1_columns.ipynb
-          - book/1_data/2_formulas.ipynb
-          - book/1_data/3_terms.ipynb
-          - book/1_data/5_sample.ipynb
-          - book/2_series/1_bases.ipynb
-          - book/2_series/2_coordinates.ipynb
-          - book/2_series/3_design.ipynb
-      - section: "The book: solving"
-        contents:
-          - book/3_qr/1_simplex.ipynb
-          - book/3_qr/2_search_state.ipynb
-          - book/3_qr/3_near_rows.ipynb
-          - book/3_qr/4_all_rows.ipynb
-          - book/3_qr/5_qr_fit.ipynb
-      - section: "The book: inference"
-        contents:
-          - book/4_inference/01_sandwich.ipynb
-          - book/4_inference/09_spline_size.ipynb
-          - book/2_series/4_functionals.ipynb
-          - book/4_inference/02_couplings.ipynb
-          - book/4_inference/03_bootstrap.ipynb
-          - book/4_inference/07_steady_sandwich.ipynb
-          - book/4_inference/08_processes.ipynb
-          - book/4_inference/04_bands.ipynb
-          - book/4_inference/06_rearrangement.ipynb
-      - section: "The book: the interface"
-        contents:
-          - book/6_analysis/1_arguments.ipynb
-          - book/6_analysis/3_fitted_model.ipynb
-          - book/6_analysis/5_pipeline.ipynb
-          - book/7_reporting/2_reporting.ipynb
-          - book/6_analysis/6_hypotheses.ipynb
-          - book/6_analysis/7_prediction.ipynb
-          - book/7_reporting/3_plots.ipynb
-          - book/8_api/3_result.ipynb
-          - book/8_api/4_npqr.ipynb
-          - book/8_api/5_explorer_settings.ipynb
-          - book/8_api/6_explorer.ipynb
+          - book/0_overview.ipynb
+          - section: "Data"
+            contents:
+              - book/1_data/1_columns.ipynb
+              - book/1_data/2_formulas.ipynb
+              - book/1_data/3_terms.ipynb
+              - book/1_data/4_schema.ipynb
+              - book/1_data/5_facts.ipynb
+              - book/1_data/6_sample.ipynb
+          - section: "Series"
+            contents:
+              - book/2_series/1_bases.ipynb
+              - book/2_series/2_coordinates.ipynb
+              - book/2_series/3_design.ipynb
+              - book/2_series/4_functionals.ipynb
+          - section: "The exact fit (qr)"
+            contents:
+              - book/3_qr/1_simplex.ipynb
+              - book/3_qr/2_search_state.ipynb
+              - book/3_qr/3_near_rows.ipynb
+              - book/3_qr/4_all_rows.ipynb
+              - book/3_qr/5_qr_fit.ipynb
+          - section: "Inference"
+            contents:
+              - book/4_inference/01_sandwich.ipynb
+              - book/4_inference/02_couplings.ipynb
+              - book/4_inference/03_bootstrap.ipynb
+              - book/4_inference/04_bands.ipynb
+              - book/4_inference/05_averages.ipynb
+              - book/4_inference/06_rearrangement.ipynb
+              - book/4_inference/07_steady_sandwich.ipynb
+              - book/4_inference/08_processes.ipynb
+              - book/4_inference/09_process_choice.ipynb
+              - book/4_inference/10_spline_size.ipynb
+              - book/4_inference/11_estimators.ipynb
+          - section: "Analysis"
+            contents:
+              - book/6_analysis/1_arguments.ipynb
+              - book/6_analysis/2_fitted_model.ipynb
+              - book/6_analysis/3_training.ipynb
+              - book/6_analysis/4_warnings.ipynb
+              - book/6_analysis/5_pipeline.ipynb
+              - book/6_analysis/6_hypotheses.ipynb
+              - book/6_analysis/7_prediction.ipynb
+          - section: "Reporting"
+            contents:
+              - book/7_reporting/1_tables.ipynb
+              - book/7_reporting/2_reporting.ipynb
+              - book/7_reporting/3_plots.ipynb
+          - section: "The interface (api)"
+            contents:
+              - book/8_api/1_storage.ipynb
+              - book/8_api/2_migration.ipynb
+              - book/8_api/3_result.ipynb
+              - book/8_api/4_npqr.ipynb
+              - book/8_api/5_explorer_settings.ipynb
+              - book/8_api/6_explorer.ipynb
+          - section: "Appendix (support)"
+            contents:
+              - book/9_support/1_checks.ipynb
+              - book/9_support/2_parallel.ipynb
+              - book/9_support/3_compilation.ipynb
+              - book/datasets.ipynb

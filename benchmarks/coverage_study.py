@@ -24,7 +24,7 @@ ORACLE_SAMPLES = 200
 # One more size, at the default levels, is where the default call turns analytic.
 AMPLE, QUARTILES = 12_000, TAUS[1:-1]
 FUNCTIONALS = {
-    "level": {"nderivs": 0, "average": False},
+    "curve": {"nderivs": 0, "average": False},
     "slope": {"nderivs": 1, "average": False},
     "average slope": {"nderivs": 1, "average": True},
 }
@@ -58,7 +58,7 @@ def truth(population: Population, name: str, result: qn.NpqrResult, typical: dic
     w, taus = result.var_unique, result.taus
     if name == "average slope":
         return population.average_slope(taus)
-    return population.level(w, taus, **typical) if name == "level" else population.slope(w, taus)
+    return population.quantiles(w, taus, **typical) if name == "curve" else population.slope(w, taus)
 
 
 def intervals(result: qn.NpqrResult) -> int:

@@ -66,11 +66,11 @@ class Population:
             return data, {"weights": "weight"}
         return (data.assign(group=group), {"cluster": "group"}) if self.sampling == "clustered" else (data, {})
 
-    def level(self, w: Array, taus: Array, x: float = 0, d: float = 0) -> Array:
+    def quantiles(self, w: Array, taus: Array, x: float = 0, d: float = 0) -> Array:
         return (self.curve(w) + x - d / 2)[:, None] + self.error(w[:, None], taus)
 
     def slope(self, w: Array, taus: Array) -> Array:
-        return (self.level(w + 1e-6, taus) - self.level(w - 1e-6, taus)) / 2e-6
+        return (self.quantiles(w + 1e-6, taus) - self.quantiles(w - 1e-6, taus)) / 2e-6
 
     def average_slope(self, taus: Array) -> Array:
         w, mass = np.polynomial.legendre.leggauss(100)

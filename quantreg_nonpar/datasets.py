@@ -64,7 +64,7 @@ def engel() -> pd.DataFrame:
 
     return source.load_pandas().data.copy()
 
-# %% ../nbs/book/datasets.ipynb #8e38fe02
+# %% ../nbs/book/datasets.ipynb #3ce8b613
 _INDIA_URL = "https://raw.githubusercontent.com/cran/quantreg.nonpar/1.0/data/india.rda"
 _INDIA_SHA256 = "fd2e9676e69a5f35f6adfb19bac078bf869785fec70ef1e513765733d60aac0a"
 
@@ -87,7 +87,7 @@ def _download(url: str, sha256: str, cache: Path) -> Path:
         raise ValueError(f"The download of india.rda is truncated or has the wrong hash. {remedy}") from None
     return target
 
-
+# %% ../nbs/book/datasets.ipynb #193571ce
 def _find_india(path: str | os.PathLike[str] | None) -> Path:
     source, named = (path, "path") if path is not None else (os.environ.get("QUANTREG_NONPAR_DATA"), "")
     if not source and not named:

@@ -11,7 +11,7 @@ from truths import FLAT, REPORTED
 def test_the_truths_are_true(name):
     population = REPORTED[name]
     data, _ = population.draw(100_000, np.random.default_rng(0))
-    below = (data.y - data.x + data.d / 2).to_numpy()[:, None] < population.level(data.w.to_numpy(), TAUS)
+    below = (data.y - data.x + data.d / 2).to_numpy()[:, None] < population.quantiles(data.w.to_numpy(), TAUS)
     np.testing.assert_allclose(np.average(below, axis=0, weights=data.get("weight")), TAUS, atol=0.012)
 
 
@@ -19,7 +19,7 @@ def test_the_default_covers_where_the_textbook_band_does_not():
     rows = [row for seed in range(60) for row in one_sample(REPORTED["skewed"], 500, seed, ["auto", "gaussian"])]
     covered = pd.DataFrame(rows).groupby(["process", "functional"]).covered.sum()
     assert covered["auto"].min() >= 52  # at a true 95%, fewer has probability 0.003
-    assert covered["gaussian", "level"] < 52
+    assert covered["gaussian", "curve"] < 52
 
 
 def test_true_nulls_are_seldom_rejected():

@@ -79,4 +79,4 @@ if __name__ == "__main__":
     write_readme()
     if problems := broken_links():
         sys.exit("Broken links:\n" + "\n".join(problems))
-    print(f"Built {SITE / 'index.html'}")
+    print(f"Built {SITE / 'index.html'}. Its search works only when the site is served: run `make serve`.")
