@@ -32,12 +32,12 @@ docs: $(VENV)/has-dev $(VENV)/has-docs  ## Build the site in _docs, and README.m
 serve: docs  ## Serve the site on this machine; its search works only when it is served
 	$(BIN)/python -m http.server --bind 127.0.0.1 --directory _docs 8000
 
+ROOT_HINT := 'As root, Jupyter needs: make lab LAB_FLAGS="--allow-root"' \
+	'In a container, add --no-browser --ip=0.0.0.0, and publish port 8888 to your own machine only.'
+
 lab: $(VENV)/has-lab  ## Open the tutorials in JupyterLab; LAB_FLAGS go to Jupyter
-	@if [ "$$(id -u)" = 0 ] && [ -z "$(findstring --allow-root,$(LAB_FLAGS))" ]; then \
-		echo 'Jupyter refuses to run as root unless told to. Run: make lab LAB_FLAGS="--allow-root"'; \
-		echo 'In a container, add --no-browser --ip=0.0.0.0, and publish port 8888 to your own machine only.'; \
-	fi
-	$(BIN)/jupyter lab --notebook-dir nbs $(LAB_FLAGS) nbs/tutorials/first_steps.ipynb
+	$(BIN)/jupyter lab --notebook-dir nbs $(LAB_FLAGS) nbs/tutorials/first_steps.ipynb || { \
+		[ "$$(id -u)" != 0 ] || printf '%s\n' $(ROOT_HINT); exit 1; }
 
 bench: $(VENV)/has-dev $(VENV)/has-bench  ## Measure speed beside the peers; needs the India data
 	PYTHONPATH=nbs $(BIN)/python benchmarks/speed.py

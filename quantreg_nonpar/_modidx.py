@@ -212,6 +212,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                'quantreg_nonpar/_api/result.py'),
                                              'quantreg_nonpar._api.result._Numbers.std_error': ( 'book/8_api/result.html#_numbers.std_error',
                                                                                                  'quantreg_nonpar/_api/result.py'),
+                                             'quantreg_nonpar._api.result._Part': ( 'book/8_api/result.html#_part',
+                                                                                    'quantreg_nonpar/_api/result.py'),
                                              'quantreg_nonpar._api.result._Predictions': ( 'book/8_api/result.html#_predictions',
                                                                                            'quantreg_nonpar/_api/result.py'),
                                              'quantreg_nonpar._api.result._Predictions.centile': ( 'book/8_api/result.html#_predictions.centile',

@@ -93,7 +93,7 @@ def test_another_estimator_gets_bands_tests_predictions_and_reports():
     beta, squares = np.linalg.lstsq(X, data.y, rcond=None)[:2]
     np.testing.assert_allclose(result.point_est, beta[2])
     np.testing.assert_allclose(result.std_error, np.sqrt(squares[0] / 2000 * np.linalg.inv(X.T @ X)[2, 2]), rtol=0.04)
-    np.testing.assert_allclose(result.update(taus=0.5).predict(data)[0.5], X @ beta)
+    np.testing.assert_allclose(result.update(taus=0.5, data=data).predict(data)[0.5], X @ beta)
     assert result.test("decreasing").pvalue < 0.001 and result.test("increasing").pvalue > 0.5
     assert "4,000 draws" in result.summary() and len(result.plot().lines) == 1
     plt.close("all")

@@ -29,7 +29,7 @@ from .._support.parallel import Workers, one_blas_thread
 # %% auto #0
 __all__ = ['revise', 'NpqrResult', 'compare']
 
-# %% ../../nbs/book/8_api/3_result.ipynb #b41ff28c
+# %% ../../nbs/book/8_api/3_result.ipynb #82fcecc8
 def _frozen(values: Any) -> Any:
     if not isinstance(values, np.ndarray):
         return values
@@ -37,11 +37,13 @@ def _frozen(values: Any) -> Any:
     view.flags.writeable = False
     return view
 
-# %% ../../nbs/book/8_api/3_result.ipynb #d2363641
+
 @dataclass(frozen=True, repr=False, eq=False)
-class _Numbers:
+class _Part:
     _answer: Answer
 
+# %% ../../nbs/book/8_api/3_result.ipynb #6792edfa
+class _Numbers(_Part):
     def _inferred(self, name: str) -> Any:
         return _frozen(getattr(self._answer.bands, name, None))
 
@@ -80,8 +82,8 @@ class _Numbers:
         with one_blas_thread():
             return _frozen(surface.draws())
 
-# %% ../../nbs/book/8_api/3_result.ipynb #4cfddbbe
-class _Model(_Numbers):
+# %% ../../nbs/book/8_api/3_result.ipynb #9f8cce9e
+class _Model(_Part):
     @property
     def taus(self) -> Array:
         """The T quantile levels, sorted."""
@@ -122,8 +124,8 @@ class _Model(_Numbers):
         draws = self._answer.model.draws
         return "none" if draws is None else draws.kind.name
 
-# %% ../../nbs/book/8_api/3_result.ipynb #2191b8f8
-class _Predictions(_Model):
+# %% ../../nbs/book/8_api/3_result.ipynb #0540a0f0
+class _Predictions(_Part):
     def predict(self, newdata: Any) -> pd.DataFrame:
         """Conditional quantiles of the outcome, rows x taus, whatever functional was reported.
 
@@ -146,8 +148,8 @@ class _Predictions(_Model):
         """
         return prediction.centile(self._answer.model, newdata, beyond)
 
-# %% ../../nbs/book/8_api/3_result.ipynb #27af5c0c
-class _Questions(_Predictions):
+# %% ../../nbs/book/8_api/3_result.ipynb #01d1d880
+class _Questions(_Part):
     def test(self, hypothesis: str | ArrayLike) -> hypotheses.HypothesisTest:
         """Test a null hypothesis over all levels and values of `var` at once. Gives `statistic` and `pvalue`.
 
@@ -174,11 +176,13 @@ class _Questions(_Predictions):
         With `uniform=True` each term's band holds over all levels at once.
         """
         found = hypotheses.coefficient_bands(self._answer, terms)
-        tables = [tidy({"term": [name]}, self.taus, bands.estimate, bands) for name, bands in found.items()]
+        tables = [
+            tidy({"term": [name]}, self._answer.model.taus, bands.estimate, bands) for name, bands in found.items()
+        ]
         return pd.concat(tables, ignore_index=True)
 
-# %% ../../nbs/book/8_api/3_result.ipynb #f70d832a
-class _Reports(_Questions):
+# %% ../../nbs/book/8_api/3_result.ipynb #63837879
+class _Reports(_Part):
     def __repr__(self) -> str:
         return self.summary().as_text()
 
@@ -195,7 +199,7 @@ class _Reports(_Questions):
         The columns are `var` (absent for an average; `row` with `load`), `tau`, `point_est`, `std_error`,
         `ci_lower`, `ci_upper`, `one_sided_lower` and `one_sided_upper`.
         """
-        return tidy(row_labels(self._answer), self.taus, self.point_est, self._answer.bands)
+        return tidy(row_labels(self._answer), self._answer.model.taus, self._answer.estimate, self._answer.bands)
 
     def plot(self, kind: str | None = None, *, ax: Any = None, taus: ArrayLike | None = None) -> Any:
         """Draw the result, and return the Axes.
@@ -214,7 +218,7 @@ class _Reports(_Questions):
 
         return draw(self._answer, kind, ax, taus)
 
-# %% ../../nbs/book/8_api/3_result.ipynb #63be2353
+# %% ../../nbs/book/8_api/3_result.ipynb #f39fa6b0
 _NEW_DESIGN = {"data", "formula", "var", "basis", "weights", "cluster"}
 
 
@@ -234,14 +238,13 @@ def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any])
     own = answer.model.schema.caller_names
     progress = changes["progress"] if callable(changes.get("progress")) else given.progress
     previous = None if changes.keys() & _NEW_DESIGN else answer
-    return analyse(
-        given, data, {**own, **names} if "formula" in changes else own, Workers(given.n_jobs, progress), previous
-    )
+    known = {**own, **names} if "formula" in changes else own
+    return analyse(given, data, known, Workers(given.n_jobs, progress), previous, answer.training.estimator)
 
-# %% ../../nbs/book/8_api/3_result.ipynb #8ef10a66
+# %% ../../nbs/book/8_api/3_result.ipynb #2730cea5
 @top_level
 @dataclass(frozen=True, repr=False, eq=False)
-class NpqrResult(_Reports):
+class NpqrResult(_Numbers, _Model, _Reports, _Predictions, _Questions):
     """The result of `npqr`, with J reported rows and T quantile levels.
 
     It is immutable, and holds its own copy of the data. With `process="none"` the members that need inference

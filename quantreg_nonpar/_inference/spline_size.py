@@ -34,7 +34,7 @@ def _trial(sample: Sample, controls: Array, series: Series, workers: Workers) ->
     optimism = fit.scale * np.einsum("tij,tji->", parts.inverse_jacobian, parts.score_variance)
     return float(losses_and_ties(fit, workers)[0].sum() + OPTIMISM_CHARGE * optimism)
 
-# %% ../../nbs/book/4_inference/10_spline_size.ipynb #32e18dab
+# %% ../../nbs/book/4_inference/10_spline_size.ipynb #b7eeed18
 SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60)
 PATIENCE = 3
 LEAST_SIZE_RATE = 1 / 7
@@ -51,10 +51,8 @@ def _best_size(sample: Sample, controls: Array, degree: int, workers: Workers) -
         return least
     losses: list[float] = []
     for size in sizes:
-        lower = BSplineBasis(n_intervals=size, degree=max(degree - 1, 0))._fit(
-            sample.w, sample.weights, sample.schema.key
-        )
-        losses.append(_trial(sample, controls, lower, workers))
+        lower = BSplineBasis(n_intervals=size, degree=max(degree - 1, 0))
+        losses.append(_trial(sample, controls, lower._fit(sample.w, sample.weights, sample.schema.key), workers))
         best = int(np.argmax(np.array(losses) <= min(losses) * (1 + 1e-9)))
         if len(losses) > best + PATIENCE:
             break
