@@ -64,7 +64,7 @@ def _usable_rows(missing: Mapping[str, Any], weights: Array, notes: list[str]) -
         )
     return usable
 
-# %% ../../nbs/book/1_data/6_sample.ipynb #d5e2b224
+# %% ../../nbs/book/1_data/6_sample.ipynb #06d27d35
 def _keep_rows(
     read: Mapping[str, tuple[Any, Column]], rows: Any, formula: Translation, notes: list[str]
 ) -> tuple[pd.DataFrame, dict[str, Column]]:
@@ -75,8 +75,10 @@ def _keep_rows(
         if column.kind == "factor":
             if not np.bincount(values.codes, minlength=len(values.categories)).all():
                 values = values.remove_unused_categories()
-            column = replace(column, categories=values.dtype)
-        if (column.kind == "factor" or name in formula.factors) and len(pd.unique(values)) == 1:
+            column, lone = replace(column, categories=values.dtype), len(values.categories) == 1
+        else:
+            lone = name in formula.factors and values.min() == values.max()
+        if lone:
             notes.append(f"Dropped the factor {name!r}, which has one level only.")
         clean[name], columns[name] = values, column
     return pd.DataFrame(clean, copy=False), columns

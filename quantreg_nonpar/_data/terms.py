@@ -93,7 +93,7 @@ class Terms:
         terms = [term for term in self.spec.terms if column in self.formula.columns_in(str(term))]
         return self.subset(terms) if terms else None
 
-# %% ../../nbs/book/1_data/3_terms.ipynb #df12687a
+# %% ../../nbs/book/1_data/3_terms.ipynb #b42948fe
 _BARE = re.compile(r"[\d.]+|_col\d+_|[CI]\(_col\d+_\)")
 
 
@@ -106,13 +106,13 @@ def find_forgetful(terms: Terms, frame: pd.DataFrame, matrix: Array) -> Terms:
     wrong, size = np.zeros(len(positions), bool), np.abs(matrix[:: len(matrix) // 512 + 1, positions]).max(axis=0)
     for rows in (peaks, np.array([len(matrix) // 2])):
         try:
-            again = part.matrix(frame.iloc[rows])
+            again = part.matrix(frame[part.columns].iloc[rows])
         except ValueError:
             return replace(terms, forgetful=tuple(name for name in terms.names if "(" in name))
         wrong |= ~(np.abs(again - matrix[rows][:, positions]) <= 1e-8 * (size + np.abs(again))).all(axis=0)
     return replace(terms, forgetful=tuple(name for name, bad in zip(part.names, wrong) if bad))
 
-# %% ../../nbs/book/1_data/3_terms.ipynb #4e1701f1
+# %% ../../nbs/book/1_data/3_terms.ipynb #f77e826f
 def _parse(formula: Translation, outcome: bool) -> Any:
     with _in_users_words(formula):
         return Formula(f"0 + {formula.outcome}" if outcome else f"({formula.controls}) + 1")
@@ -126,11 +126,8 @@ def used_columns(formula: Translation) -> list[str]:
 def learn_terms(formula: Translation, frame: pd.DataFrame, *, outcome: bool = False) -> tuple[Array, Terms]:
     """Evaluate one side on the fitted rows. The controls always start with an intercept."""
     parsed = _parse(formula, outcome)
-    categories = {
-        name: frame[name].nunique()
-        for name in frame.columns
-        if name in formula.factors or isinstance(frame[name].dtype, pd.CategoricalDtype)
-    }
+    categories = {name: len(frame[name].cat.categories) for name in frame if frame[name].dtype == "category"}
+    categories |= {name: frame[name].nunique() for name in formula.factors if name in frame}
     widths = {str(term): math.prod(categories.get(c, 1) for c in formula.columns_in(str(term))) for term in parsed}
     widest, total = formula.restore(max(widths, key=lambda term: widths[term])), sum(widths.values())
     remedy = f"The widest term is {widest!r}; group its levels or leave it out."
