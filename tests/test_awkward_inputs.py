@@ -367,6 +367,16 @@ def test_prediction(basis):
     assert "extrapolating" in fit(data, at=[11], basis=basis)[1]
 
 
+def test_trying_a_function_on_single_rows_raises_none_of_its_warnings(recwarn):
+    def standard(x):
+        return x / np.std(np.asarray(x), ddof=1)  # numpy warns of this for one row
+
+    result = qn.npqr("y ~ standard(x)", DATA, var="w", process="none")
+    assert [str(warning.message) for warning in recwarn] == []
+    with pytest.raises(ValueError, match="depends on the other rows"):
+        result.predict(DATA)
+
+
 def test_prediction_after_pickling_into_a_new_process():
     result = quiet(DATA, "log(y + 9) ~ poly(x, 2) + C(g) + bs(w, df=3):x")
     script = (

@@ -93,7 +93,7 @@ class Terms:
         terms = [term for term in self.spec.terms if column in self.formula.columns_in(str(term))]
         return self.subset(terms) if terms else None
 
-# %% ../../nbs/book/1_data/3_terms.ipynb #b42948fe
+# %% ../../nbs/book/1_data/3_terms.ipynb #df96d169
 _BARE = re.compile(r"[\d.]+|_col\d+_|[CI]\(_col\d+_\)")
 
 
@@ -106,7 +106,8 @@ def find_forgetful(terms: Terms, frame: pd.DataFrame, matrix: Array) -> Terms:
     wrong, size = np.zeros(len(positions), bool), np.abs(matrix[:: len(matrix) // 512 + 1, positions]).max(axis=0)
     for rows in (peaks, np.array([len(matrix) // 2])):
         try:
-            again = part.matrix(frame[part.columns].iloc[rows])
+            with warnings.catch_warnings(action="ignore"):  # they would be about our trial, not the user's data
+                again = part.matrix(frame[part.columns].iloc[rows])
         except ValueError:
             return replace(terms, forgetful=tuple(name for name in terms.names if "(" in name))
         wrong |= ~(np.abs(again - matrix[rows][:, positions]) <= 1e-8 * (size + np.abs(again))).all(axis=0)
