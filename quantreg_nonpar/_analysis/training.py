@@ -22,47 +22,51 @@ from .._support.checks import MAX_CELLS, Array, check_size
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['FINGERPRINT_TOL', 'fingerprint', 'Training', 'check_draw_size', 'prepare_training', 'fit_model']
+__all__ = ['FINGERPRINT_TOL', 'Training', 'check_draw_size', 'prepare_training', 'fit_model']
 
-# %% ../../nbs/book/6_analysis/3_training.ipynb #59f141e1
+# %% ../../nbs/book/6_analysis/3_training.ipynb #f4da5445
 FINGERPRINT_TOL = 1e-4  # its entries are about one; an ill-conditioned design is good to about 1e-6
 
 
-def fingerprint(Z: Array) -> Array:
+def _fingerprint(Z: Array) -> Array:
     return np.cos(np.arange(len(Z))) @ Z / np.sqrt(len(Z))
 
 
 def _rebuild(recipe: Recipe, sample: Sample, expected: Array) -> Design:
     design = rebuild_design(recipe, sample)
-    if not np.allclose(fingerprint(design.Z), expected, rtol=0, atol=FINGERPRINT_TOL):
+    if not np.allclose(_fingerprint(design.Z), expected, rtol=0, atol=FINGERPRINT_TOL):
         raise ValueError(
             f"formula {recipe.schema.controls.formula.text!r} no longer gives the columns that were fitted: a "
             "function in it has changed. Restore that function, or fit again with update(data=...)."
         )
     return design
 
-# %% ../../nbs/book/6_analysis/3_training.ipynb #5590f0cb
+# %% ../../nbs/book/6_analysis/3_training.ipynb #6507afd0
 @dataclass
 class Training:
     data: pd.DataFrame  # a private copy of all that was given, for later updates
     sample: Sample
     recipe: Recipe
     estimator: Estimator
-    fingerprint: Array
-    _design: Design | None = None
+    _design: Design | Array  # after unpickling, its fingerprint stands in until it is needed
     _source: DrawSource | None = None
 
     @property
     def design(self) -> Design:
-        self._design = self._design or _rebuild(self.recipe, self.sample, self.fingerprint)
+        if not isinstance(self._design, Design):
+            self._design = _rebuild(self.recipe, self.sample, self._design)
         return self._design
+
+    @property
+    def fingerprint(self) -> Array:
+        return _fingerprint(self._design.Z) if isinstance(self._design, Design) else self._design
 
     def source(self, taus: Array, workers: Workers) -> DrawSource:
         """The source of draws for the model's levels. After unpickling, it takes a fit to make one."""
         self._source = self._source or self.estimator.fit(self.design, taus, workers)[1]
         return self._source
 
-# %% ../../nbs/book/6_analysis/3_training.ipynb #57163401
+# %% ../../nbs/book/6_analysis/3_training.ipynb #0466263a
 def check_draw_size(count: int, levels: int, terms: int) -> None:
     check_size(count * levels * terms, MAX_CELLS, "B x taus x terms", "Use a smaller B or fewer taus.")
 
@@ -75,7 +79,7 @@ def prepare_training(
     sample, controls = prepare(formula, data, given.var, given.weights, given.cluster)
     check_draw_size(given.B or 0, len(given.taus), controls.shape[1])
     design = build_design(sample, controls, estimator.choose_series(given.basis, sample, controls, workers))
-    return Training(data, sample, design.recipe, estimator, fingerprint(design.Z), design)
+    return Training(data, sample, design.recipe, estimator, design)
 
 
 def fit_model(training: Training, taus: Array, workers: Workers) -> tuple[FittedModel, Training]:

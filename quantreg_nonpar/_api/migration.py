@@ -144,12 +144,12 @@ def _model(old: Any, sample: Sample) -> FittedModel:
     coefficients = replace(coefficients_of(fit, sample, Workers()), objective=old.model.objective)
     return FittedModel(_recipe(old.model.design, sample), sample.facts, coefficients, _draws(old, fit, sample))
 
-# %% ../../nbs/book/8_api/2_migration.ipynb #47fc6137
+# %% ../../nbs/book/8_api/2_migration.ipynb #6fe9aa96
 def from_format_1(old: Any) -> Answer:
     """Today's answer, from the `Analysis` that an old result held."""
     from quantreg_nonpar._analysis.arguments import Arguments, Seed
     from quantreg_nonpar._analysis.pipeline import Answer
-    from quantreg_nonpar._analysis.training import Training, fingerprint
+    from quantreg_nonpar._analysis.training import Training
     from quantreg_nonpar._inference.bands import Bands, Surface
     from quantreg_nonpar._inference.estimators import EXACT_SERIES
     from quantreg_nonpar._series.design import Design
@@ -160,7 +160,7 @@ def from_format_1(old: Any) -> Answer:
     return Answer(
         Arguments(**vars(old.request) | {"rng": Seed(*old.request.rng)}),
         model,
-        Training(old.data, sample, model.recipe, EXACT_SERIES, fingerprint(Z), Design(model.recipe, sample, Z)),
+        Training(old.data, sample, model.recipe, EXACT_SERIES, Design(model.recipe, sample, Z)),
         Functional(asked.rows, asked.inside, asked.points, asked.held),
         old.estimate,
         old.notes,
