@@ -19,7 +19,7 @@ from .._support.checks import locate_taus, top_level
 from .._support.parallel import spaced
 
 # %% auto #0
-__all__ = ['MOST_LINES', 'Summary', 'summarise']
+__all__ = ['MOST_LINES', 'escape_html', 'Summary', 'summarise']
 
 # %% ../../nbs/book/7_reporting/2_reporting.ipynb #dca6eebc
 def _about_model(answer: Answer) -> dict[str, str]:
@@ -111,18 +111,18 @@ def _as_text(title: str, facts: dict[str, str], table: pd.DataFrame, sections: d
         lines += ["", heading, *(wrap(item, "  - ") for item in items)]
     return "\n".join(lines)
 
-# %% ../../nbs/book/7_reporting/2_reporting.ipynb #e993a95e
-def _escape_html(text: str) -> str:
+# %% ../../nbs/book/7_reporting/2_reporting.ipynb #39bc7287
+def escape_html(text: str) -> str:
     return html.escape(text).replace("$", "<span>$</span>")  # a dollar on its own cannot start maths
 
 
 def _as_html(title: str, facts: dict[str, str], table: pd.DataFrame, sections: dict[str, list[str]]) -> str:
     def line(tag: str, cells: Any, align: str) -> str:
         style = f"text-align:{align};padding:1px 8px;line-height:1.4"
-        return "<tr>" + "".join(f'<{tag} style="{style}">{_escape_html(cell)}</{tag}>' for cell in cells) + "</tr>"
+        return "<tr>" + "".join(f'<{tag} style="{style}">{escape_html(cell)}</{tag}>' for cell in cells) + "</tr>"
 
     start = '<table style="width:auto;margin:0 0 0.8em;font-variant-numeric:tabular-nums">'
-    parts = [f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_escape_html(title)}</b></p>', start]
+    parts = [f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape_html(title)}</b></p>', start]
     parts += [*(line("td", fact, "left") for fact in facts.items()), "</table>", start]
     parts += [
         line("th", table.columns, "right"),
@@ -131,9 +131,9 @@ def _as_html(title: str, facts: dict[str, str], table: pd.DataFrame, sections: d
     ]
     for heading, items in sections.items():
         parts += [
-            f"<p>{_escape_html(heading)}</p>",
+            f"<p>{escape_html(heading)}</p>",
             "<ul>",
-            *(f"<li>{_escape_html(item)}</li>" for item in items),
+            *(f"<li>{escape_html(item)}</li>" for item in items),
             "</ul>",
         ]
     return "".join([*parts, "</div>"])
