@@ -18,12 +18,14 @@ from .._support.compilation import kernel
 from .._support.parallel import Workers, blocks, checkpoint
 
 # %% auto #0
-__all__ = ['BANDWIDTH_ALPHA', 'NORMAL_IQR', 'BLOCK_ROWS', 'KERNEL_REACH', 'EIGENVALUE_TOL', 'level_width', 'bandwidth', 'gram',
-           'signs', 'cluster_scores', 'Sandwich', 'sandwich']
+__all__ = ['BANDWIDTH_ALPHA', 'NORMAL_IQR', 'EQUAL_TOL', 'LEAST_FREEDOM', 'BLOCK_ROWS', 'KERNEL_REACH', 'EIGENVALUE_TOL',
+           'level_width', 'bandwidth', 'gram', 'signs', 'cluster_scores', 'Sandwich', 'sandwich']
 
-# %% ../../nbs/book/4_inference/01_sandwich.ipynb #b842acea
+# %% ../../nbs/book/4_inference/01_sandwich.ipynb #b4ad6329
 BANDWIDTH_ALPHA = 0.05  # the size of the test for which Hall and Sheather's width is best
 NORMAL_IQR = 1.34  # in standard deviations, rounded as in R
+EQUAL_TOL = 1e-12  # weights this close are equal, and get R's linear quantiles
+LEAST_FREEDOM = 1e-6  # keeps the variance finite when one row has nearly all the weight
 
 
 def level_width(tau: float, n: float) -> float:
@@ -38,9 +40,9 @@ def level_width(tau: float, n: float) -> float:
 def bandwidth(r: Array, tau: float, weights: Array) -> float:
     """The kernel's width, for weights of mean one. It is zero only for an exact fit."""
     n = len(r) ** 2 / float(weights @ weights)
-    equal = np.ptp(weights) < 1e-12
+    equal = np.ptp(weights) < EQUAL_TOL
     low, high = np.quantile(r, [0.25, 0.75]) if equal else weighted_quantile(r, [0.25, 0.75], weights)
-    sd = np.sqrt(weights @ (r - weights @ r / len(r)) ** 2 / len(r) * n / max(n - 1, 1e-6))
+    sd = np.sqrt(weights @ (r - weights @ r / len(r)) ** 2 / len(r) * n / max(n - 1, LEAST_FREEDOM))
     h0 = level_width(tau, n)
     return float((ndtri(tau + h0) - ndtri(tau - h0)) * (min(sd, (high - low) / NORMAL_IQR) or sd))
 

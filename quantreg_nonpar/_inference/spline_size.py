@@ -18,7 +18,7 @@ from .._support.checks import Array
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['QUARTILES', 'OPTIMISM_CHARGE', 'SIZES', 'PATIENCE', 'LEAST_SIZE_RATE', 'ROWS_PER_INTERVAL', 'MOST_EXTRA',
+__all__ = ['QUARTILES', 'OPTIMISM_CHARGE', 'SIZES', 'PATIENCE', 'LEAST_SIZE_RATE', 'ROWS_PER_INTERVAL', 'MOST_EXTRA', 'LOSS_TOL',
            'choose_series']
 
 # %% ../../nbs/book/4_inference/10_spline_size.ipynb #07f024fe
@@ -34,12 +34,13 @@ def _trial(sample: Sample, controls: Array, series: Series, workers: Workers) ->
     optimism = fit.scale * np.einsum("tij,tji->", parts.inverse_jacobian, parts.score_variance)
     return float(losses_and_ties(fit, workers)[0].sum() + OPTIMISM_CHARGE * optimism)
 
-# %% ../../nbs/book/4_inference/10_spline_size.ipynb #b7eeed18
+# %% ../../nbs/book/4_inference/10_spline_size.ipynb #f200229c
 SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60)
 PATIENCE = 3
 LEAST_SIZE_RATE = 1 / 7
 ROWS_PER_INTERVAL = 25
 MOST_EXTRA = 4  # intervals added to undersmooth
+LOSS_TOL = 1e-9  # losses this close are equal, and the smaller spline wins
 
 
 def _best_size(sample: Sample, controls: Array, degree: int, workers: Workers) -> int:
@@ -53,7 +54,7 @@ def _best_size(sample: Sample, controls: Array, degree: int, workers: Workers) -
     for size in sizes:
         lower = BSplineBasis(n_intervals=size, degree=max(degree - 1, 0))
         losses.append(_trial(sample, controls, lower._fit(sample.w, sample.weights, sample.schema.key), workers))
-        best = int(np.argmax(np.array(losses) <= min(losses) * (1 + 1e-9)))
+        best = int(np.argmax(np.array(losses) <= min(losses) * (1 + LOSS_TOL)))
         if len(losses) > best + PATIENCE:
             break
     return min(sizes[best] + min(sizes[best], MOST_EXTRA), most)
