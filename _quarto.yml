@@ -56,6 +56,7 @@ website:
               - book/2_series/2_coordinates.ipynb
               - book/2_series/3_design.ipynb
               - book/2_series/4_functionals.ipynb
+              - book/2_series/5_breaks.ipynb
           - section: "The exact fit (qr)"
             contents:
               - book/3_qr/1_simplex.ipynb

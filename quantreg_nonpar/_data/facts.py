@@ -16,7 +16,8 @@ from .schema import Schema
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['GRID_SIZE', 'default_grid', 'typical_value', 'Facts', 'find_facts']
+__all__ = ['GRID_SIZE', 'TIGHT_BY_GAP', 'TIGHT_BY_RANGE', 'BULK_SHARE', 'LEAST_GROUP_SHARE', 'default_grid', 'find_sites',
+           'typical_value', 'Facts', 'find_facts']
 
 # %% ../../nbs/book/1_data/5_facts.ipynb #28162654
 GRID_SIZE = 100
@@ -32,6 +33,50 @@ def default_grid(w: Array, weights: Array) -> tuple[Array, int]:
     # Where a heavy value takes several percentiles, its neighbours stand in for the repeats.
     return w[first[np.minimum(np.maximum.accumulate(index - steps), len(first) - GRID_SIZE) + steps]], len(first)
 
+# %% ../../nbs/book/1_data/5_facts.ipynb #1a70d170
+def _percentiles(values: Array, shares: Array, rows: float) -> Array:
+    """About a hundred of some sorted values, over the shares of the rows that they stand for."""
+    tail = 0.01 / 2.0 ** np.arange(max(int(np.log2(rows / 100)), 0) + 1, 0, -1)
+    edges = np.r_[0, tail, np.arange(1, 100) / 100, 1 - tail[::-1], 1]
+    middles = np.searchsorted(np.cumsum(shares), (edges[1:] + edges[:-1]) / 2 - 1e-10)
+    kept, which = np.unique(middles, return_inverse=True)
+    return np.array([values[kept], np.bincount(which, np.diff(edges))])
+
+# %% ../../nbs/book/1_data/5_facts.ipynb #05ca22e4
+TIGHT_BY_GAP, TIGHT_BY_RANGE = 0.45, 0.11
+BULK_SHARE = 0.75
+
+
+def _tight_groups(values: Array, shares: Array) -> list[slice]:
+    gaps, groups, open_parts = np.r_[np.inf, np.diff(values), np.inf], [], [(0, len(values))]
+    while open_parts:
+        a, b = open_parts.pop()
+        widest = min(TIGHT_BY_GAP * min(gaps[a], gaps[b]), TIGHT_BY_RANGE * (values[-1] - values[0]))
+        if b - a == 1 or (values[b - 1] - values[a] < widest and shares[a:b].sum() < BULK_SHARE):
+            groups.append(slice(a, b))
+        else:
+            cut = a + 1 + int(np.argmax(gaps[a + 1 : b]))
+            open_parts += [(cut, b), (a, cut)]
+    return groups
+
+# %% ../../nbs/book/1_data/5_facts.ipynb #d18bfdae
+LEAST_GROUP_SHARE = 0.006  # less is a few strays
+
+
+def find_sites(w: Array, weights: Array, *, merge: bool = True) -> tuple[Array, bool]:
+    """The sites of a sorted w over their shares of the rows (2 x sites), and whether they are groups of values."""
+    first = np.flatnonzero(np.r_[True, w[1:] != w[:-1]])
+    distinct = np.array([w[first], np.add.reduceat(weights, first) / weights.sum()])
+    values, shares = thinned = _percentiles(distinct[0], distinct[1], len(w))
+    groups = [group for group in _tight_groups(values, shares) if shares[group].sum() > LEAST_GROUP_SHARE]
+    if (
+        merge
+        and sum(g.stop > g.start + 1 for g in groups) > 1
+        and 2 * len(groups) <= np.sum(shares > LEAST_GROUP_SHARE)
+    ):
+        return np.array([(np.average(values[g], weights=shares[g]), shares[g].sum()) for g in groups]).T, True
+    return distinct if len(first) <= GRID_SIZE or len(values) < GRID_SIZE / 10 else thinned, False
+
 # %% ../../nbs/book/1_data/5_facts.ipynb #ea4cdec7
 def typical_value(values: pd.Series, weights: Array, *, factor: bool) -> Any:
     if not factor:
@@ -41,7 +86,7 @@ def typical_value(values: pd.Series, weights: Array, *, factor: bool) -> Any:
     share = (np.bincount(coded.codes, weights) / weights.sum()).round(12)
     return coded.categories[int(np.argmax(share.cumsum() >= 0.5 - 1e-10 if coded.ordered else share))]
 
-# %% ../../nbs/book/1_data/5_facts.ipynb #7bad00f5
+# %% ../../nbs/book/1_data/5_facts.ipynb #30b54e3d
 @dataclass(frozen=True)
 class Facts:
     """What is kept of a sample beside its rows."""
@@ -58,8 +103,11 @@ class Facts:
     distinct_y: int
     tie_chance: float  # that two rows drawn at random have the same outcome
     notes: tuple[str, ...]  # what was dropped or converted
+    sites: Array | None = None  # as from `find_sites`; None in an older pickle
+    grouped: bool = False
+    piles: tuple[tuple[float, float], ...] = ()  # an end of the outcome's range and its share, if rows tie there
 
-# %% ../../nbs/book/1_data/5_facts.ipynb #c0075fdb
+# %% ../../nbs/book/1_data/5_facts.ipynb #93ec565b
 def find_facts(
     schema: Schema, frame: pd.DataFrame, order: NDArray[np.intp], y: Array, weights: Array,
     cluster: NDArray[np.intp] | None, rows_given: int, notes: tuple[str, ...],
@@ -68,7 +116,9 @@ def find_facts(
     n, w, by_frame = len(y), frame[schema.key.name].to_numpy()[order], np.empty_like(weights)
     by_frame[order] = weights
     factors = schema.controls.formula.factors | {name for name in frame if schema.columns[name].kind == "factor"}
-    (grid, distinct), shares = default_grid(w, weights), np.unique(y, return_counts=True)[1] / n
+    (grid, distinct), (sites, grouped) = default_grid(w, weights), find_sites(w, weights)
+    outcomes, counts = np.unique(y, return_counts=True)
+    shares = counts / n
     sizes = None if cluster is None else np.bincount(cluster, weights)
     return Facts(
         rows_given=rows_given,
@@ -83,4 +133,7 @@ def find_facts(
         distinct_y=len(shares),
         tie_chance=float(shares @ shares),
         notes=notes,
+        sites=sites,
+        grouped=grouped,
+        piles=tuple((float(outcomes[end]), float(shares[end])) for end in (0, -1) if counts[end] > 1),
     )

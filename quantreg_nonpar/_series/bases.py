@@ -19,8 +19,8 @@ from .._data.columns import DAY, Column
 from .._support.checks import MAX_TERMS, Array, check_size, listing, top_level, weighted_quantile, whole
 
 # %% auto #0
-__all__ = ['Basis', 'SERIES', 'Series', 'Splines', 'BSplineBasis', 'Polynomials', 'PolynomialBasis', 'Waves', 'FourierBasis',
-           'Indicators', 'IndicatorBasis']
+__all__ = ['Basis', 'SERIES', 'Series', 'Splines', 'splines_on', 'BSplineBasis', 'Polynomials', 'PolynomialBasis', 'Waves',
+           'FourierBasis', 'Indicators', 'IndicatorBasis']
 
 # %% ../../nbs/book/2_series/1_bases.ipynb #8efeb630
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +55,7 @@ def _need_values(distinct: int, degree: int, key: Column) -> None:
             f"Use degree={distinct - 1}, or basis=None."
         )
 
-# %% ../../nbs/book/2_series/1_bases.ipynb #e589d9f7
+# %% ../../nbs/book/2_series/1_bases.ipynb #c689406f
 @dataclass(frozen=True, kw_only=True)
 class Splines(Series):
     knots: Array
@@ -68,7 +68,7 @@ class Splines(Series):
         return BSpline(self.knots, terms, self.degree)(w, nu=k)
 
 
-def _splines(breaks: Array, degree: int, asked: int, key: Column) -> Splines:
+def splines_on(breaks: Array, degree: int, key: Column, asked: int = 0) -> Splines:
     count, shape = len(breaks) - 1, {1: "linear", 2: "quadratic", 3: "cubic"}.get(degree, f"degree-{degree}")
     merged = f"Tied knots were merged: {key.name!r} has {count} spline intervals, not the {asked} asked for."
     return Splines(
@@ -102,7 +102,7 @@ def _given_breaks(given: Any, w: Array, key: Column) -> Array:
         )
     return np.unique(breaks)
 
-# %% ../../nbs/book/2_series/1_bases.ipynb #dbc2081e
+# %% ../../nbs/book/2_series/1_bases.ipynb #6fe50a5e
 @top_level
 @dataclass(frozen=True)
 class BSplineBasis:
@@ -113,7 +113,8 @@ class BSplineBasis:
     breaks : sequence, optional
         The ends of the intervals, including both ends of the range of the key covariate.
     n_intervals : int, optional
-        The number of intervals, with breaks at quantiles. With neither argument it is chosen from the data.
+        The number of intervals, with breaks at quantiles. With neither argument, their number and places are
+        chosen from the data.
     degree : int
         The degree of the pieces; 3 is cubic.
     """
@@ -130,6 +131,8 @@ class BSplineBasis:
             return
         if self.n_intervals is not None:
             raise ValueError("Give breaks or n_intervals, not both.")
+        if hasattr(self.breaks, "__len__") and not isinstance(self.breaks, np.ndarray):  # before a range is built
+            check_size(len(self.breaks), MAX_TERMS, "The number of breaks", "Use a smaller basis.")
         if np.ndim(self.breaks) != 1 or len(self.breaks) < 2:
             raise ValueError("breaks must list two values or more, both ends included. For a count use n_intervals=.")
         _count(len(self.breaks), "The number of breaks", 2)
@@ -140,9 +143,9 @@ class BSplineBasis:
 
     def _fit(self, w: Array, weights: Array, key: Column) -> Series:
         if self.breaks is not None:
-            return _splines(_given_breaks(self.breaks, w, key), self.degree, len(self.breaks) - 1, key)
+            return splines_on(_given_breaks(self.breaks, w, key), self.degree, key, len(self.breaks) - 1)
         asked = self.n_intervals or 1
-        return _splines(_quantile_breaks(w, weights, asked, self.degree, key), self.degree, asked, key)
+        return splines_on(_quantile_breaks(w, weights, asked, self.degree, key), self.degree, key, asked)
 
 # %% ../../nbs/book/2_series/1_bases.ipynb #131f9c95
 @dataclass(frozen=True, kw_only=True)
