@@ -53,7 +53,7 @@ class FittedModel:
         """Rows x levels."""
         return self.coefficients.evaluate(functional.on_x, functional.on_z)
 
-# %% ../../nbs/book/6_analysis/2_fitted_model.ipynb #3cd7bf5d
+# %% ../../nbs/book/6_analysis/2_fitted_model.ipynb #3ca53998
 NO_DRAWS = "process='none' makes no draws. Use update(process='auto') first."
 
 
@@ -63,4 +63,5 @@ def surface_of(model: FittedModel, functional: Functional, own_error: tuple[Arra
     (sampling, extra), on_z, variance = own_error or (None, 0.0), functional.on_z, None
     if model.draws.covariance is not None:
         variance = np.array([(on_z @ V * on_z).sum(axis=1) for V in model.draws.covariance]).T + extra
-    return Surface(model.estimate(functional), on_z, model.draws.delta, sampling, variance, model.coefficients.rounding)
+    rounding, mirrored = model.coefficients.rounding, model.draws.kind.refits
+    return Surface(model.estimate(functional), on_z, model.draws.delta, sampling, variance, rounding, mirrored)

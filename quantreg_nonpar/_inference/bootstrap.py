@@ -35,7 +35,7 @@ def _mammen(count: int, seed: int, number: int) -> Array:
     golden = (1 + np.sqrt(5)) / 2
     return np.where(stream(seed, number).random((1, count)) < golden / np.sqrt(5), 1 - golden, golden)
 
-# %% ../../nbs/book/4_inference/03_bootstrap.ipynb #06135efa
+# %% ../../nbs/book/4_inference/03_bootstrap.ipynb #0da642fd
 @dataclass(frozen=True)
 class Bootstrap:
     """All that a worker needs."""
@@ -55,10 +55,10 @@ class Bootstrap:
             extra = exponential_weights(len(fit.weights), self.cluster, self.seed, number)
             return fit.weights * extra, np.zeros_like(fit.beta)
         if self.cluster is None or self.sign is None:
-            tilt = pivotal_scores(fit.problem.Z, fit.weights, fit.taus, self.seed, range(number, number + 1))
+            score = pivotal_scores(fit.problem.Z, fit.weights, fit.taus, self.seed, range(number, number + 1))
         else:
-            tilt = multiplier_scores(fit, self.sign, self.cluster, _mammen(self.cluster.max() + 1, self.seed, number))
-        return fit.weights, tilt[0]
+            score = multiplier_scores(fit, self.sign, self.cluster, _mammen(self.cluster.max() + 1, self.seed, number))
+        return fit.weights, -score[0]
 
 # %% ../../nbs/book/4_inference/03_bootstrap.ipynb #ac1498d9
 TILT_NUDGES = 50  # a tilt shrinks by this many, or the nudge in the level could tip a flat ray downhill

@@ -22,22 +22,23 @@ from .._support.parallel import Workers, stream
 __all__ = ['PROCESSES', 'LEAST_BOOTSTRAP_SHARE', 'BOOTSTRAP_HALFWAY', 'LEAST_FREEDOM', 'CHI_STREAM', 'LEAST_KERNEL_SHARE',
            'KERNEL_HALFWAY', 'SETS_KEPT', 'Process', 'Draws', 'ExactDraws']
 
-# %% ../../nbs/book/4_inference/08_processes.ipynb #91895fb7
+# %% ../../nbs/book/4_inference/08_processes.ipynb #63d323d5
 @dataclass(frozen=True)
 class Process:
     name: str  # as `result.process` gives it
     title: str  # for the report
     default_count: int
     detail: str = ""
+    refits: bool = False  # whether the draws rest on refits, and so are mirrored
     reweights: bool = False  # whether draw b is a refit with `exponential_weights(..., seed, b)`
 
 
 PROCESSES = {
     "pivotal": Process("pivotal", "pivotal", 1000),
     "gaussian": Process("gaussian", "Gaussian", 1000),
-    "wbootstrap": Process("wbootstrap", "weighted bootstrap", 200, reweights=True),
-    "gbootstrap": Process("gbootstrap", "gradient bootstrap", 200),
-    "calibrated": Process("calibrated", "calibrated bootstrap", 200),
+    "wbootstrap": Process("wbootstrap", "weighted bootstrap", 200, refits=True, reweights=True),
+    "gbootstrap": Process("gbootstrap", "gradient bootstrap", 200, refits=True),
+    "calibrated": Process("calibrated", "calibrated bootstrap", 200, refits=True),
     "steadied": Process("gaussian", "Gaussian", 1000, " with a steadied Jacobian"),  # only through "auto"
 }
 
