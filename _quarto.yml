@@ -90,7 +90,8 @@ website:
             contents:
               - book/7_reporting/1_tables.ipynb
               - book/7_reporting/2_reporting.ipynb
-              - book/7_reporting/3_plots.ipynb
+              - book/7_reporting/3_fine_grid.ipynb
+              - book/7_reporting/4_plots.ipynb
           - section: "The interface (api)"
             contents:
               - book/8_api/1_storage.ipynb

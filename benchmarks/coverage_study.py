@@ -1,4 +1,4 @@
-"""How often the bands hold the truth, how wide they are, and the size and power of the tests.
+"""How often the bands hold the truth, how wide they are, how far off the estimate is, and the size and power of the tests.
 
 Run it with `make coverage`. It writes results/coverage.csv and results/tests.csv, which the manual shows.
 """
@@ -15,14 +15,18 @@ from joblib import Parallel, delayed
 from truths import FAINT, FLAT, REPORTED, Array, Population
 
 import quantreg_nonpar as qn
+from quantreg_nonpar._series.breaks import Spacing, place_breaks
 
 RESULTS = Path(__file__).parent / "results"
 TAUS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 SIZES = (500, 2_000, 10_000)
-SAMPLES = {500: 400, 2_000: 400, 10_000: 200, 12_000: 400}  # refitting 10,000 rows is the costliest
+SAMPLES = {250: 400, 500: 400, 2_000: 400, 10_000: 300, 12_000: 400}  # refitting 10,000 rows is the costliest
 ORACLE_SAMPLES = 200
 # One more size, at the default levels, is where the default call turns analytic.
 AMPLE, QUARTILES = 12_000, TAUS[1:-1]
+FEW_SUBJECTS = 250  # rows of the population with visits: 25 subjects
+AWKWARD = ("bunched", "discrete", "visits", "long-tailed")  # these try the default alone
+RIVALS, RIVAL_SAMPLES = (1, 2, 4, 8), 100  # fixed numbers of intervals, to set the default's error against
 FUNCTIONALS = {
     "curve": {"nderivs": 0, "average": False},
     "slope": {"nderivs": 1, "average": False},
@@ -65,46 +69,57 @@ def intervals(result: qn.NpqrResult) -> int:
     return len(result.coefficients) - 5  # less the intercept, two controls, and two for being cubic
 
 
-def processes(population: Population, n: int, seed: int) -> list[str]:
-    """The gradient bootstrap, whose draws no other process shares, runs on every eighth sample."""
+def processes(name: str, n: int, seed: int) -> list[str]:
+    """The gradient bootstrap, whose draws no other process shares, runs on every fourth sample."""
+    if name in AWKWARD:
+        return ["auto"]
     if n == AMPLE:
         return ["auto", "gaussian"]
-    pivotal = ["pivotal"] * (population.sampling != "clustered")
-    return ["auto", *pivotal, "gaussian", "wbootstrap", *["gbootstrap"] * (seed % 8 == 0)]
+    return ["auto", *["pivotal"] * (name != "clustered"), "gaussian", "wbootstrap", *["gbootstrap"] * (seed % 4 == 0)]
 
 
-def one_sample(population: Population, n: int, seed: int, which: list[str] | None = None) -> list[dict[str, Any]]:
+def one_sample(population: Population, n: int, seed: int, which: list[str]) -> list[dict[str, Any]]:
     rows = []
     with warnings.catch_warnings(action="ignore", category=qn.NpqrWarning):
         base, typical = fit(population, n, seed)
         truths = {name: truth(population, name, base, typical) for name in FUNCTIONALS}
-        for process in which or processes(population, n, seed):
+        for process in which:
             for name, options in FUNCTIONALS.items():
                 result = base.update(process=process, B=200 if process in ("pivotal", "gaussian") else None, **options)
-                lower, upper = np.moveaxis(result.ci, 2, 0)
+                true, (lower, upper) = truths[name], np.moveaxis(result.ci, 2, 0)
                 rows.append(
                     {
+                        "seed": seed,
                         "process": process,
                         "functional": name,
                         "intervals": intervals(base),
-                        "covered": bool(((lower <= truths[name]) & (truths[name] <= upper)).all()),
+                        "covered": bool(((lower <= true) & (true <= upper)).all()),
+                        "lower": bool((result.ci_one_sided[..., 0] <= true).all()),
+                        "upper": bool((result.ci_one_sided[..., 1] >= true).all()),
                         "width": (upper - lower).mean(),
+                        "square": np.mean((result.point_est - true) ** 2),
                         "analytic": result.process == "gaussian",
                     }
                 )
     return rows
 
 
-def one_error(population: Population, n: int, seed: int, size: int) -> list[Array]:
+def one_error(population: Population, n: int, seed: int, size: int, *, as_default: bool) -> list[Array]:
+    """The errors with a fixed number of intervals, whose breaks are placed as the default's or else at quantiles."""
     with warnings.catch_warnings(action="ignore", category=qn.NpqrWarning):
         base, typical = fit(population, n, seed, basis=qn.BSplineBasis(n_intervals=size))
+        if as_default:
+            facts = base._answer.model.facts
+            spacing = Spacing(facts.sites, facts.span, facts.effective_rows, 3)
+            base = base.update(basis=qn.BSplineBasis(place_breaks(spacing, min(size, spacing.room))))
         estimates = {name: base.update(**options).point_est for name, options in FUNCTIONALS.items()}
     return [value - truth(population, name, base, typical) for name, value in estimates.items()]
 
 
 def oracle_widths(pool: Parallel, population: Population, n: int, size: int) -> dict[tuple[str, int], float]:
     """The mean width of the band that knows the estimator's true spread and critical value, and has no bias."""
-    samples = pool(delayed(one_error)(population, n, 10_000 + seed, size) for seed in range(ORACLE_SAMPLES))
+    seeds = range(10_000, 10_000 + ORACLE_SAMPLES)
+    samples = pool(delayed(one_error)(population, n, seed, size, as_default=True) for seed in seeds)
     widths = {}
     for name, errors in zip(FUNCTIONALS, map(np.array, zip(*samples))):
         spread = errors.std(axis=0, ddof=1)
@@ -113,21 +128,41 @@ def oracle_widths(pool: Parallel, population: Population, n: int, size: int) -> 
     return widths
 
 
-def coverage_cell(pool: Parallel, population: Population, n: int) -> pd.DataFrame:
-    samples = pool(delayed(one_sample)(population, n, seed) for seed in range(SAMPLES[n]))
+def least_squares(pool: Parallel, population: Population, n: int) -> pd.Series:
+    """For each functional, the mean squared error of the rival that is best in hindsight."""
+    squares = []
+    for size in RIVALS:
+        samples = pool(delayed(one_error)(population, n, seed, size, as_default=False) for seed in range(RIVAL_SAMPLES))
+        squares.append([np.mean(np.square(errors)) for errors in zip(*samples)])
+    return pd.Series(np.min(squares, axis=0), list(FUNCTIONALS))
+
+
+def coverage_cell(pool: Parallel, name: str, n: int) -> pd.DataFrame:
+    population, seeds = REPORTED[name], range(SAMPLES[n])
+    samples = pool(delayed(one_sample)(population, n, seed, processes(name, n, seed)) for seed in seeds)
     oracle: dict[tuple[str, int], float] = {}
     for size, count in Counter(rows[0]["intervals"] for rows in samples).items():
         if count >= 0.1 * SAMPLES[n]:
             oracle |= oracle_widths(pool, population, n, size)
     table = pd.DataFrame([row for rows in samples for row in rows])
     table["ratio"] = table.width / [oracle.get(key, np.nan) for key in zip(table.functional, table.intervals)]
-    return table.groupby(["process", "functional"], sort=False, as_index=False).agg(
+    table["rivalled"] = table.square.where(table.seed < RIVAL_SAMPLES) / table.functional.map(
+        least_squares(pool, population, n)
+    )
+    cell = table.groupby(["process", "functional"], sort=False, as_index=False).agg(
         samples=("covered", "size"),
         coverage=("covered", "mean"),
+        lower=("lower", "mean"),
+        upper=("upper", "mean"),
         width=("ratio", "mean"),
+        error=("square", lambda squares: squares.mean() ** 0.5),
+        error_ratio=("rivalled", lambda ratios: ratios.mean() ** 0.5),
         analytic=("analytic", "mean"),
         intervals=("intervals", "median"),
     )
+    default = cell.query("process == 'auto'")[["coverage", "width", "error_ratio"]].round(3).to_numpy().tolist()
+    print(f"{time.strftime('%X')} n={n} {name}: {default}", flush=True)
+    return cell.assign(population=name, n=n)
 
 
 def rejections(population: Population, n: int, seed: int) -> list[dict[str, Any]]:
@@ -156,15 +191,12 @@ def tests_cell(pool: Parallel, population: Population, n: int, count: int) -> pd
 def main() -> None:
     start, bands, tests = time.perf_counter(), [], []
     with Parallel(n_jobs=-1) as pool:
+        bands.append(coverage_cell(pool, "visits", FEW_SUBJECTS))
         for n in SIZES:
-            for name, population in REPORTED.items():
-                bands.append(coverage_cell(pool, population, n).assign(population=name, n=n))
-                default = bands[-1].query("process == 'auto'")[["coverage", "width"]].round(3).to_numpy().tolist()
-                print(f"{time.perf_counter() - start:5.0f} s  n={n} {name}: {default}", flush=True)
+            bands += [coverage_cell(pool, name, n) for name in REPORTED]
             tests.append(tests_cell(pool, FLAT, n, SAMPLES[n]).assign(measure="size", n=n))
             tests.append(tests_cell(pool, FAINT, n, SAMPLES[n] // 4).assign(measure="power", n=n))
-        for name in ("normal", "skewed", "heavy"):
-            bands.append(coverage_cell(pool, REPORTED[name], AMPLE).assign(population=name, n=AMPLE))
+        bands += [coverage_cell(pool, name, AMPLE) for name in ("normal", "skewed", "heavy")]
     RESULTS.mkdir(exist_ok=True)
     pd.concat(bands).round(4).to_csv(RESULTS / "coverage.csv", index=False)
     pd.concat(tests).round(4).to_csv(RESULTS / "tests.csv", index=False)

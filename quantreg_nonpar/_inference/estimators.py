@@ -24,7 +24,7 @@ from .._support.parallel import Workers
 __all__ = ['SCALE_TOL', 'SIZE_TOL', 'EXACT_SERIES', 'ESTIMATORS', 'Coefficients', 'DrawSource', 'Estimator', 'coefficients_of',
            'ExactSeries']
 
-# %% ../../nbs/book/4_inference/11_estimators.ipynb #f44e5c6c
+# %% ../../nbs/book/4_inference/11_estimators.ipynb #52c4fb09
 @dataclass(frozen=True)
 class Coefficients:
     """The fitted quantile at level `taus[t]` is `centre + z @ beta[t]`."""
@@ -36,6 +36,7 @@ class Coefficients:
     rounding: float  # an error in beta that is too small to be real
     objective: Array  # the weighted check loss at each level
     most_on_fit: int  # the most rows that lie exactly on one fitted quantile
+    reach: tuple[float, float] | None = None  # the least and greatest fitted value of any row, at the outermost levels
 
     def evaluate(self, on_x: Array, on_z: Array) -> Array:
         """Rows x levels, for the same loadings on x, whose first column is the intercept, and on z."""
@@ -59,7 +60,7 @@ class Estimator(Protocol):
     def choose_process(self, asked: str, evidence: Evidence) -> str:
         """The key in PROCESSES for the argument `process`. Raises ValueError for one that cannot apply."""
 
-# %% ../../nbs/book/4_inference/11_estimators.ipynb #4e27fceb
+# %% ../../nbs/book/4_inference/11_estimators.ipynb #82917495
 SCALE_TOL, SIZE_TOL = 1e-10, 1e-14  # rounding, per unit of the residuals' scale and of the coefficients' size
 
 
@@ -67,8 +68,9 @@ def coefficients_of(fit: Fit, sample: Sample, workers: Workers) -> Coefficients:
     """An exact fit, out of the solver's units."""
     losses, on_fit = losses_and_ties(fit, workers)
     rounding = SCALE_TOL * fit.scale + SIZE_TOL * float(np.abs(fit.rough).max())
-    objective = losses * sample.weight_scale
-    return Coefficients(fit.taus, fit.coefficients, fit.centre, fit.scale, rounding, objective, on_fit)
+    objective, outermost = losses * sample.weight_scale, fit.coefficients[[0, -1]] @ fit.problem.Z.T
+    reach = fit.centre + float(outermost.min()), fit.centre + float(outermost.max())
+    return Coefficients(fit.taus, fit.coefficients, fit.centre, fit.scale, rounding, objective, on_fit, reach)
 
 # %% ../../nbs/book/4_inference/11_estimators.ipynb #ce1fda5c
 class ExactSeries:

@@ -19,8 +19,8 @@ from .._support.checks import Array
 from .._support.parallel import Workers, stream
 
 # %% auto #0
-__all__ = ['PROCESSES', 'LEAST_BOOTSTRAP_SHARE', 'BOOTSTRAP_HALFWAY', 'LEAST_FREEDOM', 'CHI_STREAM', 'LEAST_KERNEL_SHARE',
-           'KERNEL_HALFWAY', 'SETS_KEPT', 'Process', 'Draws', 'ExactDraws']
+__all__ = ['PROCESSES', 'LEAST_BOOTSTRAP_SHARE', 'BOOTSTRAP_HALFWAY', 'LEAST_FREEDOM', 'LOCAL_FREEDOM', 'CHI_STREAM',
+           'LEAST_KERNEL_SHARE', 'KERNEL_HALFWAY', 'SETS_KEPT', 'Process', 'Draws', 'ExactDraws']
 
 # %% ../../nbs/book/4_inference/08_processes.ipynb #63d323d5
 @dataclass(frozen=True)
@@ -62,10 +62,10 @@ class Draws:
         """The process, count and seed that were asked for."""
         return self.process, len(self.delta), self.seed
 
-# %% ../../nbs/book/4_inference/08_processes.ipynb #54e26805
+# %% ../../nbs/book/4_inference/08_processes.ipynb #2ca56fa7
 LEAST_BOOTSTRAP_SHARE = 0.6
 BOOTSTRAP_HALFWAY = 200  # rows or clusters per term at which the share would be one half
-LEAST_FREEDOM = 2
+LEAST_FREEDOM, LOCAL_FREEDOM = 2, 100
 CHI_STREAM = (0, 1)  # a key of two numbers is no draw's own
 
 
@@ -77,7 +77,7 @@ def _calibrated(fit: Fit, cluster: NDArray[np.intp] | None, refits: Draws, worke
     steady = fit.scale * gaussian_draws(fit, parts, None, count, seed + 1, quiet)  # a seed apart from the refits'
     delta = np.sqrt(share) * refits.delta + np.sqrt(1 - share) * steady
     if cluster is not None:
-        freedom = max(cluster_freedom(cluster, m), LEAST_FREEDOM)
+        freedom = np.clip(cluster_freedom(cluster, m), LEAST_FREEDOM, max(units / m, LOCAL_FREEDOM))
         delta *= np.sqrt(freedom / stream(seed, *CHI_STREAM).chisquare(freedom, count))[:, None, None]
     return Draws("calibrated", seed, delta)
 

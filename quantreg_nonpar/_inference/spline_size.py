@@ -40,17 +40,14 @@ def _trial(sample: Sample, controls: Array, series: Series, workers: Workers, su
     optimism = fit.scale * np.einsum("tij,tji->", parts.inverse_jacobian, parts.score_variance)
     return float(losses_and_ties(fit, workers)[0].sum() + (OPTIMISM_CHARGE + surcharge / design.Z.shape[1]) * optimism)
 
-# %% ../../nbs/book/4_inference/10_spline_size.ipynb #418db69c
+# %% ../../nbs/book/4_inference/10_spline_size.ipynb #ecd11725
 SMALL_SIZE = 2
 
 
 def _prices(spacing: Spacing, most: int, key: Column) -> Callable[[int], float]:
-    values, shares = spacing.sites
-
     @cache
     def error(size: int) -> float:
-        series = splines_on(place_breaks(spacing, size), max(spacing.degree, 1), key)
-        return slope_error(series.evaluate(values, 0), series.evaluate(values, 1), shares)
+        return slope_error(splines_on(place_breaks(spacing, size), max(spacing.degree, 1), key), *spacing.sites)
 
     return lambda size: error(size) / error(min(SMALL_SIZE, most))
 

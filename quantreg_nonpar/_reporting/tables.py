@@ -16,9 +16,9 @@ from .._inference.bands import Bands
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['quantity', 'band_name', 'row_labels', 'tidy']
+__all__ = ['quantity', 'band_name', 'held_controls', 'row_labels', 'tidy']
 
-# %% ../../nbs/book/7_reporting/1_tables.ipynb #1314f776
+# %% ../../nbs/book/7_reporting/1_tables.ipynb #044eb46b
 def quantity(answer: Answer) -> str:
     """What is estimated."""
     given, outcome, key = answer.arguments, answer.model.schema.outcome_name, answer.model.key
@@ -32,6 +32,14 @@ def quantity(answer: Answer) -> str:
 
 def band_name(answer: Answer) -> str:
     return f"{100 * (1 - answer.arguments.alpha):g}% {'uniform' if answer.arguments.uniform else 'pointwise'} band"
+
+
+def held_controls(answer: Answer) -> list[str]:
+    """Where the controls are held, if that matters."""
+    held, schema = answer.functional.held, answer.model.schema
+    if not held and answer.arguments.controls == "cell_mean" and answer.over_w:
+        return [f"their means at each value of {schema.key.name}"]
+    return [f"{name} = {schema.columns[name].text(value)}" for name, value in held.items()]
 
 # %% ../../nbs/book/7_reporting/1_tables.ipynb #177cbe4a
 def row_labels(answer: Answer) -> dict[str, Any]:
