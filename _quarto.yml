@@ -45,11 +45,17 @@ website:
           - section: "Data"
             contents:
               - book/1_data/1_columns.ipynb
-              - book/1_data/2_formulas.ipynb
-              - book/1_data/3_terms.ipynb
+              - book/1_data/2a_vocabulary.ipynb
+              - book/1_data/2b_snapshots.ipynb
+              - book/1_data/2c_formulas.ipynb
+              - book/1_data/3a_expressions.ipynb
+              - book/1_data/3b_expansion.ipynb
+              - book/1_data/3c_terms.ipynb
               - book/1_data/4_schema.ipynb
               - book/1_data/5_facts.ipynb
               - book/1_data/6_sample.ipynb
+              - book/1_data/7_jets.ipynb
+              - book/1_data/8_derivatives.ipynb
           - section: "Series"
             contents:
               - book/2_series/1_bases.ipynb
