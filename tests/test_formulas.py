@@ -405,7 +405,10 @@ def test_threads_are_all_refused_an_unseen_level():
                 result.predict(NEW.assign(z=9))
 
     with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(4) as pool:
+        before = list(warnings.filters)
         list(pool.map(ask, range(4)))
+        leaked = [rule for rule in warnings.filters if rule not in before]  # pandas sets some of its own
+        assert not any(issubclass(qn.NpqrWarning, rule[2]) for rule in leaked)
 
 
 def test_values_outside_a_factors_levels_are_refused():

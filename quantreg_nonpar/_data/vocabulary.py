@@ -20,7 +20,7 @@ from .._support.checks import MAX_CELLS, MAX_TERMS, check_size, listing
 # %% auto #0
 __all__ = ['VOCABULARY', 'unseen']
 
-# %% ../../nbs/book/1_data/2a_vocabulary.ipynb #9ea08791
+# %% ../../nbs/book/1_data/2a_vocabulary.ipynb #d27ca6c1
 def unseen(values: Any, categories: Any) -> list[Any]:
     """The distinct values that are not among the categories."""
     series, known = pd.Series(values), set(categories)
@@ -34,7 +34,7 @@ def _factor(values: Any, *args: Any, levels: Any = None, **kwargs: Any) -> Any:
     count = series.nunique() if levels is None else len(levels)
     check_size(count, MAX_TERMS, "The number of levels", "Group them, or leave the column out.")
     if series.dtype.kind == "f" and (series % 1 == 0).all() and series.abs().max() < 2**63:
-        series = series.astype("int64")  # so that the category is called 2 and not 2.0
+        series = pd.Series(series.to_numpy(float).astype(np.int64))  # so that the category is called 2 and not 2.0
     if levels is not None:
         if others := unseen(series, levels):
             raise ValueError(f"levels leaves out {listing(others)}. List them too, or leave those rows out.")
