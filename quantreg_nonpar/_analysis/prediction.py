@@ -58,7 +58,7 @@ def predict(model: FittedModel, newdata: Any, *, sort: bool = False) -> pd.DataF
     warn(said(crossing(model, values[complete], frame[model.key.name].to_numpy(), "newdata")))
     return pd.DataFrame(values, index=data.index, columns=pd.Index(model.taus, name="tau", copy=True))
 
-# %% ../../nbs/book/6_analysis/7_prediction.ipynb #7dbb25bf
+# %% ../../nbs/book/6_analysis/7_prediction.ipynb #df8731d2
 @one_blas_thread()
 def centile(model: FittedModel, newdata: Any, beyond: str) -> pd.Series:
     data, schema, taus = as_frame(newdata, "newdata"), model.schema, model.taus
@@ -67,9 +67,9 @@ def centile(model: FittedModel, newdata: Any, beyond: str) -> pd.Series:
         raise ValueError("centile interpolates between levels, so it needs two taus or more. Use update(taus=...).")
     frame, complete = _clean(schema, data, list(schema.columns))
     q = np.sort(_quantiles(model, frame), axis=1)
-    y = schema.outcome.checked(schema.outcome.matrix(frame), "newdata") if len(frame) else q[:, :1]
     if len(frame) and schema.outcome.forgetful:
         raise ValueError("The outcome in formula depends on the other rows. Compute it as a column first.")
+    y = schema.outcome.checked(schema.outcome.matrix(frame), "newdata") if len(frame) else q[:, :1]
 
     upper = (q <= y).sum(axis=1, keepdims=True).clip(1, len(taus) - 1)
     low, high = np.take_along_axis(q, upper - 1, 1), np.take_along_axis(q, upper, 1)

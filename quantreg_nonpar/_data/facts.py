@@ -16,8 +16,8 @@ from .schema import Schema
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['GRID_SIZE', 'TIGHT_BY_GAP', 'TIGHT_BY_RANGE', 'BULK_SHARE', 'LEAST_GROUP_SHARE', 'default_grid', 'find_sites',
-           'typical_value', 'Facts', 'find_facts']
+__all__ = ['GRID_SIZE', 'TIGHT_BY_GAP', 'TIGHT_BY_RANGE', 'BULK_SHARE', 'LEAST_GROUP_SHARE', 'GROUPS_PER_VALUE', 'default_grid',
+           'find_sites', 'typical_value', 'Facts', 'find_facts']
 
 # %% ../../nbs/book/1_data/5_facts.ipynb #28162654
 GRID_SIZE = 100
@@ -59,8 +59,9 @@ def _tight_groups(values: Array, shares: Array) -> list[slice]:
             open_parts += [(cut, b), (a, cut)]
     return groups
 
-# %% ../../nbs/book/1_data/5_facts.ipynb #d18bfdae
+# %% ../../nbs/book/1_data/5_facts.ipynb #21483616
 LEAST_GROUP_SHARE = 0.006  # less is a few strays
+GROUPS_PER_VALUE = 0.7
 
 
 def find_sites(w: Array, weights: Array, *, merge: bool = True) -> tuple[Array, bool]:
@@ -69,11 +70,8 @@ def find_sites(w: Array, weights: Array, *, merge: bool = True) -> tuple[Array, 
     distinct = np.array([w[first], np.add.reduceat(weights, first) / weights.sum()])
     values, shares = thinned = _percentiles(distinct[0], distinct[1], len(w))
     groups = [group for group in _tight_groups(values, shares) if shares[group].sum() > LEAST_GROUP_SHARE]
-    if (
-        merge
-        and sum(g.stop > g.start + 1 for g in groups) > 1
-        and 2 * len(groups) <= np.sum(shares > LEAST_GROUP_SHARE)
-    ):
+    lumps, count = sum(g.stop > g.start + 1 for g in groups), np.sum(shares > LEAST_GROUP_SHARE)
+    if merge and lumps > 1 and len(groups) <= GROUPS_PER_VALUE * count:
         return np.array([(np.average(values[g], weights=shares[g]), shares[g].sum()) for g in groups]).T, True
     return distinct if len(first) <= GRID_SIZE or len(values) < GRID_SIZE / 10 else thinned, False
 

@@ -14,10 +14,10 @@ from .._qr.simplex import TINY
 from .._support.checks import Array, weighted_quantile
 
 # %% auto #0
-__all__ = ['ROWS_PER_TERM', 'CAP_QUANTILE', 'CAP_SCALES', 'SCORING_STEPS', 'RIDGE', 'NOISE', 'LOG_RANGE', 'cluster_freedom',
-           'steady_sandwich']
+__all__ = ['ROWS_PER_TERM', 'CAP_QUANTILE', 'CAP_SCALES', 'SCORING_STEPS', 'RIDGE', 'NOISE', 'LOG_RANGE', 'row_scales',
+           'cluster_freedom', 'steady_sandwich']
 
-# %% ../../nbs/book/4_inference/07_steady_sandwich.ipynb #65d0f65f
+# %% ../../nbs/book/4_inference/07_steady_sandwich.ipynb #b29982ba
 ROWS_PER_TERM = 2  # with fewer off the fit, the scale is flat
 CAP_QUANTILE, CAP_SCALES = 0.98, 4  # a residual's size is capped at this quantile, and at this many of its own scale
 SCORING_STEPS, RIDGE = 8, 0.5
@@ -25,7 +25,7 @@ NOISE = 0.8  # n times the variance of a coefficient
 LOG_RANGE = 7
 
 
-def _scales(Z: Array, r: Array, weights: Array) -> Array:
+def row_scales(Z: Array, r: Array, weights: Array) -> Array:
     (n, m), off = Z.shape, r != 0
     if off.sum() < ROWS_PER_TERM * m:
         return np.ones(n)
@@ -48,11 +48,11 @@ def _sparsity(scaled: Array, weights: Array, width: float) -> float:
     low, high = weighted_quantile(scaled[off], [max(here - width, 0), min(here + width, 1)], weights[off])
     return float(high - low) / (2 * width)
 
-# %% ../../nbs/book/4_inference/07_steady_sandwich.ipynb #1345448e
+# %% ../../nbs/book/4_inference/07_steady_sandwich.ipynb #75c6e3e6
 def _inverse_jacobian(fit: Fit) -> Array:
     """Levels x terms x terms, in the solver's units."""
     Z, weights, middle = fit.problem.Z, fit.weights, int(np.abs(fit.taus - 0.5).argmin())
-    scales = _scales(Z, fit.residuals(slice(middle, middle + 1))[0], weights)
+    scales = row_scales(Z, fit.residuals(slice(middle, middle + 1))[0], weights)
     sparsity = [
         _sparsity(r / scales, weights, level_width(tau, len(Z)))
         for group in fit.groups()

@@ -52,7 +52,7 @@ def _abscissa(answer: Answer, w: Array, axis: Any) -> Array:
     axis.set_major_formatter(mdates.ConciseDateFormatter(locator, tz=key.zone))
     return w + mdates.date2num(np.datetime64("1970-01-01"))
 
-# %% ../../nbs/book/7_reporting/4_plots.ipynb #012d6f28
+# %% ../../nbs/book/7_reporting/4_plots.ipynb #414e92b1
 def _stroke(ax: Any, x: Array, y: Array, band: Array | None, colour: Any, label: str, marked: Any) -> None:
     """A curve and its band, with markers at some positions. A single point gets an error bar."""
     label = literal(" " * label.startswith("_") + label)  # matplotlib would leave it out of the legend
@@ -72,7 +72,7 @@ def _finish(answer: Answer, ax: Any, *, banded: bool, colour: Any = "0.4") -> No
     if banded:
         handles.append(Patch(color=colour, alpha=0.22, linewidth=0, label=literal(band_name(answer))))
     ax.set_ylabel(literal(quantity(answer)))
-    ax.legend(handles=handles, frameon=False, fontsize="small", ncols=1 + (len(handles) > 8))
+    ax.legend(handles=handles, edgecolor="none", framealpha=0.75, fontsize="small", ncols=1 + (len(handles) > 8))
     ax.spines[["top", "right"]].set_visible(False)
 
 # %% ../../nbs/book/7_reporting/4_plots.ipynb #21f57eae
