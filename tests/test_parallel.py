@@ -1,10 +1,13 @@
 """Threads, a real Dask cluster on loopback, the progress bar, Ctrl-C, and the compilation cache."""
 
+import io
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import threading
+import warnings
 from pathlib import Path
 
 import joblib
@@ -13,6 +16,7 @@ import pytest
 from helpers import PROCESSES, quiet, survey
 
 import quantreg_nonpar as qn
+from quantreg_nonpar._support.parallel import Workers
 
 DATA = survey(20_000).assign(group=np.arange(20_000) // 5)
 
@@ -74,10 +78,63 @@ def test_dask_survives_the_loss_of_a_worker(client, victim):
     )
 
 
-def test_progress_bar(capsys):
-    for progress, shown in [(True, True), (False, False)]:
-        quiet(survey(), progress=progress)
-        assert ("Draws" in capsys.readouterr().err) == shown
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_large_work_reaches_dask_whole_and_without_a_warning(client):
+    values = np.random.default_rng(0).random(2_500_000)
+    with joblib.parallel_config(backend="dask"):
+        taken = Workers().draws(values.take, 6, 2)
+    np.testing.assert_array_equal(np.concatenate(taken), values[:6])
+
+
+@pytest.mark.parametrize("config", [{"n_jobs": 1}, {"backend": "sequential"}, {"backend": "threading", "n_jobs": 1}])
+def test_a_config_of_one_job_starts_no_thread(config, monkeypatch):
+    expected, started, start = quiet(DATA, B=130, n_jobs=2), [], threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: (started.append(thread), start(thread)))
+    with joblib.parallel_config(**config):
+        np.testing.assert_array_equal(quiet(DATA, B=130).draws, expected.draws)
+        assert not started
+        quiet(DATA, B=130, n_jobs=2)  # the argument comes before the config
+        assert started
+
+
+def test_inside_two_parallel_loops():
+    def draws():
+        return qn.npqr("y ~ x", DATA[:2000], var="w", process="wbootstrap", B=40, rng=0).draws
+
+    def twice(work):
+        return joblib.Parallel(2, backend="threading")(joblib.delayed(work)() for _ in range(2))
+
+    np.testing.assert_array_equal(twice(lambda: twice(draws)), [[draws()] * 2] * 2)
+
+
+def test_stopping_early_neither_warns_nor_touches_the_filters(monkeypatch, recwarn):
+    def give_up(done, total):
+        raise KeyError
+
+    Workers(2).draws(len, 4, 1)
+    with monkeypatch.context() as patch:
+        patch.delattr(warnings, "catch_warnings")
+        with pytest.raises(KeyError):
+            Workers(2, give_up).draws(len, 50, 1)
+    assert not recwarn.list
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.mark.parametrize("progress", [True, False, None])
+@pytest.mark.parametrize("stream", [Terminal, io.StringIO])
+def test_a_bar_for_a_terminal_and_plain_lines_for_a_log(monkeypatch, stream, progress):
+    monkeypatch.setattr("quantreg_nonpar._support.parallel.BAR_DELAY", 0)
+    monkeypatch.setattr(sys, "stderr", stream())
+    quiet(survey(), progress=progress)
+    written = sys.stderr.getvalue()
+    if stream is Terminal:
+        assert ("\rDraws" in written) == (progress is not False)
+    else:
+        assert "\r" not in written and (written.endswith("Draws: 24 of 24\n") if progress else not written)
 
 
 INTERRUPTED = """
