@@ -1,6 +1,8 @@
 """The India download, against a server on loopback."""
 
+import errno
 import hashlib
+import os
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -68,3 +70,30 @@ def test_a_damaged_local_file(tmp_path, monkeypatch):
     for path in (None, tmp_path, tmp_path / "india.rda"):
         with pytest.raises(ValueError, match="truncated or has the wrong"):
             datasets.india(path)
+
+
+@pytest.mark.parametrize("obstacle", ["file", "file above", "folder", "dead link"])
+def test_an_unusable_cache_is_named_before_any_request(server, tmp_path, obstacle):
+    cache = tmp_path / "cache"
+    if obstacle == "folder":
+        (cache / "india.rda").mkdir(parents=True)
+    elif obstacle == "dead link":
+        cache.symlink_to(tmp_path / "nowhere")
+    else:
+        cache.touch()
+    with pytest.raises(OSError, match="cache folder.*QUANTREG_NONPAR_DATA") as caught:
+        datasets._download(server.url, SHA256, cache / "below" if obstacle == "file above" else cache)
+    assert "offline" not in str(caught.value) and server.requests == 0
+
+
+@pytest.mark.parametrize("step", ["tempfile.TemporaryFile", "pooch.retrieve"])
+@pytest.mark.parametrize("code", [errno.EACCES, errno.EROFS, errno.ENOSPC])
+def test_a_full_or_read_only_cache_is_named(server, tmp_path, monkeypatch, step, code):
+    def fail(*args, **kwargs):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(step, fail)
+    with pytest.raises(OSError, match=f"cache folder.*{os.strerror(code)}"):
+        datasets._download(server.url, SHA256, tmp_path)
+    (tmp_path / "india.rda").write_bytes(CONTENT)  # a good copy needs no writing
+    assert datasets._download(server.url, SHA256, tmp_path).read_bytes() == CONTENT
