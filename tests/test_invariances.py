@@ -28,6 +28,19 @@ def test_row_order(case):
         assert_same(quiet(frame.sample(frac=1, random_state=1), **options), quiet(frame, **options))
 
 
+@pytest.mark.parametrize("process", PROCESSES[1:])
+@pytest.mark.parametrize("formula", ["y ~ 1", "y ~ x + g", "y ~ g + C(id)"])
+@pytest.mark.parametrize("size", [2, 12])
+def test_row_order_and_cluster_labels_among_tied_rows(process, formula, size):
+    data, rng = survey(240), np.random.default_rng(0)
+    data = data.assign(w=data.w // 2, y=data.y // 3, x=data.x > 0, g=["a", "b"] * 120, id=rng.permutation(240) // size)
+    options = {"process": process, "cluster": "id", "basis": qn.PolynomialBasis(2)}
+    base = quiet(data, formula, **options)
+    for seed in range(3):
+        moved = data.sample(frac=1, random_state=seed).assign(id=lambda d: rng.permutation(240)[d.id])
+        assert_same(quiet(moved, formula, **options), base)
+
+
 @pytest.mark.parametrize(("scale", "shift"), [(1e-9, 0), (1e9, 0), (1, 1e9), (3.5, -20)])
 def test_shifting_and_scaling_y(case, scale, shift):
     data, options = case
