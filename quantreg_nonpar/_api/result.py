@@ -148,7 +148,7 @@ class _Predictions(_Part):
         """
         return prediction.centile(self._answer.model, newdata, beyond)
 
-# %% ../../nbs/book/8_api/3_result.ipynb #01d1d880
+# %% ../../nbs/book/8_api/3_result.ipynb #f6857720
 class _Questions(_Part):
     def test(self, hypothesis: str | ArrayLike) -> hypotheses.HypothesisTest:
         """Test a null hypothesis over all levels and values of `var` at once. Gives `statistic` and `pvalue`.
@@ -160,6 +160,19 @@ class _Questions(_Part):
             at `at` and `controls`, whatever `nderivs` and `average` are. "constant" says that the reported
             functional is the same at every level. A number, or an array that broadcasts to J x T, says that it
             equals that value.
+
+        Notes
+        -----
+        A shape is judged from the derivative at the reported points. If the formula has terms in `var`, or the
+        spline's degree is low, it is judged from differences of the curve between the first and last of those
+        points, which also see kinks and jumps. Set `controls` to test another group's curve.
+
+        With `controls="cell_mean"` the curve is the one that `nderivs=0` reports, along which the controls move.
+        As in its bands, the cells' means are taken as given, so their chance differences count as shape.
+
+        On a surface, "constant" has most power against a trend over the levels that keeps its sign over half the
+        range of `var` or more, as when the spread grows. It has little against a narrow or a wavy departure, so a
+        large p-value is weak evidence. Fewer values in `at` sharpen it.
         """
         return hypotheses.run_test(self._answer, hypothesis)
 
@@ -173,7 +186,8 @@ class _Questions(_Part):
     def coefficient_bands(self, terms: str | Sequence[str] | None = None) -> pd.DataFrame:
         """Coefficients with bands, one row per term and level. By default, those of all the controls.
 
-        With `uniform=True` each term's band holds over all levels at once.
+        `terms` are names in `coefficients.index`, or terms of the formula: "sex", "C(k)" or "poly(x, 2)" gives all
+        of its columns. With `uniform=True` each column's band holds over all levels at once.
         """
         found = hypotheses.coefficient_bands(self._answer, terms)
         tables = [
