@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint export outputs docs serve lab bench coverage
+.PHONY: demo test lint export outputs docs serve lab bench coverage gallery
 
 demo: $(VENV)/has-base  ## Fit a simulated survey, print the report and save demo.png
 	$(BIN)/python tools/demo.py
@@ -48,6 +48,9 @@ coverage: $(VENV)/has-dev  ## Run the coverage study
 	$(BIN)/python benchmarks/coverage_study.py
 	$(BIN)/nbdev-test nbs/manual/coverage.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/coverage.ipynb
+
+gallery: $(VENV)/has-bench  ## Draw the default call on real data sets
+	$(BIN)/python benchmarks/gallery.py
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)

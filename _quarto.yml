@@ -44,18 +44,19 @@ website:
           - book/0_overview.ipynb
           - section: "Data"
             contents:
-              - book/1_data/1_columns.ipynb
-              - book/1_data/2a_vocabulary.ipynb
-              - book/1_data/2b_snapshots.ipynb
-              - book/1_data/2c_formulas.ipynb
-              - book/1_data/3a_expressions.ipynb
-              - book/1_data/3b_expansion.ipynb
-              - book/1_data/3c_terms.ipynb
-              - book/1_data/4_schema.ipynb
-              - book/1_data/5_facts.ipynb
-              - book/1_data/6_sample.ipynb
-              - book/1_data/7_jets.ipynb
-              - book/1_data/8_derivatives.ipynb
+              - book/1_data/01_columns.ipynb
+              - book/1_data/02_vocabulary.ipynb
+              - book/1_data/03_snapshots.ipynb
+              - book/1_data/04_formulas.ipynb
+              - book/1_data/05_expressions.ipynb
+              - book/1_data/06_expansion.ipynb
+              - book/1_data/07_terms.ipynb
+              - book/1_data/08_schema.ipynb
+              - book/1_data/09_sites.ipynb
+              - book/1_data/10_facts.ipynb
+              - book/1_data/11_sample.ipynb
+              - book/1_data/12_jets.ipynb
+              - book/1_data/13_derivatives.ipynb
           - section: "Series"
             contents:
               - book/2_series/1_bases.ipynb

@@ -1,4 +1,4 @@
-"""How often the bands hold the truth, how wide they are, how far off the estimate is, and the size and power of the tests.
+"""The bands' coverage and width, the estimate's error, and the size and power of the tests.
 
 Run it with `make coverage`. It writes results/coverage.csv and results/tests.csv, which the manual shows.
 """

@@ -24,12 +24,11 @@ STAGES = ["support", "data", "series", "qr", "inference", "smooth", "analysis", 
 
 
 def chapters():
-    """Each notebook's module, and its place: its stage, then its number and any letter after it."""
+    """Each notebook's module, and its place: its stage, then its number."""
     places = {}
     for path in BOOK.glob("[0-9]*/*.ipynb"):
         stage, (number, name) = path.parent.name.split("_", 1)[1], path.stem.split("_", 1)
-        digits, letter = re.fullmatch(r"(\d+)([a-z]?)", number).groups()
-        places[f"quantreg_nonpar._{stage}.{name}"] = STAGES.index(stage), int(digits), letter
+        places[f"quantreg_nonpar._{stage}.{name}"] = STAGES.index(stage), int(number)
     return places
 
 

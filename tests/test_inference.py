@@ -101,13 +101,13 @@ def test_no_process_means_no_inference():
 
 
 def test_unbounded_gradient_problems_are_counted():
-    result, said = fit(survey(60), process="gbootstrap", taus=[0.05, 0.5], B=100)
+    result, said = fit(survey(60), process="gbootstrap", taus=[0.05, 0.5], B=100, cluster=np.arange(60) // 2)
     assert "unbounded" in said and "Unbounded" in result.summary() and np.isfinite(result.ci).all()
 
 
 def test_analytic_processes_warn_in_small_samples_and_auto_avoids_them():
     assert "under-cover" in fit(DATA, process="pivotal")[1]
-    assert "too wide" in fit(DATA, process="gbootstrap", average=False)[1]
+    assert "too wide" in fit(DATA, process="gbootstrap", average=False, taus=0.9)[1]
     small, large = fit(DATA, process="auto"), fit(survey(20_000), process="auto")
     assert (small[0].process, small[1], large[0].process, large[1]) == ("calibrated", "", "gaussian", "")
 
@@ -166,7 +166,7 @@ def test_a_straight_line_is_linear_by_construction():
         ({"formula": "y ~ x +"}, "formula"),
         ({"formula": "y ~ log(x)"}, r"'log\(x\)' is infinite or undefined"),
         ({"formula": "y ~ C(w)", "data": DATA.round()}, "no derivative"),
-        ({"formula": "y ~ I(x - x.mean())", "nderivs": 0, "average": False}, "center"),
+        ({"formula": "y ~ I(x.rank())", "nderivs": 0, "average": False}, "other rows"),
     ],
 )
 def test_bad_arguments_are_named(options, message):

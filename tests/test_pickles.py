@@ -27,6 +27,16 @@ def stored(request):
     return pickle.loads(lzma.decompress(request.param.read_bytes()))
 
 
+def still_right(stored, case, question, numbers):
+    """Before format 3, an update read a bootstrap's draws unmirrored. A result's own numbers never change."""
+    refits = case in ("defaults", "weights and clusters", "dates") and question in ("same draws", "another functional")
+    if stored.get("format", 0) >= 3 or not (refits or question == "new draws"):
+        return numbers
+    return {name: value for name, value in numbers.items() if name != "ci_one_sided"} | {
+        "pvalues": numbers["pvalues"][2]
+    }
+
+
 @pytest.mark.parametrize("again", [False, True], ids=["as stored", "pickled again"])
 @pytest.mark.parametrize("case", CASES)
 def test_a_released_result_gives_its_answers(stored, case, again):
@@ -37,11 +47,12 @@ def test_a_released_result_gives_its_answers(stored, case, again):
     assert type(result) is qn.NpqrResult and str(result) == stored["reports"][case]
     found = answers(result, stored["newdata"])
     for question, expected in stored["answers"][case].items():
-        for name, value in expected.items():
+        now = still_right(stored, case, question, found[question])
+        for name, value in still_right(stored, case, question, expected).items():
             if value is None:
-                assert found[question][name] is None
+                assert now[name] is None
             else:
-                np.testing.assert_allclose(found[question][name], value, 1e-7, 1e-8, err_msg=f"{question}: {name}")
+                np.testing.assert_allclose(now[name], value, 1e-7, 1e-8, err_msg=f"{question}: {name}")
 
 
 def test_the_pieces_of_a_released_result_open(stored):

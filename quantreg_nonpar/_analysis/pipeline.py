@@ -82,17 +82,18 @@ def reported(
         return monotone(model.estimate(functional)), None
     return monotone(bands.estimate), replace(bands, ci=monotone(bands.ci), ci_one_sided=monotone(bands.ci_one_sided))
 
-# %% ../../nbs/book/6_analysis/5_pipeline.ipynb #a35639cc
+# %% ../../nbs/book/6_analysis/5_pipeline.ipynb #1ef81e79
 def _answer(
     given: Arguments, model: FittedModel, training: Training, functional: Functional, workers: Workers
 ) -> Answer:
     """Estimates, and bands unless the process is "none"."""
-    surface: Surface | None = None
+    surface, bands = None, None
     if given.process == "none":
         model, doubts = replace(model, draws=None), said()
     else:
         model, surface, doubts = draw_surface(given, model, training, functional, workers)
-    estimate, bands = reported(given, model, functional, surface and find_bands(surface, given.alpha, given.uniform))
+        bands = find_bands(surface, given.alpha, given.uniform)
+    estimate, bands = reported(given, model, functional, bands)
     notes = model.notes + about_estimates(model, functional, estimate, given) + doubts
     kept = replace(functional, own=None)  # which has a row for each of the sample's
     return Answer(given, model, training, kept, estimate, notes, surface, bands)

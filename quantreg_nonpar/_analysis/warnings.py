@@ -184,8 +184,8 @@ def analytic_too_narrow(process: str, evidence: Evidence) -> str | None:
     )
     return f"process={process!r} may under-cover here: {reason}. process='auto' is calibrated for such cases."
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #6276eab3
-GRADIENT_SUPPORT = 10
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #bce9905a
+GRADIENT_SUPPORT = 3
 UNBOUNDED_SHARE = 0.01
 
 

@@ -106,7 +106,7 @@ def _read(inputs: Mapping[str, Any], moved: Any) -> dict[str, Any]:
         inputs["grid"].value = "as below"
     return settings
 
-# %% ../../nbs/book/8_api/6_explorer.ipynb #06222e85
+# %% ../../nbs/book/8_api/6_explorer.ipynb #83e9a2a7
 def _alert(problem: BaseException) -> str:
     text = escape_html(str(problem) or "Interrupted.")
     return f'<div role="alert" style="border-left:4px solid #D55E00;padding:6px 12px">{text}</div>'
@@ -119,7 +119,7 @@ def _model_key(arguments: Mapping[str, Any]) -> tuple[Any, ...]:
 def _picture(answer: Answer) -> bytes:
     figure, png = Figure(), io.BytesIO()
     draw(answer, None, new_axes([natural_kind(answer)], figure)[0], None)
-    figure.subplots_adjust(0.13, 0.2 if natural_kind(answer) == "heatmap" else 0.12, 0.97, 0.97)
+    figure.subplots_adjust(0.13, 0.25 if natural_kind(answer) == "heatmap" else 0.17, 0.97, 0.97)
     figure.savefig(png, format="png", dpi=110, pil_kwargs={"compress_level": 1})
     return png.getvalue()
 

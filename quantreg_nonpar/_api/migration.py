@@ -143,7 +143,7 @@ def _model(old: Any, sample: Sample) -> FittedModel:
     coefficients = replace(coefficients_of(fit, sample, Workers()), objective=old.model.objective)
     return FittedModel(_recipe(old.model.design, sample), sample.facts, coefficients, _draws(old, fit, sample))
 
-# %% ../../nbs/book/8_api/2_migration.ipynb #6fe9aa96
+# %% ../../nbs/book/8_api/2_migration.ipynb #59252b41
 def from_format_1(old: Any) -> Answer:
     """Today's answer, from the `Analysis` that an old result held."""
     from quantreg_nonpar._analysis.arguments import Arguments, Seed
@@ -163,6 +163,6 @@ def from_format_1(old: Any) -> Answer:
         Functional(asked.rows, asked.inside, asked.points, asked.held),
         old.estimate,
         old.notes,
-        old.surface and Surface(**vars(old.surface)),
+        old.surface and Surface(**vars(old.surface), mirrored=bool(model.draws and model.draws.kind.refits)),
         old.inference and Bands(**vars(old.inference)),
     )

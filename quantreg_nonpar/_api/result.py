@@ -124,13 +124,14 @@ class _Model(_Part):
         draws = self._answer.model.draws
         return "none" if draws is None else draws.kind.name
 
-# %% ../../nbs/book/8_api/3_result.ipynb #0540a0f0
+# %% ../../nbs/book/8_api/3_result.ipynb #765a9153
 class _Predictions(_Part):
     def predict(self, newdata: Any) -> pd.DataFrame:
         """Conditional quantiles of the outcome, rows x taus, whatever functional was reported.
 
         Rows with missing values get NaN. Quantiles are sorted within each row if the result was rearranged over
-        them. Extrapolation in `var` warns, and an unseen factor level is an error.
+        them; otherwise crossing warns. So does extrapolation in `var` or in a numeric control. An unseen factor
+        level is an error.
         """
         sort = (self._answer.arguments.rearrange or "").startswith(("quantile", "both"))
         return prediction.predict(self._answer.model, newdata, sort=sort)
@@ -195,7 +196,7 @@ class _Questions(_Part):
         ]
         return pd.concat(tables, ignore_index=True)
 
-# %% ../../nbs/book/8_api/3_result.ipynb #63837879
+# %% ../../nbs/book/8_api/3_result.ipynb #723337f5
 class _Reports(_Part):
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -217,6 +218,9 @@ class _Reports(_Part):
 
     def plot(self, kind: str | None = None, *, ax: Any = None, taus: ArrayLike | None = None) -> Any:
         """Draw the result, and return the Axes.
+
+        Curves over `var` are drawn on a fine grid, from the first reported value to the last. A uniform band then
+        holds over that grid, and can be wider than the table's.
 
         Parameters
         ----------

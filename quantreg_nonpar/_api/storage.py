@@ -149,7 +149,7 @@ def answer_state(answer: Answer) -> State:
         },
     }
 
-# %% ../../nbs/book/8_api/1_storage.ipynb #9cb1344b
+# %% ../../nbs/book/8_api/1_storage.ipynb #d8d02d4e
 def restore_answer(state: State) -> Answer:
     if state["format"] > FORMAT:
         raise ValueError(
@@ -166,6 +166,6 @@ def restore_answer(state: State) -> Answer:
         Functional(**reported["functional"]),
         reported["estimate"],
         reported["notes"],
-        reported["surface"] and Surface(**reported["surface"]),
+        reported["surface"] and Surface(**{"mirrored": model.draws and model.draws.kind.refits} | reported["surface"]),
         bands and Bands(**bands | {"pvalues": PValues(*bands["pvalues"])}),
     )

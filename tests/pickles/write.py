@@ -1,6 +1,6 @@
 """Pickle some small results with the installed release, beside the answers that it gives for them.
 
-Run it once for each format, as `python tests/pickles/write.py 2`, with the lowest versions in settings.ini: newer
+Run it once for each format, as `python tests/pickles/write.py 3`, with the lowest versions in settings.ini: newer
 numpy and pandas read older pickles, but not the other way round. The files are never rewritten.
 """
 
@@ -82,6 +82,7 @@ if __name__ == "__main__":
     fitted = results(data)
     pieces = fitted["defaults"].summary(), fitted["defaults"].pvalues, fitted["defaults"].test(0), qn.FourierBasis(5)
     stored = {
+        "format": int(sys.argv[1]),
         "python": tuple(sys.version_info[:2]),
         "newdata": data[:8],
         "results": {name: pickle.dumps(result) for name, result in fitted.items()},
