@@ -47,7 +47,7 @@ def test_tied_knots_merge(process, sign):
 def test_few_values_get_a_basis_that_fits(process, values):
     data = DATA.assign(w=np.arange(300) % values)
     result, said = fit(data, basis=None, process=process)
-    assert finite(result) and "collinear" not in said and ("bends between" in said) == (values > 2)
+    assert finite(result) and "collinear" not in said and ("bends between" in said) == (2 < values < 6)
     if values < 5:  # as many terms as values: the saturated model
         np.testing.assert_allclose(result.objective, quiet(data, basis=qn.IndicatorBasis(), nderivs=0).objective)
 

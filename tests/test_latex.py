@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from helpers import quiet, survey
 
-from quantreg_nonpar._reporting.reporting import _escape_latex
+from quantreg_nonpar._reporting.reporting import escape_latex
 
 pytestmark = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 DATA = survey()
@@ -47,7 +47,7 @@ def test_any_name_compiles_and_fits(name, tmp_path):
 
 def test_every_common_character_compiles(tmp_path):
     codes = [*range(0x530), *range(0x1E00, 0x2300), *range(0x3200, 0x3400), *range(0xFB00, 0xFB10), 0xD800, 0xFF05]
-    text = "\n\n".join(_escape_latex(f"{chr(code)} x{chr(code)} {chr(code)}\u0301") for code in codes)
+    text = "\n\n".join(escape_latex(f"{chr(code)} x{chr(code)} {chr(code)}\u0301") for code in codes)
     assert "Missing character" not in compiled(text, tmp_path)
 
 

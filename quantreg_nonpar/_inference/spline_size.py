@@ -26,11 +26,11 @@ from .._support.parallel import Workers
 
 # %% auto #0
 __all__ = ['SCALE_RANGE', 'QUARTILES', 'OPTIMISM_CHARGE', 'SMALL_SIZE', 'SIZES', 'PATIENCE', 'SIZE_RATE', 'FAIR_PRICE',
-           'SURCHARGE', 'LOSS_TOL', 'MOST_EXTRA', 'LEAST_SIZE', 'PRICE_RISE', 'DECISIVE_SURCHARGE', 'ROWS_PER_INTERVAL',
-           'CUBIC', 'Trials', 'prepare_trials', 'choose_series']
+           'SURCHARGE', 'LOSS_TOL', 'MOST_EXTRA', 'LEAST_SIZE', 'LOW_PRICE', 'PRICE_RISE', 'DECISIVE_SURCHARGE',
+           'ROWS_PER_INTERVAL', 'CUBIC', 'Trials', 'prepare_trials', 'choose_series']
 
-# %% ../../nbs/book/4_inference/10_spline_size.ipynb #31424c55
-SCALE_RANGE = 8  # a row's scale is held within this factor of the typical one
+# %% ../../nbs/book/4_inference/10_spline_size.ipynb #26a7b82f
+SCALE_RANGE = 30  # a row's scale is held within this factor of the typical one
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,9 @@ class Trials:
 def prepare_trials(sample: Sample, controls: Array, first: Series, workers: Workers) -> Trials:
     Z = build_design(sample, controls, first).Z
     residuals = fit_levels(Z, sample.y, np.array([0.5]), sample.weights, workers).residuals(slice(1))[0]
-    scales = row_scales(Z, residuals, sample.weights).clip(1 / SCALE_RANGE, SCALE_RANGE)
+    scales = row_scales(Z, residuals, sample.weights)
+    scales *= row_scales(Z, residuals / scales, sample.weights)  # one pass caps the widest rows
+    scales = scales.clip(1 / SCALE_RANGE, SCALE_RANGE)
     return Trials(sample, orthonormalise(np.ascontiguousarray(controls[sample.order]))[0], scales, workers)
 
 # %% ../../nbs/book/4_inference/10_spline_size.ipynb #25a25273
@@ -106,15 +108,15 @@ def _best_size(
             break
     return best
 
-# %% ../../nbs/book/4_inference/10_spline_size.ipynb #5ac8c702
+# %% ../../nbs/book/4_inference/10_spline_size.ipynb #55ec24e6
 MOST_EXTRA, LEAST_SIZE = 4, 1.2
-PRICE_RISE = 1.45
+LOW_PRICE, PRICE_RISE = 1.75, 1.45
 
 
 def _undersmoothed(best: int, spacing: Spacing, price: Callable[[int], float], most: int) -> int:
     wanted = max(best + min(best, MOST_EXTRA), round(LEAST_SIZE * spacing.rows**SIZE_RATE))
     size = min(wanted, max(spacing.easy_room, best + (best > 1)), most)
-    while size > best + (best <= SMALL_SIZE) and price(size) > PRICE_RISE * price(max(best, SMALL_SIZE)):
+    while size > best + (best <= SMALL_SIZE) and price(size) > max(LOW_PRICE, PRICE_RISE * price(best)):
         size -= 1
     return size
 
