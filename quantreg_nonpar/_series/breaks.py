@@ -44,10 +44,12 @@ class Spacing:
     def easy_room(self) -> int:
         return max(int(TERMS_PER_SITE * self.sites.shape[1]) - self.degree, 1)
 
-# %% ../../nbs/book/2_series/5_breaks.ipynb #4ce817a5
+# %% ../../nbs/book/2_series/5_breaks.ipynb #5775fe8d
 def place_breaks(spacing: Spacing, count: int) -> Array:
     """The ends of `count` intervals, which there must be room for."""
     (values, shares), longest = spacing.sites, spacing.longest_steps
+    if (easy := np.minimum(longest, TERMS_PER_SITE)).sum() >= count:
+        longest = easy
     lengths = np.sqrt((shares[1:] + shares[:-1]) * np.diff(values))
     corners = np.sort(np.r_[0, longest / lengths])
     totals = np.minimum(corners[:, None] * lengths, longest).sum(axis=1)
