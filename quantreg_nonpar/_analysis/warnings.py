@@ -145,7 +145,7 @@ def beyond_the_levels(model: FittedModel, below: int, above: int, *, clipped: bo
     counts = f"{below:,} below tau = {model.taus[0]:g}, and {above:,} above tau = {model.taus[-1]:g}"
     return f"centile: some rows lie beyond the fitted quantiles: {counts}. {fate}"
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #73ae05ae
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #317e4271
 IMPRECISE = 8
 
 
@@ -158,9 +158,9 @@ def imprecision(model: FittedModel, nderivs: int) -> str | None:
         return None
     return (
         f"Slopes are imprecise: the average slope has about {ratio:.0f} times the standard error of a straight "
-        f"line's, because {model.key.name!r} is bunched or the terms are many. A smaller basis, such as "
-        "basis=PolynomialBasis(1) or (2), is more precise but may be biased. A skewed covariate often does better "
-        "as its logarithm."
+        f"line's, because {model.key.name!r} is bunched or has a far outlier, or the terms are many. A smaller basis, "
+        "such as basis=PolynomialBasis(1) or (2), is more precise but may be biased. A skewed covariate often does "
+        "better as its logarithm."
     )
 
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #aab011ca
