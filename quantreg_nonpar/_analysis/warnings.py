@@ -176,12 +176,13 @@ def few_clusters(model: FittedModel) -> str | None:
         f"{FEW_CLUSTERS}, cluster-robust bands can be much too narrow."
     )
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #8afa47d8
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #a111dca1
 def analytic_too_narrow(process: str, evidence: Evidence) -> str | None:
     if process not in ("pivotal", "gaussian") or evidence.ample:
         return None
+    units = "rows" if evidence.clusters == np.inf else "rows or clusters"
     reason = (
-        f"some estimates rest on about {evidence.support:.0f} rows beyond the quantile, and it needs {AMPLE_SUPPORT}"
+        f"some estimates rest on about {evidence.support:.0f} {units} beyond the quantile, and it needs {AMPLE_SUPPORT}"
         if evidence.support < AMPLE_SUPPORT
         else f"it needs about {MANY_CLUSTERS} clusters"
     )

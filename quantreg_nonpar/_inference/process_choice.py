@@ -18,7 +18,7 @@ from .._support.parallel import blocks, spaced
 # %% auto #0
 __all__ = ['LOADINGS_TRIED', 'BLOCK_ROWS', 'AMPLE_SUPPORT', 'MANY_CLUSTERS', 'support', 'Evidence', 'weigh_evidence']
 
-# %% ../../nbs/book/4_inference/09_process_choice.ipynb #fe61dc7e
+# %% ../../nbs/book/4_inference/09_process_choice.ipynb #e7881c87
 LOADINGS_TRIED = 100  # spread from the shortest to the longest
 BLOCK_ROWS = 1024
 
@@ -32,7 +32,8 @@ def support(design: Design, taus: Array, loadings: Array) -> float:
     for rows in blocks(len(weights), BLOCK_ROWS):
         squares = (design.Z[rows] @ loadings.T * weights[rows, None]) ** 2
         sums += squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)
-    return float(np.min(sums[0] ** 2 / sums[1], initial=len(weights)) * min(taus[0], 1 - taus[-1]))
+    most = min(len(weights), design.sample.facts.effective_clusters)
+    return float(np.min(sums[0] ** 2 / sums[1], initial=most) * min(taus[0], 1 - taus[-1]))
 
 # %% ../../nbs/book/4_inference/09_process_choice.ipynb #f25a6efc
 AMPLE_SUPPORT = 40
