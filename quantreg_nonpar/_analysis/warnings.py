@@ -23,8 +23,8 @@ from .._support.checks import Array, listing
 # %% auto #0
 __all__ = ['LEAST_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'ON_FIT_SHARE', 'ON_FIT_PER_TERM', 'PILE_ROWS', 'PILE_SHARE',
            'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'CURVED_MARGIN', 'LINEAR_MARGIN', 'IMPRECISE',
-           'FEW_CLUSTERS', 'GRADIENT_SUPPORT', 'UNBOUNDED_SHARE', 'thin_tails', 'heavy_ties', 'floor_or_cap',
-           'short_panel', 'crossing', 'extrapolation', 'few_values', 'beyond_the_levels', 'imprecision', 'few_clusters',
+           'FEW_CLUSTERS', 'WILD_DRAWS', 'UNBOUNDED_SHARE', 'thin_tails', 'heavy_ties', 'floor_or_cap', 'short_panel',
+           'crossing', 'extrapolation', 'few_values', 'beyond_the_levels', 'imprecision', 'few_clusters',
            'analytic_too_narrow', 'gradient_too_wide', 'many_unbounded', 'said', 'about_estimates', 'about_bands']
 
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #af474e43
@@ -188,15 +188,21 @@ def analytic_too_narrow(process: str, evidence: Evidence) -> str | None:
     )
     return f"process={process!r} may under-cover here: {reason}. process='auto' is calibrated for such cases."
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #bce9905a
-GRADIENT_SUPPORT = 3
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #9cf44ff2
+WILD_DRAWS = 2.5  # the root mean square over the median
 UNBOUNDED_SHARE = 0.01
 
 
-def gradient_too_wide(process: str, evidence: Evidence) -> str | None:
-    if process != "gbootstrap" or evidence.support >= GRADIENT_SUPPORT:
+def gradient_too_wide(draws: Draws) -> str | None:
+    if draws.process != "gbootstrap":
         return None
-    return "process='gbootstrap' can give bands many times too wide with so few rows. Use process='auto'."
+    squares = (draws.delta**2).sum(axis=2)
+    if (squares.mean(axis=0) <= WILD_DRAWS**2 * np.median(squares, axis=0)).all():
+        return None
+    return (
+        "Some gradient bootstrap draws are far larger than the rest, because few rows lie beyond a quantile. The "
+        "bands can be many times too wide. Use process='auto'."
+    )
 
 
 def many_unbounded(draws: Draws) -> str | None:
@@ -208,7 +214,7 @@ def many_unbounded(draws: Draws) -> str | None:
         "first-order values. Few rows lie beyond some quantile or in some factor level; try process='auto'."
     )
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #ca4d95f4
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #1596a911
 def said(*notes: str | None) -> tuple[str, ...]:
     return tuple(note for note in notes if note)
 
@@ -235,6 +241,6 @@ def about_bands(model: FittedModel, draws: Draws, evidence: Evidence) -> tuple[s
         heavy_ties(model),
         many_unbounded(draws),
         few_clusters(model),
-        gradient_too_wide(draws.process, evidence),
+        gradient_too_wide(draws),
         analytic_too_narrow(draws.process, evidence),
     )
