@@ -83,7 +83,24 @@ website:
               - book/4_inference/08_processes.ipynb
               - book/4_inference/09_process_choice.ipynb
               - book/4_inference/10_spline_size.ipynb
-              - book/4_inference/11_estimators.ipynb
+              - book/4_inference/11_sheets.ipynb
+              - book/4_inference/12_estimators.ipynb
+          - section: "Smooth curves"
+            contents:
+              - book/5_smooth/01_model.ipynb
+              - book/5_smooth/02_rows.ipynb
+              - book/5_smooth/03_components.ipynb
+              - book/5_smooth/04_priors.ipynb
+              - book/5_smooth/05_smoother.ipynb
+              - book/5_smooth/06_law.ipynb
+              - book/5_smooth/07_noise.ipynb
+              - book/5_smooth/08_start.ipynb
+              - book/5_smooth/09_knots.ipynb
+              - book/5_smooth/10_beliefs.ipynb
+              - book/5_smooth/11_rounds.ipynb
+              - book/5_smooth/12_errors.ipynb
+              - book/5_smooth/13_constraints.ipynb
+              - book/5_smooth/14_estimator.ipynb
           - section: "Analysis"
             contents:
               - book/6_analysis/1_arguments.ipynb

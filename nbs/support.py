@@ -7,6 +7,11 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import linprog
 
+from quantreg_nonpar._data.formulas import translate
+from quantreg_nonpar._data.sample import prepare
+from quantreg_nonpar._series.bases import opened, splines_on
+from quantreg_nonpar._series.design import build_design
+
 INDIA_FORMULA = (
     "cheight ~ mbmi + I(mbmi**2) + breastfeeding + I(breastfeeding**2) + mage + I(mage**2) + medu"
     " + edupartner + csex + ctwin + cbirthorder + munemployed + mreligion + mresidence + wealth"
@@ -43,3 +48,10 @@ def highs_minimum(X, y, tau, weights=1.0, tilt=None):
     )
     assert dual.status in (0, 2), dual.message
     return -np.inf if dual.status == 2 else -dual.fun
+
+
+def smooth_design(data, formula="y ~ 1", intervals=8, cluster=None):
+    """The design of an open spline in the column w, with evenly spaced breaks."""
+    sample, controls = prepare(translate(formula, data, {}, reserved=["w", cluster]), data, "w", None, cluster)
+    breaks = np.linspace(*sample.facts.span, intervals + 1)
+    return build_design(sample, controls, opened(splines_on(breaks, 3, sample.schema.key)))

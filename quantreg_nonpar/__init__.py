@@ -1,6 +1,6 @@
 """Nonparametric series quantile regression, with uniform confidence bands and tests.
 
-Start with `npqr`. The names in `__all__` are the whole public interface; each loads on first use.
+Start with `curves` or `npqr`. The names in `__all__` are the whole public interface; each loads on first use.
 """
 
 from importlib import import_module
@@ -11,7 +11,7 @@ from ._api import migration as _migration
 if TYPE_CHECKING:
     from . import datasets
     from ._api.explorer import explore
-    from ._api.npqr import npqr
+    from ._api.npqr import curves, npqr
     from ._api.result import NpqrResult, compare
     from ._inference.rearrangement import rearrange
     from ._qr.qr_fit import fit_quantiles
@@ -26,6 +26,7 @@ __all__ = [
     "NpqrWarning",
     "PolynomialBasis",
     "compare",
+    "curves",
     "datasets",
     "explore",
     "fit_quantiles",
@@ -41,6 +42,7 @@ _HOMES = {
     "NpqrWarning": "_support.checks",
     "PolynomialBasis": "_series.bases",
     "compare": "_api.result",
+    "curves": "_api.npqr",
     "explore": "_api.explorer",
     "fit_quantiles": "_qr.qr_fit",
     "npqr": "_api.npqr",

@@ -65,7 +65,6 @@ def test_a_module_imports_only_from_those_before_it(module):
 class NormalLocation:
     """Least squares with normal quantiles: an estimator that shares nothing with the exact fit."""
 
-    name = "normal location"
     choose_series = staticmethod(EXACT_SERIES.choose_series)
 
     def fit(self, design, taus, workers):

@@ -183,9 +183,24 @@ def _level_contrasts(answer: Answer, surface: Surface) -> Surface:
         variance[J:, T] *= (_critical_value(trends) / _critical_value(every)) ** 2
     return replace(cells, variance=variance)
 
-# %% ../../nbs/book/6_analysis/6_hypotheses.ipynb #a4671653
+# %% ../../nbs/book/6_analysis/6_hypotheses.ipynb #943f91c9
+def _before_shape(answer: Answer, hypothesis: Any) -> Answer:
+    """An imposed shape would make itself look true, and bias the test of anything else."""
+    shape = answer.arguments.shape
+    if not shape or answer.surface is None:
+        return answer
+    if isinstance(hypothesis, str) and hypothesis in shape:
+        raise ValueError(
+            f"{hypothesis!r} was imposed by shape, so this fit cannot test it. "
+            f"Use update(shape=None).test({hypothesis!r})."
+        )
+    model = answer.model.unshaped
+    return replace(answer, model=model, surface=replace(answer.surface, estimate=model.estimate(answer.functional)))
+
+
 @one_blas_thread()
 def run_test(answer: Answer, hypothesis: Any) -> HypothesisTest:
+    answer = _before_shape(answer, hypothesis)
     surface, null = _surface(answer), "zero"
     if not isinstance(hypothesis, str):
         check_length(hypothesis, MAX_POINTS * MAX_TAUS, "hypothesis")

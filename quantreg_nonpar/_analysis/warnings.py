@@ -21,26 +21,32 @@ from .._series.functionals import Functional
 from .._support.checks import Array, listing
 
 # %% auto #0
-__all__ = ['LEAST_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'ON_FIT_SHARE', 'ON_FIT_PER_TERM', 'PILE_ROWS', 'PILE_SHARE',
-           'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'CURVED_MARGIN', 'LINEAR_MARGIN', 'IMPRECISE',
-           'FEW_CLUSTERS', 'WILD_DRAWS', 'UNBOUNDED_SHARE', 'thin_tails', 'heavy_ties', 'floor_or_cap', 'short_panel',
-           'crossing', 'extrapolation', 'few_values', 'beyond_the_levels', 'imprecision', 'few_clusters',
-           'analytic_too_narrow', 'gradient_too_wide', 'many_unbounded', 'said', 'about_estimates', 'about_bands']
+__all__ = ['LEAST_BEYOND', 'SMOOTH_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'ON_FIT_SHARE', 'ON_FIT_PER_TERM', 'PILE_ROWS',
+           'PILE_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'CURVED_MARGIN', 'LINEAR_MARGIN', 'FEW_SITES',
+           'IMPRECISE', 'MOST_STRAIN', 'UNSETTLED', 'FEW_CLUSTERS', 'WILD_DRAWS', 'UNBOUNDED_SHARE', 'thin_tails',
+           'heavy_ties', 'floor_or_cap', 'short_panel', 'crossing', 'extrapolation', 'few_values', 'beyond_the_levels',
+           'imprecision', 'contradicted', 'unsettled', 'few_clusters', 'analytic_too_narrow', 'gradient_too_wide',
+           'many_unbounded', 'said', 'about_estimates', 'about_bands']
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #af474e43
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #85de3400
 LEAST_BEYOND = 10  # rows, or one for each term if that is more
+SMOOTH_BEYOND = 5
 
 
 def thin_tails(model: FittedModel) -> str | None:
     beyond, terms = model.facts.effective_rows * np.minimum(model.taus, 1 - model.taus), len(model.recipe.terms)
-    if not (thin := model.taus[beyond < max(LEAST_BEYOND, terms)]).size:
+    smooth = model.coefficients.smoothing is not None
+    if not (thin := model.taus[beyond < (SMOOTH_BEYOND if smooth else max(LEAST_BEYOND, terms))]).size:
         return None
+    start = f"Few rows lie beyond the quantile at tau = {listing(thin)}: about {beyond.min():.0f} at the least"
+    if smooth:
+        return f"{start}. Such thin tails are extrapolated from the rest of the distribution; use more central taus."
     return (
-        f"Few rows lie beyond the quantile at tau = {listing(thin)}: about {beyond.min():.0f} at the least, for "
-        f"{terms} terms. Estimates and bands in such thin tails are unreliable; use more central taus or fewer terms."
+        f"{start}, for {terms} terms. Estimates and bands in such thin tails are unreliable; use more central taus or "
+        "fewer terms."
     )
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #1b022dcc
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #8cd1785a
 TIE_CHANCE, TIE_ALLOWANCE = 0.05, 5  # two rows tie this often, beyond an allowance over n for a small sample
 ON_FIT_SHARE, ON_FIT_PER_TERM = 0.05, 4  # the extra rows on a fit pass both
 
@@ -50,29 +56,38 @@ def heavy_ties(model: FittedModel) -> str | None:
     discrete = model.facts.tie_chance > TIE_CHANCE + TIE_ALLOWANCE / n
     if not discrete and on_fit <= m + max(ON_FIT_SHARE * n, ON_FIT_PER_TERM * m):
         return None
+    if model.coefficients.smoothing:
+        return (
+            f"{model.schema.outcome_name!r} has heavy ties: {model.facts.distinct_y:,} distinct values in {n:,} rows. "
+            "Each tied value is spread over the gap to its neighbours, so the curves run smoothly through the steps "
+            "of the true quantiles. Bands and tests are for those smooth curves, and are approximate."
+        )
     return (
         f"{model.schema.outcome_name!r} has heavy ties: {model.facts.distinct_y:,} distinct values, and up to "
         f"{on_fit:,} of {n:,} rows exactly on a fitted quantile. The fit is exact, but standard errors, bands and "
         "tests assume a continuous outcome and are unreliable. For counts, add uniform noise to the outcome first."
     )
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #b550288c
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #5dcc461e
 PILE_ROWS, PILE_SHARE = 4, 0.005  # a pile has both at the least
 
 
 def floor_or_cap(model: FittedModel) -> str | None:
     facts, fitted, found = model.facts, model.coefficients, []
     for (value, count), end, name, sign in zip(facts.y_ends, fitted.reach or (), ("floor", "cap"), (-1, 1)):
-        piled = count >= max(PILE_ROWS, PILE_SHARE * facts.rows_used)
+        piled = count >= max(PILE_ROWS, PILE_SHARE * facts.rows_used * (fitted.sheet is None))
         if piled and sign * (end - value) >= -1e-6 * fitted.scale:
             found.append(f"a {name} at {value:g}, with {count / facts.rows_used:.1%} of the rows")
     if not found or facts.distinct_y == 1:
         return None
-    return (
-        f"{model.schema.outcome_name!r} has {', and '.join(found)}, and a fitted quantile reaches it. Smooth curves "
-        "cannot follow the corner there, so estimates are biased and bands under-cover. Use taus, or a range of "
-        f"{model.key.name!r}, that stay clear of it."
-    )
+    start = f"{model.schema.outcome_name!r} has {', and '.join(found)}, and a fitted quantile reaches it."
+    if fitted.sheet is None:
+        return (
+            f"{start} A series cannot follow the corner there, so estimates are biased and bands under-cover. Use "
+            f"smooth=True, or taus or a range of {model.key.name!r} that stay clear of it."
+        )
+    latent = " Derivatives, averages, gaps and coefficients are those of the quantiles before they are held to it."
+    return f"{start} Quantiles are held there, and bands near it are approximate.{latent * bool(model.schema.control_names)}"
 
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #e1eb13ad
 MANY_CONTROLS, SHORT_PANEL = 10, 50  # N from the one, and T under the other
@@ -90,7 +105,7 @@ def short_panel(model: FittedModel) -> str | None:
         "leave the units out of formula and name them in cluster=."
     )
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #24294084
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #d4e44c60
 def crossing(model: FittedModel, quantiles: Array, w: Array | None, what: str) -> str | None:
     """`quantiles` is rows x levels, and `w` gives the rows' places unless they are averages."""
     hair = 1e-6 * model.coefficients.scale + 4 * np.spacing(abs(model.coefficients.centre))
@@ -103,10 +118,10 @@ def crossing(model: FittedModel, quantiles: Array, w: Array | None, what: str) -
         where = f" in {rows.sum():,} of {len(rows):,} rows, at {key.name} = {places}"
     return (
         f"{what}: the fitted quantiles cross{where}, most often tau = {model.taus[worst]:g} and "
-        f"{model.taus[worst + 1]:g}. Use rearrange=True to sort them, or taus further apart, or a smaller basis."
+        f"{model.taus[worst + 1]:g}. Use smooth=True for curves that cannot cross, or rearrange=True to sort these."
     )
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #10adce27
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #839266ca
 CURVED_MARGIN, LINEAR_MARGIN = 0.1, 1  # of a control's range, if it is transformed and if it is not
 
 
@@ -121,14 +136,27 @@ def extrapolation(model: FittedModel, values: Mapping[str, Any], what: str) -> l
         if count := np.sum((x < low - margin) | (x > high + margin)):
             notes.append(
                 f"{what}: extrapolating at {count:,} of {len(x):,} values of {name!r}, outside the fitted range "
-                f"{column.text(low)} to {column.text(high)}. The data say nothing about the curve there."
+                f"{column.text(low)} to {column.text(high)}. The data say nothing about the curve there"
+                + (", and it goes on straight." if name == key.name and model.coefficients.smoothing else ".")
             )
     return notes
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #4411380b
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #626ac030
+FEW_SITES = 5  # for a smooth fit
+
+
 def few_values(model: FittedModel, nderivs: int) -> str | None:
     facts, terms = model.facts, len(model.recipe.series.names) + 1
     count = facts.sites.shape[1] if facts.grouped and facts.sites is not None else facts.distinct_w
+    if model.coefficients.smoothing:
+        return (
+            (
+                f"{model.key.name!r} takes only {count:,} values{', or nearly so' * facts.grouped}, so derivatives depend "
+                "on how the curves are assumed to bend between them."
+            )
+            if nderivs and count <= FEW_SITES
+            else None
+        )
     if not nderivs or terms <= max(TERMS_PER_SITE * count, 2):  # a straight line cannot bend
         return None
     return (
@@ -137,30 +165,54 @@ def few_values(model: FittedModel, nderivs: int) -> str | None:
         "Compare with a smaller basis, or use nderivs=0."
     )
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #c9f80f75
-def beyond_the_levels(model: FittedModel, below: int, above: int, *, clipped: bool) -> str | None:
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #a26ad0a9
+def beyond_the_levels(taus: Array, below: int, above: int, *, clipped: bool) -> str | None:
     if not below and not above:
         return None
     fate = "They get that level, which is only a bound." if clipped else "They get NaN."
-    counts = f"{below:,} below tau = {model.taus[0]:g}, and {above:,} above tau = {model.taus[-1]:g}"
+    counts = f"{below:,} below tau = {taus[0]:g}, and {above:,} above tau = {taus[-1]:g}"
     return f"centile: some rows lie beyond the fitted quantiles: {counts}. {fate}"
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #317e4271
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #61379932
 IMPRECISE = 8
 
 
 def imprecision(model: FittedModel, nderivs: int) -> str | None:
     facts, line = model.facts, splines_on(np.array(model.facts.span), 1, model.key)
-    if not nderivs or facts.sites is None:
+    if not nderivs or facts.sites is None or model.coefficients.smoothing:
         return None
     rows = (facts.grid, np.full(len(facts.grid), 1 / len(facts.grid))) if facts.grouped else facts.sites
     if (ratio := slope_error(model.recipe.series, *rows) / slope_error(line, *rows)) < IMPRECISE:
         return None
     return (
         f"Slopes are imprecise: the average slope has about {ratio:.0f} times the standard error of a straight "
-        f"line's, because {model.key.name!r} is bunched or has a far outlier, or the terms are many. A smaller basis, "
-        "such as basis=PolynomialBasis(1) or (2), is more precise but may be biased. A skewed covariate often does "
-        "better as its logarithm."
+        f"line's, because {model.key.name!r} is bunched or has a far outlier, or the terms are many. Use smooth=True. "
+        "A smaller basis, such as basis=PolynomialBasis(1) or (2), is also more precise but may be biased. A skewed "
+        "covariate often does better as its logarithm."
+    )
+
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #6de6bba9
+MOST_STRAIN = 3
+UNSETTLED = 25  # a squared move
+
+
+def contradicted(model: FittedModel, shape: tuple[str, ...] | None) -> str | None:
+    smoothing = model.coefficients.smoothing
+    if not shape or smoothing is None or smoothing.strain < MOST_STRAIN:
+        return None
+    return (
+        f"The data contradict shape: making the curves {' and '.join(shape)} moves them by up to "
+        f"{smoothing.strain:.0f} standard errors, and the bands do not allow for that. Compare with shape=None."
+    )
+
+
+def unsettled(model: FittedModel) -> str | None:
+    smoothing = model.coefficients.smoothing
+    if smoothing is None or smoothing.unsettled < UNSETTLED:
+        return None
+    return (
+        "The smooth fit did not settle, as can happen when the outcome has spikes or its distribution changes "
+        "abruptly. The curves may be off by more than their bands; compare with smooth=False."
     )
 
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #aab011ca
@@ -214,14 +266,18 @@ def many_unbounded(draws: Draws) -> str | None:
         "first-order values. Few rows lie beyond some quantile or in some factor level; try process='auto'."
     )
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #1596a911
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #c4ad9194
 def said(*notes: str | None) -> tuple[str, ...]:
     return tuple(note for note in notes if note)
 
 
 def about_estimates(model: FittedModel, functional: Functional, estimate: Array, given: Arguments) -> tuple[str, ...]:
+    ties = (
+        heavy_ties(model) if given.smooth else None
+    )  # they change a smooth estimate, and only the bands of an exact one
+    about_smoothing = ties, contradicted(model, given.shape), unsettled(model)
     general, points, k = (
-        said(thin_tails(model), floor_or_cap(model), short_panel(model)),
+        said(thin_tails(model), floor_or_cap(model), short_panel(model), *about_smoothing),
         functional.points,
         given.nderivs,
     )
@@ -238,7 +294,7 @@ def about_estimates(model: FittedModel, functional: Functional, estimate: Array,
 
 def about_bands(model: FittedModel, draws: Draws, evidence: Evidence) -> tuple[str, ...]:
     return said(
-        heavy_ties(model),
+        None if model.coefficients.smoothing else heavy_ties(model),
         many_unbounded(draws),
         few_clusters(model),
         gradient_too_wide(draws),

@@ -117,7 +117,7 @@ def _basis(menu: Menu, settings: Mapping[str, Any]) -> Basis | None:
         "indicator": IndicatorBasis(),
     }[settings["basis"]]
 
-# %% ../../nbs/book/8_api/5_explorer_settings.ipynb #374391a4
+# %% ../../nbs/book/8_api/5_explorer_settings.ipynb #bbf87696
 def choices(menu: Menu, name: str, settings: Mapping[str, Any]) -> list[Any]:
     """The values that one setting may take."""
     start, var = menu.start, settings["var"]
@@ -131,6 +131,8 @@ def choices(menu: Menu, name: str, settings: Mapping[str, Any]) -> list[Any]:
         return [term for term in dict.fromkeys([*own_controls, *columns]) if term != settings["outcome"]]
     if name == "basis":
         given = ["as given"] * (start["basis"] is not None and var == start.get("var", var))
+        if start["smooth"]:
+            return ["automatic", *given, *SIZED[: menu.distinct[var] >= 4]]
         return [
             "automatic",
             *given,
@@ -144,6 +146,8 @@ def choices(menu: Menu, name: str, settings: Mapping[str, Any]) -> list[Any]:
         basis = _basis(menu, settings)
         degree = 0 if isinstance(basis, IndicatorBasis) else getattr(basis, "degree", 20)
         return list(range(1 + min(degree, menu.distinct[var] - 1, max(2, start["nderivs"]))))
+    if name == "process" and start["smooth"]:
+        return ["auto", "gaussian", "none"]
     if name == "process":
         return [process for process in PROCESS_CHOICES if process != "pivotal" or start["cluster"] is None]
     if name == "alpha":

@@ -82,7 +82,7 @@ class _Numbers(_Part):
         with one_blas_thread():
             return _frozen(surface.draws())
 
-# %% ../../nbs/book/8_api/3_result.ipynb #9f8cce9e
+# %% ../../nbs/book/8_api/3_result.ipynb #68794212
 class _Model(_Part):
     @property
     def taus(self) -> Array:
@@ -105,12 +105,12 @@ class _Model(_Part):
 
     @property
     def load(self) -> Array:
-        """The loadings, J x terms: before any rearrangement, `point_est` is `load @ coefficients`."""
+        """The loadings, J x terms: before any ordering or limit, `point_est` is `load @ coefficients`."""
         return _frozen(self._answer.functional.on_x[:, self._answer.model.recipe.coordinates.kept])
 
     @property
     def objective(self) -> Array:
-        """The minimised sum of check losses at each level, weighted by `weights` as given."""
+        """The sum of check losses at each level, weighted by `weights` as given. The exact fit minimises it."""
         return _frozen(self._answer.model.coefficients.objective)
 
     @property
@@ -124,20 +124,22 @@ class _Model(_Part):
         draws = self._answer.model.draws
         return "none" if draws is None else draws.kind.name
 
-# %% ../../nbs/book/8_api/3_result.ipynb #765a9153
+# %% ../../nbs/book/8_api/3_result.ipynb #5262e73c
 class _Predictions(_Part):
     def predict(self, newdata: Any) -> pd.DataFrame:
         """Conditional quantiles of the outcome, rows x taus, whatever functional was reported.
 
         Rows with missing values get NaN. Quantiles are sorted within each row if the result was rearranged over
-        them; otherwise crossing warns. So does extrapolation in `var` or in a numeric control. An unseen factor
-        level is an error.
+        them, and a smooth fit's never cross; otherwise crossing warns. So does extrapolation in `var` or in a numeric
+        control. An unseen factor level is an error.
         """
         sort = (self._answer.arguments.rearrange or "").startswith(("quantile", "both"))
         return prediction.predict(self._answer.model, newdata, sort=sort)
 
     def centile(self, newdata: Any, *, beyond: str = "clip") -> pd.Series:
         """The rank, between 0 and 1, of each row's outcome given its covariates.
+
+        An exact fit interpolates between its `taus`. A smooth fit uses all levels from 0.000001 to 0.999999.
 
         Parameters
         ----------
@@ -149,7 +151,7 @@ class _Predictions(_Part):
         """
         return prediction.centile(self._answer.model, newdata, beyond)
 
-# %% ../../nbs/book/8_api/3_result.ipynb #f6857720
+# %% ../../nbs/book/8_api/3_result.ipynb #39394019
 class _Questions(_Part):
     def test(self, hypothesis: str | ArrayLike) -> hypotheses.HypothesisTest:
         """Test a null hypothesis over all levels and values of `var` at once. Gives `statistic` and `pvalue`.
@@ -164,6 +166,8 @@ class _Questions(_Part):
 
         Notes
         -----
+        With `shape`, the imposed hypothesis is refused, and the others are tested on the fit before it was imposed.
+
         A shape is judged from the derivative at the reported points. If the formula has terms in `var`, or the
         spline's degree is low, it is judged from differences of the curve between the first and last of those
         points, which also see kinks and jumps. Set `controls` to test another group's curve.
@@ -236,8 +240,8 @@ class _Reports(_Part):
 
         return draw(self._answer, kind, ax, taus)
 
-# %% ../../nbs/book/8_api/3_result.ipynb #f39fa6b0
-_NEW_DESIGN = {"data", "formula", "var", "basis", "weights", "cluster"}
+# %% ../../nbs/book/8_api/3_result.ipynb #bc05f246
+_NEW_DESIGN = {"data", "formula", "var", "basis", "weights", "cluster", "smooth", "shape"}
 
 
 def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any]) -> Answer:
@@ -257,7 +261,8 @@ def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any])
     progress = changes["progress"] if callable(changes.get("progress")) else given.progress
     previous = None if changes.keys() & _NEW_DESIGN else answer
     known = {**own, **names} if "formula" in changes else own
-    return analyse(given, data, known, Workers(given.n_jobs, progress), previous, answer.training.estimator)
+    estimator = None if changes.keys() & {"smooth", "shape"} else answer.training.estimator
+    return analyse(given, data, known, Workers(given.n_jobs, progress), previous, estimator)
 
 # %% ../../nbs/book/8_api/3_result.ipynb #2730cea5
 @top_level

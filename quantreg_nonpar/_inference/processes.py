@@ -22,7 +22,7 @@ from .._support.parallel import Workers, stream
 __all__ = ['PROCESSES', 'LEAST_BOOTSTRAP_SHARE', 'BOOTSTRAP_HALFWAY', 'LEAST_FREEDOM', 'LOCAL_FREEDOM', 'CHI_STREAM',
            'LEAST_KERNEL_SHARE', 'KERNEL_HALFWAY', 'SETS_KEPT', 'Process', 'Draws', 'ExactDraws']
 
-# %% ../../nbs/book/4_inference/08_processes.ipynb #63d323d5
+# %% ../../nbs/book/4_inference/08_processes.ipynb #6286f210
 @dataclass(frozen=True)
 class Process:
     name: str  # as `result.process` gives it
@@ -40,6 +40,7 @@ PROCESSES = {
     "gbootstrap": Process("gbootstrap", "gradient bootstrap", 200, refits=True),
     "calibrated": Process("calibrated", "calibrated bootstrap", 200, refits=True),
     "steadied": Process("gaussian", "Gaussian", 1000, " with a steadied Jacobian"),  # only through "auto"
+    "posterior": Process("gaussian", "Gaussian", 1000, ", from the smooth fit's widened posterior"),  # with smooth=True
 }
 
 # %% ../../nbs/book/4_inference/08_processes.ipynb #a62447e8

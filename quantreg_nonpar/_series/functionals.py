@@ -20,12 +20,12 @@ from .._support.checks import MAX_POINTS, Array, check_length, check_size, finit
 # %% auto #0
 __all__ = ['OwnLoadings', 'Functional', 'report_points', 'at_fixed_controls', 'series_functional', 'user_functional']
 
-# %% ../../nbs/book/2_series/4_functionals.ipynb #f64225de
+# %% ../../nbs/book/2_series/4_functionals.ipynb #44cbd279
 @dataclass(frozen=True)
 class OwnLoadings:
     """Row i's loading on x is `values[i] @ lift`. Only the columns that can differ from zero are stored."""
 
-    values: Array
+    values: Any  # an array, which may be sparse
     lift: Array
 
 
@@ -67,10 +67,10 @@ def at_fixed_controls(
     held = {name: value for name, value in held.items() if k == 0 or (moving and name in moving[0].columns)}
     return _functional(recipe, k, average, on_x, points, held)
 
-# %% ../../nbs/book/2_series/4_functionals.ipynb #bc10be70
+# %% ../../nbs/book/2_series/4_functionals.ipynb #53889a63
 def _own_loadings(design: Design, k: int, held: Mapping[str, Any]) -> OwnLoadings:
     recipe, sample, schema = design.recipe, design.sample, design.recipe.schema
-    if k == 0 and not held:
+    if k == 0 and not held and design.Z.shape[1] == len(recipe.terms):
         return OwnLoadings(design.Z, recipe.coordinates.to_x(np.eye(design.Z.shape[1])))
     needed = sample.frame if k == 0 or schema.controls.containing(schema.key.name) else sample.frame[[schema.key.name]]
     columns, values = varying_columns(recipe, with_values(schema, needed.iloc[sample.order], held), k)
@@ -83,7 +83,7 @@ def _sample_average(design: Design, k: int, chosen: Mapping[str, Any]) -> Functi
     on_x = (sample.weights @ own.values / len(sample.w))[None] @ own.lift
     return replace(_functional(design.recipe, k, True, on_x, sample.facts.grid, held), own=own)
 
-# %% ../../nbs/book/2_series/4_functionals.ipynb #04730ece
+# %% ../../nbs/book/2_series/4_functionals.ipynb #e5090a3e
 def _cell_means(design: Design, k: int, average: bool, points: Array) -> Functional:
     sample, own = design.sample, _own_loadings(design, k, {})
     cells = [
@@ -94,7 +94,7 @@ def _cell_means(design: Design, k: int, average: bool, points: Array) -> Functio
             f"controls='cell_mean' needs rows at each value in at, and there are none at {listing(empty)}. "
             "Use observed values, or controls='typical'."
         )
-    means = np.array([np.average(own.values[cell], axis=0, weights=sample.weights[cell]) for cell in cells])
+    means = np.array([sample.weights[cell] @ own.values[cell] / sample.weights[cell].sum() for cell in cells])
     return _functional(design.recipe, k, average, means @ own.lift, points, {})
 
 # %% ../../nbs/book/2_series/4_functionals.ipynb #8117becb
