@@ -65,7 +65,7 @@ def test_a_module_imports_only_from_those_before_it(module):
 class NormalLocation:
     """Least squares with normal quantiles: an estimator that shares nothing with the exact fit."""
 
-    choose_series = staticmethod(EXACT_SERIES.choose_series)
+    design = staticmethod(EXACT_SERIES.design)
 
     def fit(self, design, taus, workers):
         Z, y = design.Z, design.sample.y

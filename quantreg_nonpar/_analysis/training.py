@@ -17,7 +17,7 @@ from .fitted_model import FittedModel
 from .._data.formulas import translate
 from .._data.sample import Sample, prepare
 from .._inference.estimators import EXACT_SERIES, DrawSource, Estimator
-from .._series.design import Design, Recipe, build_design, rebuild_design
+from .._series.design import Design, Recipe, rebuild_design
 from .._smooth.estimator import Smooth
 from .._support.checks import MAX_CELLS, Array, check_size
 from .._support.parallel import Workers
@@ -67,7 +67,7 @@ class Training:
         self._source = self._source or self.estimator.fit(self.design, taus, workers)[1]
         return self._source
 
-# %% ../../nbs/book/6_analysis/3_training.ipynb #2e9ea138
+# %% ../../nbs/book/6_analysis/3_training.ipynb #bc40903d
 def check_draw_size(count: int, levels: int, terms: int) -> None:
     check_size(count * levels * terms, MAX_CELLS, "B x taus x terms", "Use a smaller B or fewer taus.")
 
@@ -83,7 +83,7 @@ def prepare_training(
     formula = translate(given.formula, data, names, reserved=[given.var, given.weights, given.cluster])
     sample, controls = prepare(formula, data, given.var, given.weights, given.cluster)
     check_draw_size(given.B or 0, len(given.taus), controls.shape[1])
-    design = build_design(sample, controls, estimator.choose_series(given.basis, sample, controls, workers))
+    design = estimator.design(given.basis, sample, controls, workers)
     return Training(data, sample, design.recipe, estimator, design)
 
 

@@ -21,12 +21,12 @@ from .._series.functionals import Functional
 from .._support.checks import Array, listing
 
 # %% auto #0
-__all__ = ['LEAST_BEYOND', 'SMOOTH_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'ON_FIT_SHARE', 'ON_FIT_PER_TERM', 'PILE_ROWS',
-           'PILE_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'CURVED_MARGIN', 'LINEAR_MARGIN', 'FEW_SITES',
-           'IMPRECISE', 'MOST_STRAIN', 'UNSETTLED', 'FEW_CLUSTERS', 'WILD_DRAWS', 'UNBOUNDED_SHARE', 'thin_tails',
-           'heavy_ties', 'floor_or_cap', 'short_panel', 'crossing', 'extrapolation', 'few_values', 'beyond_the_levels',
-           'imprecision', 'contradicted', 'unsettled', 'few_clusters', 'analytic_too_narrow', 'gradient_too_wide',
-           'many_unbounded', 'said', 'about_estimates', 'about_bands']
+__all__ = ['LEAST_BEYOND', 'SMOOTH_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'FEW_OUTCOMES', 'ON_FIT_SHARE', 'ON_FIT_PER_TERM',
+           'PILE_ROWS', 'PILE_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'CURVED_MARGIN', 'LINEAR_MARGIN',
+           'FEW_SITES', 'IMPRECISE', 'MOST_STRAIN', 'UNSETTLED', 'FEW_CLUSTERS', 'WILD_DRAWS', 'UNBOUNDED_SHARE',
+           'thin_tails', 'heavy_ties', 'floor_or_cap', 'short_panel', 'crossing', 'extrapolation', 'few_values',
+           'beyond_the_levels', 'imprecision', 'contradicted', 'unsettled', 'few_clusters', 'analytic_too_narrow',
+           'gradient_too_wide', 'many_unbounded', 'said', 'about_estimates', 'about_bands']
 
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #85de3400
 LEAST_BEYOND = 10  # rows, or one for each term if that is more
@@ -46,14 +46,17 @@ def thin_tails(model: FittedModel) -> str | None:
         "fewer terms."
     )
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #8cd1785a
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #f20df8fb
 TIE_CHANCE, TIE_ALLOWANCE = 0.05, 5  # two rows tie this often, beyond an allowance over n for a small sample
+FEW_OUTCOMES = 20
 ON_FIT_SHARE, ON_FIT_PER_TERM = 0.05, 4  # the extra rows on a fit pass both
 
 
 def heavy_ties(model: FittedModel) -> str | None:
     n, m, on_fit = model.facts.rows_used, len(model.recipe.terms), model.coefficients.most_on_fit
-    discrete = model.facts.tie_chance > TIE_CHANCE + TIE_ALLOWANCE / n
+    modelled = model.coefficients.smoothing and model.facts.distinct_y > FEW_OUTCOMES
+    piles = sum((count / n) ** 2 for _, count in model.facts.y_ends) if modelled else 0
+    discrete = model.facts.tie_chance - piles > TIE_CHANCE + TIE_ALLOWANCE / n
     if not discrete and on_fit <= m + max(ON_FIT_SHARE * n, ON_FIT_PER_TERM * m):
         return None
     if model.coefficients.smoothing:
@@ -68,14 +71,14 @@ def heavy_ties(model: FittedModel) -> str | None:
         "tests assume a continuous outcome and are unreliable. For counts, add uniform noise to the outcome first."
     )
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #5dcc461e
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #3659487b
 PILE_ROWS, PILE_SHARE = 4, 0.005  # a pile has both at the least
 
 
 def floor_or_cap(model: FittedModel) -> str | None:
     facts, fitted, found = model.facts, model.coefficients, []
     for (value, count), end, name, sign in zip(facts.y_ends, fitted.reach or (), ("floor", "cap"), (-1, 1)):
-        piled = count >= max(PILE_ROWS, PILE_SHARE * facts.rows_used * (fitted.sheet is None))
+        piled = count >= max(PILE_ROWS, PILE_SHARE * facts.rows_used)
         if piled and sign * (end - value) >= -1e-6 * fitted.scale:
             found.append(f"a {name} at {value:g}, with {count / facts.rows_used:.1%} of the rows")
     if not found or facts.distinct_y == 1:
@@ -87,7 +90,7 @@ def floor_or_cap(model: FittedModel) -> str | None:
             f"smooth=True, or taus or a range of {model.key.name!r} that stay clear of it."
         )
     latent = " Derivatives, averages, gaps and coefficients are those of the quantiles before they are held to it."
-    return f"{start} Quantiles are held there, and bands near it are approximate.{latent * bool(model.schema.control_names)}"
+    return f"{start} It is held there, and bands near it are approximate." + latent * bool(model.schema.control_names)
 
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #e1eb13ad
 MANY_CONTROLS, SHORT_PANEL = 10, 50  # N from the one, and T under the other
@@ -141,23 +144,19 @@ def extrapolation(model: FittedModel, values: Mapping[str, Any], what: str) -> l
             )
     return notes
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #626ac030
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #8974c150
 FEW_SITES = 5  # for a smooth fit
 
 
 def few_values(model: FittedModel, nderivs: int) -> str | None:
     facts, terms = model.facts, len(model.recipe.series.names) + 1
     count = facts.sites.shape[1] if facts.grouped and facts.sites is not None else facts.distinct_w
-    if model.coefficients.smoothing:
+    if model.coefficients.smoothing and nderivs and count <= FEW_SITES:
         return (
-            (
-                f"{model.key.name!r} takes only {count:,} values{', or nearly so' * facts.grouped}, so derivatives depend "
-                "on how the curves are assumed to bend between them."
-            )
-            if nderivs and count <= FEW_SITES
-            else None
+            f"{model.key.name!r} takes only {count:,} values{', or nearly so' * facts.grouped}, so derivatives depend "
+            "on how the curves are assumed to bend between them."
         )
-    if not nderivs or terms <= max(TERMS_PER_SITE * count, 2):  # a straight line cannot bend
+    if model.coefficients.smoothing or not nderivs or terms <= max(TERMS_PER_SITE * count, 2):
         return None
     return (
         f"{model.key.name!r} takes only {count:,} values{', or nearly so,' * facts.grouped} for a series of {terms} "
@@ -191,9 +190,9 @@ def imprecision(model: FittedModel, nderivs: int) -> str | None:
         "covariate often does better as its logarithm."
     )
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #6de6bba9
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #331ec9c5
 MOST_STRAIN = 3
-UNSETTLED = 25  # a squared move
+UNSETTLED = 4  # a mean squared move
 
 
 def contradicted(model: FittedModel, shape: tuple[str, ...] | None) -> str | None:

@@ -155,7 +155,7 @@ class BSplineBasis:
         asked = self.n_intervals or 1
         return splines_on(_quantile_breaks(w, weights, asked, self.degree, key), self.degree, key, asked)
 
-# %% ../../nbs/book/2_series/1_bases.ipynb #133f2b35
+# %% ../../nbs/book/2_series/1_bases.ipynb #166b6532
 @dataclass(frozen=True, kw_only=True)
 class OpenSplines(Splines):
     @property
@@ -168,7 +168,7 @@ class OpenSplines(Splines):
         t, d, inside = self.knots, self.degree, w.clip(self.knots[0], self.knots[-1])
         if k > d or not len(w):
             return sparse.csr_array((len(w), len(t) - d - 1))
-        rows = BSpline.design_matrix(inside, t[k : len(t) - k], d - k)
+        rows = BSpline.design_matrix(inside, t[k : len(t) - k], d - k, extrapolate=True)  # which skips a slow check
         for j in range(k, 0, -1):
             rates = (d - j + 1) / (t[d + 1 : len(t) - j] - t[j : len(t) - d - 1])
             rows = rows @ sparse.diags_array([-rates, rates], offsets=[0, 1], shape=(len(rates), len(rates) + 1))

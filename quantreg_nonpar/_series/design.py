@@ -99,12 +99,13 @@ def identified(recipe: Recipe, on_x: Array, what: str) -> Array:
         )
     return recipe.coordinates.to_z(on_x)
 
-# %% ../../nbs/book/2_series/3_design.ipynb #d2e4fb0b
+# %% ../../nbs/book/2_series/3_design.ipynb #f5dbe9ca
 @dataclass(frozen=True)
 class Design:
     recipe: Recipe
     sample: Sample
     Z: Array  # without the columns of open splines
+    head_start: Any = None  # work that an estimator did to choose the series, and need not do again
 
 
 def _join(sample: Sample, controls: Array, series: Series) -> Array:

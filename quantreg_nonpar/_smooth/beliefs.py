@@ -18,7 +18,7 @@ from .._support.checks import Array
 __all__ = ['SCEPTICAL', 'GENEROUS', 'SMALL', 'FIRST_SIZES', 'DECAYS', 'FIRST_LEAN', 'SCATTER', 'SHAPE_LEAN', 'Belief',
            'location_weights', 'spread_and_shape_weights', 'control_factors']
 
-# %% ../../nbs/book/5_smooth/10_beliefs.ipynb #45720a48
+# %% ../../nbs/book/5_smooth/10_beliefs.ipynb #327c9b07
 @dataclass(frozen=True)
 class Belief:
     trust: float  # the power of the likelihood
@@ -26,7 +26,7 @@ class Belief:
     lean: float  # the power of the amplitude
 
 
-SCEPTICAL, GENEROUS = Belief(trust=1, taste=1, lean=0), Belief(trust=0.6, taste=0, lean=1)
+SCEPTICAL, GENEROUS = Belief(trust=1, taste=1, lean=0), Belief(trust=0.5, taste=0.5, lean=1.5)
 SMALL = np.log(AMPLITUDES[:SPREAD_AMPLITUDES])  # the amplitudes of all but the location
 
 

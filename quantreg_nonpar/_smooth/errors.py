@@ -21,8 +21,8 @@ from .._support.checks import Array
 from .._support.parallel import Workers, stream
 
 # %% auto #0
-__all__ = ['NEGLIGIBLE', 'REPLACED', 'CHORD', 'MOST_RATIO', 'WIDENING', 'TAIL_WIDENING', 'DRAWS_AT_ONCE', 'Spread', 'spread_of',
-           'Errors', 'draw_errors']
+__all__ = ['NEGLIGIBLE', 'REPLACED', 'CHORD', 'MOST_RATIO', 'TAIL_WIDENING', 'DRAWS_AT_ONCE', 'Spread', 'spread_of', 'Errors',
+           'draw_errors']
 
 # %% ../../nbs/book/5_smooth/12_errors.ipynb #e187c613
 NEGLIGIBLE = 1e-3  # a weight; moves answers very little
@@ -38,7 +38,7 @@ def _moments(found: Readings, k: int, weights: Array, estimate: Array) -> tuple[
     variance = within @ within.T
     return variance, variance + apart @ apart.T
 
-# %% ../../nbs/book/5_smooth/12_errors.ipynb #d27c2f87
+# %% ../../nbs/book/5_smooth/12_errors.ipynb #ac1951c1
 REPLACED = 0.75
 
 
@@ -64,14 +64,14 @@ def spread_of(fit: SmoothFit) -> Spread:
             maps.append(W + A * gain[k] @ A.T)
     if rows.group is None:
         return Spread(np.array(roots) * frame.stretch[..., None], None)
-    sums = tally(rows, fit.beta, problem.grid.mass, frame.parts.table, frame.weights, grouped=True)[0]
+    sums = tally(rows, fit.beta, problem.grid.mass, frame.parts.table, frame.weights, Workers(1), grouped=True)[0]
     deviations = group_deviations(sums, fit.freedom[0]).transpose(2, 0, 1) * frame.stretch[:, None]
     by_group = (deviations @ np.array(maps)).swapaxes(0, 1) * frame.stretch
     return Spread(np.array(roots) * frame.stretch[..., None], by_group)
 
-# %% ../../nbs/book/5_smooth/12_errors.ipynb #deac1726
+# %% ../../nbs/book/5_smooth/12_errors.ipynb #f162975e
 CHORD, MOST_RATIO = 3, 4  # the first is in standard errors of a sample quantile
-WIDENING, TAIL_WIDENING = 1.04, 0.5  # the second is over the root of the rows beyond
+TAIL_WIDENING = 0.5  # over the root of the rows beyond
 
 
 def _widening(fit: SmoothFit, taus: Array) -> Array:
@@ -82,10 +82,10 @@ def _widening(fit: SmoothFit, taus: Array) -> Array:
     assumed = np.outer(reach * np.interp(zeta, grid.zeta, fit.frame.parts.slope), fit.state.spread[:m])
     ratios = np.ones((len(taus), fit.beta.shape[1]))
     ratios[:, :m] = (np.maximum(up - here, here - down) / assumed).clip(1, MOST_RATIO)
-    return ratios * (WIDENING + TAIL_WIDENING / np.sqrt(grid.rows * np.minimum(taus, 1 - taus)))[:, None]
+    return ratios * (1 + TAIL_WIDENING / np.sqrt(grid.rows * np.minimum(taus, 1 - taus)))[:, None]
 
-# %% ../../nbs/book/5_smooth/12_errors.ipynb #de662774
-DRAWS_AT_ONCE = 500
+# %% ../../nbs/book/5_smooth/12_errors.ipynb #96219063
+DRAWS_AT_ONCE = 1000
 
 
 def _law_loadings(fit: SmoothFit) -> Array:
@@ -125,4 +125,5 @@ def draw_errors(fit: SmoothFit, spread: Spread, taus: Array, count: int, seed: i
     levels = between(fit.problem.grid.zeta, ndtri(taus)).T
     phi, law, clusters = (fit.frame.parts.phi @ levels).T, _law_loadings(fit) @ levels, fit.problem.rows.clusters
     errors = Errors(spread, phi, law, fit.state.spread, _widening(fit, taus), clusters, seed)
+    workers = Workers(1, workers.progress) if count <= DRAWS_AT_ONCE else workers  # starting others would take longer
     return np.concatenate(workers.draws(errors, count, DRAWS_AT_ONCE))

@@ -18,7 +18,7 @@ from .._support.checks import Array
 __all__ = ['LEAST_OUTSIDE', 'MOST_RATIO', 'MOST_CHANGE', 'SLOPE_RANGE', 'ZETA_LENGTHS', 'TAU_LENGTHS', 'ZETA_SPAN', 'LawSmoother',
            'law_smoother', 'improved_law']
 
-# %% ../../nbs/book/5_smooth/06_law.ipynb #69d6bc0a
+# %% ../../nbs/book/5_smooth/06_law.ipynb #a8418040
 LEAST_OUTSIDE = 2.5  # rows
 MOST_RATIO, MOST_CHANGE, SLOPE_RANGE = 5, 1.5, 12  # the last two are logarithms
 ZETA_LENGTHS, TAU_LENGTHS = (0.5, 1, 2, 4, 8, 16), (0.06, 0.15)
@@ -45,7 +45,8 @@ def improved_law(parts: LawSmoother, law: Array, shares: Array, steps: int = 1) 
     """A better law, from the shares of the rows in the bins of this one."""
     grid, widths = parts.grid, np.diff(parts.grid.zeta)
     below = np.r_[0, np.cumsum(shares + 1e-9 * grid.mass)]
-    raw, logs = np.interp(grid.taus, below / below[-1], law), np.log(np.diff(law) / widths)
+    edges = np.r_[law[0] - np.ptp(law), law[1:-1], law[-1] + np.ptp(law)]  # the outer bins also hold all beyond them
+    raw, logs = np.interp(grid.taus, below / below[-1], edges), np.log(np.diff(law) / widths)
     for _ in range(steps):
         ratios = np.minimum(np.diff(raw) / widths / np.exp(logs), MOST_RATIO / np.minimum(grid.rows * grid.mass, 1))
         target = smoothed(parts.smoother, parts.smoother.gram @ (logs + ratios - 1), parts.odds)[0]
