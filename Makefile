@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint export outputs docs serve lab bench coverage gallery
+.PHONY: demo test lint export outputs docs serve lab bench accuracy coverage gallery
 
 demo: $(VENV)/has-base  ## Fit a simulated survey, print the report and save demo.png
 	$(BIN)/python tools/demo.py
@@ -44,8 +44,15 @@ bench: $(VENV)/has-dev $(VENV)/has-bench  ## Measure speed beside the peers; nee
 	$(BIN)/nbdev-test nbs/manual/speed.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/speed.ipynb
 
+accuracy: $(VENV)/has-dev $(VENV)/has-bench  ## Score the curves beside the peers, and time the smooth fit
+	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/smooth_speed.py
+	$(BIN)/nbdev-test nbs/manual/accuracy.ipynb --save
+	$(BIN)/nbdev-clean --fname nbs/manual/accuracy.ipynb
+
 coverage: $(VENV)/has-dev  ## Run the coverage study
 	$(BIN)/python benchmarks/coverage_study.py
+	$(BIN)/python benchmarks/smooth_coverage.py
 	$(BIN)/nbdev-test nbs/manual/coverage.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/coverage.ipynb
 

@@ -1,1 +1,133 @@
-../_quarto.yml
+# Paths are relative to nbs/, which has a link to this file.
+project:
+  type: website
+  output-dir: _docs
+  render: ["index.ipynb", "tutorials/*.ipynb", "manual/*.ipynb", "book/*.ipynb", "book/*/*.ipynb"]
+
+format:
+  html:
+    theme: litera
+    css: styles.css
+    toc: true
+    grid:
+      sidebar-width: 225px
+      body-width: 940px
+      margin-width: 160px
+    html-math-method: katex
+
+website:
+  title: quantreg_nonpar
+  search: true
+  page-navigation: true
+  navbar:
+    search: true
+  sidebar:
+    style: floating
+    contents:
+      - index.ipynb
+      - section: "Tutorials"
+        contents:
+          - tutorials/first_steps.ipynb
+          - tutorials/india.ipynb
+          - tutorials/your_own_data.ipynb
+          - tutorials/explorer.ipynb
+          - tutorials/coming_from_r.ipynb
+      - section: "Manual"
+        contents:
+          - manual/api.ipynb
+          - manual/inputs.ipynb
+          - manual/coverage.ipynb
+          - manual/speed.ipynb
+          - manual/citations.ipynb
+      - section: "The book"
+        contents:
+          - book/0_overview.ipynb
+          - section: "Data"
+            contents:
+              - book/1_data/01_columns.ipynb
+              - book/1_data/02_vocabulary.ipynb
+              - book/1_data/03_snapshots.ipynb
+              - book/1_data/04_formulas.ipynb
+              - book/1_data/05_expressions.ipynb
+              - book/1_data/06_expansion.ipynb
+              - book/1_data/07_terms.ipynb
+              - book/1_data/08_schema.ipynb
+              - book/1_data/09_sites.ipynb
+              - book/1_data/10_facts.ipynb
+              - book/1_data/11_sample.ipynb
+              - book/1_data/12_jets.ipynb
+              - book/1_data/13_derivatives.ipynb
+          - section: "Series"
+            contents:
+              - book/2_series/1_bases.ipynb
+              - book/2_series/2_coordinates.ipynb
+              - book/2_series/3_design.ipynb
+              - book/2_series/4_functionals.ipynb
+              - book/2_series/5_breaks.ipynb
+          - section: "The exact fit (qr)"
+            contents:
+              - book/3_qr/1_simplex.ipynb
+              - book/3_qr/2_search_state.ipynb
+              - book/3_qr/3_near_rows.ipynb
+              - book/3_qr/4_all_rows.ipynb
+              - book/3_qr/5_qr_fit.ipynb
+          - section: "Inference"
+            contents:
+              - book/4_inference/01_sandwich.ipynb
+              - book/4_inference/02_couplings.ipynb
+              - book/4_inference/03_bootstrap.ipynb
+              - book/4_inference/04_bands.ipynb
+              - book/4_inference/05_averages.ipynb
+              - book/4_inference/06_rearrangement.ipynb
+              - book/4_inference/07_steady_sandwich.ipynb
+              - book/4_inference/08_processes.ipynb
+              - book/4_inference/09_process_choice.ipynb
+              - book/4_inference/10_spline_size.ipynb
+              - book/4_inference/11_sheets.ipynb
+              - book/4_inference/12_estimators.ipynb
+          - section: "Smooth curves"
+            contents:
+              - book/5_smooth/01_model.ipynb
+              - book/5_smooth/02_rows.ipynb
+              - book/5_smooth/03_components.ipynb
+              - book/5_smooth/04_priors.ipynb
+              - book/5_smooth/05_smoother.ipynb
+              - book/5_smooth/06_law.ipynb
+              - book/5_smooth/07_noise.ipynb
+              - book/5_smooth/08_start.ipynb
+              - book/5_smooth/09_knots.ipynb
+              - book/5_smooth/10_beliefs.ipynb
+              - book/5_smooth/11_rounds.ipynb
+              - book/5_smooth/12_polish.ipynb
+              - book/5_smooth/13_errors.ipynb
+              - book/5_smooth/14_constraints.ipynb
+              - book/5_smooth/15_estimator.ipynb
+          - section: "Analysis"
+            contents:
+              - book/6_analysis/1_arguments.ipynb
+              - book/6_analysis/2_fitted_model.ipynb
+              - book/6_analysis/3_training.ipynb
+              - book/6_analysis/4_warnings.ipynb
+              - book/6_analysis/5_pipeline.ipynb
+              - book/6_analysis/6_hypotheses.ipynb
+              - book/6_analysis/7_prediction.ipynb
+          - section: "Reporting"
+            contents:
+              - book/7_reporting/1_tables.ipynb
+              - book/7_reporting/2_reporting.ipynb
+              - book/7_reporting/3_fine_grid.ipynb
+              - book/7_reporting/4_plots.ipynb
+          - section: "The interface (api)"
+            contents:
+              - book/8_api/1_storage.ipynb
+              - book/8_api/2_migration.ipynb
+              - book/8_api/3_result.ipynb
+              - book/8_api/4_npqr.ipynb
+              - book/8_api/5_explorer_settings.ipynb
+              - book/8_api/6_explorer.ipynb
+          - section: "Appendix (support)"
+            contents:
+              - book/9_support/1_checks.ipynb
+              - book/9_support/2_parallel.ipynb
+              - book/9_support/3_compilation.ipynb
+              - book/datasets.ipynb

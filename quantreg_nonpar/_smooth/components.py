@@ -18,9 +18,9 @@ from .._support.checks import Array
 __all__ = ['LEAST_BEYOND', 'BEYOND_PER_ROOT', 'SHAPES', 'SHAPE_RATE', 'WAVE_STRETCH', 'SLOPE_POWER', 'LEAST_SLOPE',
            'component_count', 'Components', 'components_for']
 
-# %% ../../nbs/book/5_smooth/03_components.ipynb #7c0aa682
+# %% ../../nbs/book/5_smooth/03_components.ipynb #b97faaef
 LEAST_BEYOND, BEYOND_PER_ROOT = 5, 0.35  # rows beyond the edge: the one, or the other times root n
-SHAPES, SHAPE_RATE = 8, 0.2
+SHAPES, SHAPE_RATE = 10, 0.2
 WAVE_STRETCH = 0.45
 
 
@@ -36,7 +36,7 @@ def _waves(grid: Grid) -> tuple[Array, NDArray[np.bool_]]:
 def component_count(grid: Grid) -> int:
     return 2 + len(_waves(grid)[0])
 
-# %% ../../nbs/book/5_smooth/03_components.ipynb #34aa1fcd
+# %% ../../nbs/book/5_smooth/03_components.ipynb #5fca5e0d
 SLOPE_POWER, LEAST_SLOPE = 0.9, 0.1  # the floor is a share of the median
 
 
@@ -51,11 +51,11 @@ class Components:
     precision: Array  # one over the standard deviation of a row's reading; a shape's unit makes it one
 
 
-def components_for(grid: Grid, law: Array) -> Components:
+def components_for(grid: Grid, law: Array, trust: float = 1) -> Components:
     waves, inside = _waves(grid)
     slope = np.gradient(law, grid.zeta)
     typical = np.median(slope[inside])
-    slope = typical * np.maximum((slope / typical) ** SLOPE_POWER, LEAST_SLOPE)
+    slope = typical * np.maximum((slope / typical) ** (SLOPE_POWER * trust), LEAST_SLOPE)
     phi, f = np.vstack([np.ones_like(law), law, slope * waves]), grid.density / slope
     chances = np.diff(grid.taus[inside], prepend=0, append=1)
     scores = -np.diff((phi * f)[:, inside], prepend=0, append=0) / chances

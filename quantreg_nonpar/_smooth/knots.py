@@ -52,15 +52,16 @@ def _structure_left(start: Start, places: Array, count: int) -> bool:
                 return True
     return False
 
-# %% ../../nbs/book/5_smooth/09_knots.ipynb #2f356feb
+# %% ../../nbs/book/5_smooth/09_knots.ipynb #4ccf28ac
 INTERVALS, INTERVAL_RATE, PER_VALUE = 24, 0.2, 3  # at first, and at most so many for each gap between values of w
-MOST_INTERVALS, MOST_RATE = 400, 0.6  # the most is also n to that power, and one for each value
+MOST_INTERVALS, MOST_RATE = 400, 0.6  # the most is also n to that power, and about one for each of many values
 
 
 def rich_design(sample: Sample, controls: Array, degree: int) -> Design:
     (values, places), facts, n = ruler(sample), sample.facts, sample.facts.effective_rows
     count = min(int(INTERVALS * max(n / USUAL_ROWS, 1) ** INTERVAL_RATE), PER_VALUE * (facts.distinct_w - 1))
-    most = max(int(min(MOST_INTERVALS, max(n**MOST_RATE, 2 * INTERVALS), facts.distinct_w)), count)
+    by_values = max(facts.distinct_w, min(PER_VALUE * (facts.distinct_w - 1), 4 * INTERVALS))
+    most = max(int(min(MOST_INTERVALS, max(n**MOST_RATE, 2 * INTERVALS), by_values)), count)
     along = np.interp(sample.w, values, places)
     while True:
         inner = np.interp(np.linspace(0, 1, min(count, most) + 1)[1:-1], places, values)

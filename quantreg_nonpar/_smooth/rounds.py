@@ -31,11 +31,14 @@ from .._support.checks import Array
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['LEAST_SPREAD_SHARE', 'MOST_AMPLITUDE', 'CENSORED_POWER', 'LEAST_INFORMATION', 'PRIORS_BY_SIZE', 'LEAST_PRIORS',
-           'LAW_STEPS', 'STEP', 'SHORTER', 'TURNED', 'RENEWALS', 'MOST_ROUNDS', 'LEAST_ROUNDS', 'SETTLED', 'Problem',
-           'pose', 'Frame', 'Posterior', 'SmoothFit', 'fit_smooth']
+__all__ = ['WILD_ROWS', 'WILD', 'LEAST_SPREAD_SHARE', 'MOST_AMPLITUDE', 'CENSORED_POWER', 'LEAST_INFORMATION', 'HALF_TRUST',
+           'PRIORS_BY_SIZE', 'LEAST_PRIORS', 'LAW_STEPS', 'STEP', 'SHORTER', 'TURNED', 'RENEWALS', 'MOST_ROUNDS',
+           'LEAST_ROUNDS', 'SETTLED', 'Problem', 'pose', 'Frame', 'Posterior', 'SmoothFit', 'fit_smooth']
 
-# %% ../../nbs/book/5_smooth/11_rounds.ipynb #ba4d2559
+# %% ../../nbs/book/5_smooth/11_rounds.ipynb #df1aadcc
+WILD_ROWS, WILD = 2, 20  # the second is in spreads
+
+
 @dataclass(frozen=True)
 class Problem:
     rows: Rows
@@ -43,6 +46,7 @@ class Problem:
     gram: Array  # the mean of x x' for the spline
     priors: Priors
     law: LawSmoother
+    heard: Array  # the rows' weights in the scores
     terms: list[Array]  # for each term of the controls, its columns in terms of V's
 
 
@@ -52,12 +56,13 @@ def _terms(design: Design) -> list[Array]:
     return [coordinates.backward[1 : design.Z.shape[1], kept] for kept in columns if kept.size]
 
 
-def pose(design: Design, rows: Rows) -> Problem:
-    grid = grid_for(rows.effective)
+def pose(design: Design, start: Start) -> Problem:
+    rows, grid, sizes = start.rows, grid_for(start.rows.effective), np.abs(start.residuals)
+    heard = rows.weights * (sizes <= max(WILD, np.partition(sizes, -WILD_ROWS - 1)[-WILD_ROWS - 1]))
     gram = rows.gram(rows.weights / len(rows.weights))[: rows.size, : rows.size]
-    return Problem(rows, grid, gram, priors_for(design, gram), law_smoother(grid), _terms(design))
+    return Problem(rows, grid, gram, priors_for(design, gram), law_smoother(grid), heard, _terms(design))
 
-# %% ../../nbs/book/5_smooth/11_rounds.ipynb #0f47e614
+# %% ../../nbs/book/5_smooth/11_rounds.ipynb #eb7cd675
 LEAST_SPREAD_SHARE = 0.25
 MOST_AMPLITUDE = 8  # of the location, over the outcome's whole variation; it bounds the curve between few values of w
 CENSORED_POWER, LEAST_INFORMATION = 3, 0.05  # a row that is censored with chance p has 1 - p ** that of its information
@@ -80,9 +85,14 @@ def _information(problem: Problem, beta: Array) -> Array:
     return np.maximum(1 - censored**CENSORED_POWER, LEAST_INFORMATION)
 
 
-def _renewed(problem: Problem, state: State, workers: Workers) -> tuple[Frame, State]:
+def _renewed(problem: Problem, state: State, trust: float, workers: Workers) -> tuple[Frame, State]:
     """A frame, and the same fit with its location at the point that the frame's scores estimate."""
-    rows, roots, m, parts = problem.rows, problem.priors.roots, state.size, components_for(problem.grid, state.law)
+    rows, roots, m, parts = (
+        problem.rows,
+        problem.priors.roots,
+        state.size,
+        components_for(problem.grid, state.law, trust),
+    )
     s = np.maximum(rows.times(state.spread), LEAST_SPREAD_SHARE * (rows.B @ state.spread[:m]))
     middle, theta = state.theta[0, :m] + (parts.anchor @ state.law) * state.spread[:m], state.theta.copy()
     theta[0] += parts.shift * state.spread
@@ -97,7 +107,19 @@ def _renewed(problem: Problem, state: State, workers: Workers) -> tuple[Frame, S
     ]
     location, rest = workers.local(lambda given: smoother_for(given[0], given[1], given[2], problem.terms), both)
     stretch = np.vstack([np.ones(len(gram)), np.tile(state.stretch, (len(theta) - 1, 1))])
-    return Frame(parts, rows.weights / s, stretch, (location, rest)), state
+    return Frame(parts, problem.heard / s, stretch, (location, rest)), state
+
+# %% ../../nbs/book/5_smooth/11_rounds.ipynb #5b1e1e39
+HALF_TRUST = 0.6  # the root mean square of the log of a row's slope over the law's
+
+
+def _trust(problem: Problem, state: State, beta: Array) -> float:
+    """How far the common law describes each row, from zero to one."""
+    m = state.size
+    logs = np.log(np.diff(beta[:, :m], axis=0).clip(1e-300) / np.outer(np.diff(state.law), state.spread[:m])).clip(
+        -3, 3
+    )
+    return float(1 / (1 + problem.grid.mass @ logs**2 @ problem.gram.sum(axis=0) / HALF_TRUST**2))
 
 # %% ../../nbs/book/5_smooth/11_rounds.ipynb #5ece8956
 @dataclass(frozen=True)
@@ -161,7 +183,7 @@ def _narrowed(problem: Problem, posterior: Posterior) -> Problem:
     kept = np.sort(np.argsort(-best)[: max(PRIORS_BY_SIZE // problem.rows.size, LEAST_PRIORS)])
     return replace(problem, priors=Priors(problem.priors.roots[kept], problem.priors.odds[kept]))
 
-# %% ../../nbs/book/5_smooth/11_rounds.ipynb #fc835330
+# %% ../../nbs/book/5_smooth/11_rounds.ipynb #965b0b5d
 LAW_STEPS = 5
 STEP, SHORTER, TURNED = 0.85, 0.6, -0.5
 RENEWALS, MOST_ROUNDS = (0, 2, 6, 12, 20), 30
@@ -188,19 +210,21 @@ def _first_state(problem: Problem, start: Start, workers: Workers) -> State:
     shares = tally(rows, beta, grid.mass, np.zeros((len(grid.mass), 0)), rows.weights, workers, grouped=False)[1]
     return State(theta, improved_law(problem.law, wide, shares, LAW_STEPS), rows.size)
 
-# %% ../../nbs/book/5_smooth/11_rounds.ipynb #6196961e
+# %% ../../nbs/book/5_smooth/11_rounds.ipynb #718be331
 def fit_smooth(design: Design, workers: Workers) -> SmoothFit:
     start = design.head_start or find_start(design)
-    problem, rows, used, posterior = pose(design, start.rows), start.rows, start.freedom + 1, None
+    problem, rows, used, posterior = pose(design, start), start.rows, start.freedom + 1, None
     state = _first_state(problem, start, workers)
+    trust = 1.0
     steps = np.full(len(state.theta) + 1, STEP)  # the last is the law's
     for turn in range(MOST_ROUNDS):
         if turn in RENEWALS:
             problem = _narrowed(problem, posterior) if posterior else problem
-            frame, state = _renewed(problem, state, workers)
+            frame, state = _renewed(problem, state, trust, workers)
             last, last_law = np.zeros_like(state.theta), np.zeros_like(state.law)
         parts, gram, mass = frame.parts, frame.smoothers[0].gram, problem.grid.mass
         beta = assemble(state, parts.phi[2:], parts.anchor)
+        trust = _trust(problem, state, beta)
         sums, shares = tally(rows, beta, mass, parts.table, frame.weights, workers, grouped=rows.clustered)
         posterior = _posterior(problem, frame, state, sums, used)
         target, freedom = _target(problem, frame, posterior)
