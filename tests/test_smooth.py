@@ -237,6 +237,23 @@ def test_counts_run_through_their_steps():
     assert np.abs(on_grid(result, FINE[::20]) - steps).max() < 0.9 and on_grid(result).min() == 0
 
 
+@pytest.mark.parametrize("n", [50, 1000, 20_000])
+@pytest.mark.parametrize(
+    "curve", [lambda w: 2 * w, lambda w: np.sin(6 * w), lambda w: w**3], ids=["line", "wave", "cube"]
+)
+def test_an_outcome_with_no_noise_is_followed(curve, n):
+    result = quietly(curves, sample(n, quantile=lambda w, u: curve(w)))
+    assert np.abs(result.ci - curve(result.var_unique)[:, None, None]).max() < 0.01
+
+
+def test_a_very_skewed_outcome_gives_smooth_curves():
+    def skewed(w, u):
+        return np.exp(w + 2 * ndtri(u))
+
+    values = on_grid(curves(sample(2000, quantile=skewed)))
+    assert np.abs(values / skewed(FINE[:, None], TAUS) - 1)[:, 1:].mean() < 0.15
+
+
 def test_thirty_rows_give_sensible_curves_and_a_warning():
     for seed in range(10):
         with pytest.warns(qn.NpqrWarning, match="Few rows lie beyond"):

@@ -15,8 +15,8 @@ from .start import LEAST_AMPLITUDE, SPREAD_AMPLITUDES
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['SCEPTICAL', 'GENEROUS', 'SMALL', 'FIRST_SIZES', 'DECAYS', 'FIRST_LEAN', 'SCATTER', 'SHAPE_LEAN', 'Belief',
-           'location_weights', 'spread_and_shape_weights', 'control_factors']
+__all__ = ['SCEPTICAL', 'GENEROUS', 'SMALL', 'FIRST_SIZES', 'DECAYS', 'FIRST_LEAN', 'SCATTER', 'OF_CONTROLS', 'SHAPE_LEAN',
+           'Belief', 'location_weights', 'spread_and_shape_weights', 'control_factors']
 
 # %% ../../nbs/book/5_smooth/10_beliefs.ipynb #327c9b07
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ def spread_and_shape_weights(evidence: Array, odds: Array, belief: Belief) -> Ar
     spread = location_weights(evidence[:, :1] + allowed, odds, belief)
     return np.concatenate([spread, _shape_weights(evidence[:, 1:], odds, belief)], axis=1)
 
-# %% ../../nbs/book/5_smooth/10_beliefs.ipynb #d03d79c4
-SHAPE_LEAN = -0.5
+# %% ../../nbs/book/5_smooth/10_beliefs.ipynb #e6d7c6f5
+OF_CONTROLS, SHAPE_LEAN = SMALL[6:], -0.5
 
 
 def control_factors(u: Array, sizes: Sequence[int], rows: float, belief: Belief) -> tuple[Array, Array]:
@@ -67,11 +67,11 @@ def control_factors(u: Array, sizes: Sequence[int], rows: float, belief: Belief)
     counts = np.array(sizes)
     squares, signal = (
         np.add.reduceat(u * u, counts.cumsum() - counts, axis=1),
-        np.outer(rows / counts, np.exp(2 * SMALL)),
+        np.outer(rows / counts, np.exp(2 * OF_CONTROLS)),
     )
     factors = signal / (1 + signal)
     evidence = (squares[..., None] * factors - counts[:, None] * np.log1p(signal)) / 2
-    logs = belief.trust * evidence + (belief.lean + SHAPE_LEAN * (np.arange(len(u)) > 0))[:, None, None] * SMALL
+    logs = belief.trust * evidence + (belief.lean + SHAPE_LEAN * (np.arange(len(u)) > 0))[:, None, None] * OF_CONTROLS
     weights = np.exp(logs - logs.max(axis=2, keepdims=True))
     mean, square = ((weights * factors**k).sum(axis=2) / weights.sum(axis=2) for k in (1, 2))
     return mean.repeat(counts, axis=1), (square - mean**2).clip(0).repeat(counts, axis=1)

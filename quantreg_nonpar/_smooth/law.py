@@ -15,13 +15,15 @@ from .smoother import AMPLITUDES, Smoother, smoothed, smoother_for
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['LEAST_OUTSIDE', 'MOST_RATIO', 'MOST_CHANGE', 'SLOPE_RANGE', 'ZETA_LENGTHS', 'TAU_LENGTHS', 'ZETA_SPAN', 'LawSmoother',
-           'law_smoother', 'improved_law']
+__all__ = ['LEAST_OUTSIDE', 'MOST_RATIO', 'MOST_CHANGE', 'SLOPE_RANGE', 'ZETA_LENGTHS', 'TAU_LENGTHS', 'LAW_AMPLITUDES',
+           'ZETA_SPAN', 'LawSmoother', 'law_smoother', 'improved_law']
 
-# %% ../../nbs/book/5_smooth/06_law.ipynb #a8418040
+# %% ../../nbs/book/5_smooth/06_law.ipynb #b896a4b9
 LEAST_OUTSIDE = 2.5  # rows
-MOST_RATIO, MOST_CHANGE, SLOPE_RANGE = 5, 1.5, 12  # the last two are logarithms
+MOST_RATIO, MOST_CHANGE = 5, 1.5  # the second is a logarithm
+SLOPE_RANGE = 1.3  # the slope is within n to this power of the typical one
 ZETA_LENGTHS, TAU_LENGTHS = (0.5, 1, 2, 4, 8, 16), (0.06, 0.15)
+LAW_AMPLITUDES = slice(10, 26)
 ZETA_SPAN = 5  # the length in zeta that counts as one in tau
 
 
@@ -38,7 +40,9 @@ def law_smoother(grid: Grid) -> LawSmoother:
     choices = [(zeta / ZETA_SPAN, length / ZETA_SPAN, False) for length in ZETA_LENGTHS]
     choices += [(taus, length, False) for length in TAU_LENGTHS]
     gram, odds = np.diag(grid.mass * seen), LENGTH_ODDS * np.log([length for _, length, _ in choices])
-    return LawSmoother(grid, smoother_for(matern_roots(choices, gram), grid.rows * gram, AMPLITUDES[4:20]), odds)
+    return LawSmoother(
+        grid, smoother_for(matern_roots(choices, gram), grid.rows * gram, AMPLITUDES[LAW_AMPLITUDES]), odds
+    )
 
 
 def improved_law(parts: LawSmoother, law: Array, shares: Array, steps: int = 1) -> Array:
@@ -51,6 +55,6 @@ def improved_law(parts: LawSmoother, law: Array, shares: Array, steps: int = 1) 
         ratios = np.minimum(np.diff(raw) / widths / np.exp(logs), MOST_RATIO / np.minimum(grid.rows * grid.mass, 1))
         target = smoothed(parts.smoother, parts.smoother.gram @ (logs + ratios - 1), parts.odds)[0]
         logs = logs + (target - logs).clip(-MOST_CHANGE, MOST_CHANGE)
-        logs = logs.clip(*(grid.mass @ logs + np.array([-SLOPE_RANGE, SLOPE_RANGE])))
+        logs = logs.clip(*(grid.mass @ logs + SLOPE_RANGE * np.log(grid.rows) * np.array([-1, 1])))
     law = np.r_[0, np.cumsum(np.exp(logs) * widths)]
     return law + np.average(raw - law, weights=grid.density**2 / np.gradient(law))

@@ -47,7 +47,7 @@ def smoother_for(roots: Array, gram: Array, amplitudes: Array, terms: Sequence[A
     signal = 1 + strengths[..., None] * amplitudes**2
     return Smoother(gram, free, directions, strengths, amplitudes**2 / signal, np.log(signal).sum(axis=1))
 
-# %% ../../nbs/book/5_smooth/05_smoother.ipynb #7b8670ff
+# %% ../../nbs/book/5_smooth/05_smoother.ipynb #61064e02
 @dataclass(frozen=True)
 class Readings:
     smoother: Smoother
@@ -84,4 +84,4 @@ def smoothed(smoother: Smoother, b: Array, odds: Array) -> tuple[Array, float]:
     return (found.curve(weights) + found.on_free @ smoother.free.T)[0], float(found.freedom(weights)[0])
 
 
-AMPLITUDES = 0.002 * 1.5 ** np.arange(48)  # in standard deviations of one reading
+AMPLITUDES = 0.002 * 1.5 ** np.arange(-6, 48)  # in standard deviations of one reading
