@@ -36,6 +36,7 @@ website:
         contents:
           - manual/api.ipynb
           - manual/inputs.ipynb
+          - manual/accuracy.ipynb
           - manual/coverage.ipynb
           - manual/speed.ipynb
           - manual/citations.ipynb

@@ -1,8 +1,10 @@
 """A small seeded slice of the coverage study."""
 
+import cases
 import numpy as np
 import pandas as pd
 import pytest
+import smooth_coverage
 from coverage_study import TAUS, one_sample, rejections
 from truths import FLAT, REPORTED
 
@@ -25,3 +27,15 @@ def test_the_default_covers_where_the_textbook_band_does_not():
 def test_true_nulls_are_seldom_rejected():
     table = pd.DataFrame([row for seed in range(30) for row in rejections(FLAT, 500, seed)])
     assert table[table.process == "auto"].groupby("hypothesis").rejected.sum().max() <= 5
+
+
+@pytest.mark.parametrize("name", [*cases.SIMULATED, *cases.TUNING_SIMULATED])
+def test_the_cases_are_quantile_functions(name):
+    covariate, quantile = (cases.SIMULATED | cases.TUNING_SIMULATED)[name]
+    levels = np.linspace(0.001, 0.999, 200)
+    assert (np.diff(quantile(covariate.ppf(levels[::10, None]), levels)) > 0).all()
+
+
+def test_the_smooth_band_covers_with_clusters():
+    rows = [row for seed in range(10, 40) for row in smooth_coverage.one_sample("clustered", 300, seed)]
+    assert pd.DataFrame(rows).groupby("functional").covered.sum().min() >= 25  # at 95%, fewer has probability 0.003

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import PROCESSES, quiet, survey
-from pickles.write import answers, results, small_survey
+from pickles.write import answers, results, small_survey, smooth_answers
 
 import quantreg_nonpar as qn
 
@@ -18,7 +18,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::quantreg_nonpar.NpqrWarning"),
     pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning"),  # the files are from numpy 1
 ]
-FILES = sorted((Path(__file__).parent / "pickles").glob("*.xz"))
+FILES = sorted((Path(__file__).parent / "pickles").glob("format_*.xz"))
 CASES = ["defaults", "weights and clusters", "transforms", "dates", "indicators", "load", "own function"]
 
 
@@ -53,6 +53,14 @@ def test_a_released_result_gives_its_answers(stored, case, again):
                 assert now[name] is None
             else:
                 np.testing.assert_allclose(now[name], value, 1e-7, 1e-8, err_msg=f"{question}: {name}")
+
+
+def test_a_released_smooth_result_gives_its_answers():
+    stored = pickle.loads(lzma.decompress(FILES[0].with_name("smooth_3.pickle.xz").read_bytes()))
+    result = pickle.loads(stored["result"])
+    for name, value in smooth_answers(result, stored["newdata"]).items():
+        np.testing.assert_allclose(value, stored["answers"][name], 1e-7, 1e-8, err_msg=name)
+    assert "increasing, imposed" in result.summary() and result.update(taus=0.4, B=30).ci.shape == (3, 1, 2)
 
 
 def test_the_pieces_of_a_released_result_open(stored):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit, ndtr, ndtri
+from truths import TUNING
 
 import quantreg_nonpar as qn
 
@@ -282,6 +283,21 @@ def test_copies_in_a_cluster_count_once():
     assert near < 1.5 * np.abs(once.point_est - true).mean() < far
 
 
+def test_visits_that_run_early_or_late_do_not_bend_the_curves():
+    population = TUNING["panel"]
+    for seed in range(4):
+        data, sampling = population.draw(10_000, np.random.default_rng([seed, 10_000]))
+        result = curves(data, "y ~ x + d", nderivs=1, taus=0.5, process="none", **sampling)
+        assert np.abs(result.point_est - population.slope(result.var_unique, result.taus)).mean() < 0.15
+
+
+def test_false_shapes_are_rejected():
+    result = curves(sample(2000, quantile=lambda w, u: 0.2 * np.sin(8 * w) + ndtri(u) / 2))
+    assert all(result.test(name).pvalue < 0.05 for name in [*SHAPES, "linear"])
+    result = curves(sample(2000))
+    assert result.test("increasing").pvalue > 0.2 and result.test("concave").pvalue > 0.2
+
+
 def test_dates_count_in_days(data):
     days = data.assign(w=(data.w * 1000).round())
     dated = curves(days.assign(w=pd.Timestamp("2020-01-01") + pd.to_timedelta(days.w, "D")), nderivs=1)
@@ -289,8 +305,9 @@ def test_dates_count_in_days(data):
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3, 5])
-def test_basis_sets_the_spline(degree):
-    result = curves(sample(), basis=qn.BSplineBasis([0, 0.2, 0.5, 1], degree=degree), shape="concave")
+@pytest.mark.parametrize("breaks", [[0, 0.2, 0.5, 1], [1e-6, 0.2, 0.5, 1 - 1e-6], [-3, 0.2, 0.5, 2]], ids=str)
+def test_basis_sets_the_spline(degree, breaks):
+    result = curves(sample(), basis=qn.BSplineBasis(breaks, degree=degree), shape="concave")
     assert len(result.coefficients) == 3 + degree
     assert np.abs(result.point_est - truth(result.var_unique[:, None], TAUS)).mean() < 0.06
 
@@ -329,9 +346,21 @@ def test_what_cannot_apply_is_refused(data, options, message):
 
 def test_the_report_says_what_ran(chart):
     text = " ".join(chart.summary().split())
-    assert "smooth curves, all levels together" in text and "degrees of freedom for the location" in text
-    assert "exact series fit" in quietly(chart.update, smooth=False, process="none").summary()
+    assert "smooth curves, not the exact series fit" in text and "degrees of freedom for the location" in text
+    assert "Flexibility" not in quietly(chart.update, smooth=False, process="none").summary()
     assert chart.process == "gaussian" and (chart.update(process=chart.process).ci == chart.ci).all()
+
+
+def test_the_explorer_starts_from_a_smooth_result(chart):
+    app = qn.explore(chart.update(shape="increasing"))
+    assert "smooth=True" in app.code and "shape=['increasing']" in app.code
+    np.testing.assert_allclose(app.result.point_est, chart.update(shape="increasing").point_est)
+
+
+def test_the_exact_fit_names_the_smooth_one():
+    with pytest.warns(qn.NpqrWarning) as caught:
+        curves(sample(150), smooth=False, taus=[0.48, 0.5], basis=qn.BSplineBasis(n_intervals=12), process="none")
+    assert any("cross" in str(note.message) and "smooth=True" in str(note.message) for note in caught)
 
 
 def test_plots_pickles_and_workers(data, chart):

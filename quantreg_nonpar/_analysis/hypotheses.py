@@ -108,13 +108,13 @@ def _filled(points: Array, w: Array, k: int, *, widen: bool) -> Array:
     points = np.union1d(points, observed[low:high][spaced(high - low, FILLING)])
     return np.union1d(points, observed[max(low - k, 0) : high + k]) if widen and len(points) <= k else points
 
-# %% ../../nbs/book/6_analysis/6_hypotheses.ipynb #8a365003
+# %% ../../nbs/book/6_analysis/6_hypotheses.ipynb #1c1cc6ca
 def _shape_functional(answer: Answer, hypothesis: str) -> Functional:
     design, given, k = answer.training.design, answer.arguments, SHAPES[hypothesis][0]
     recipe, facts = design.recipe, answer.model.facts
     chosen = given.controls if isinstance(given.controls, Mapping) else {}
     by_cell = given.controls == "cell_mean" and bool(recipe.schema.control_names)
-    if hypothesis != "linear" and not by_cell and _is_smooth(recipe, k):
+    if hypothesis != "linear" and not by_cell and not given.smooth and _is_smooth(recipe, k):
         return series_functional(design, k, False, given.at, chosen)
     points = report_points(recipe, facts, given.at)
     if by_cell or hypothesis == "linear":

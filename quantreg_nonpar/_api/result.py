@@ -151,7 +151,7 @@ class _Predictions(_Part):
         """
         return prediction.centile(self._answer.model, newdata, beyond)
 
-# %% ../../nbs/book/8_api/3_result.ipynb #39394019
+# %% ../../nbs/book/8_api/3_result.ipynb #5db9a0fa
 class _Questions(_Part):
     def test(self, hypothesis: str | ArrayLike) -> hypotheses.HypothesisTest:
         """Test a null hypothesis over all levels and values of `var` at once. Gives `statistic` and `pvalue`.
@@ -168,9 +168,9 @@ class _Questions(_Part):
         -----
         With `shape`, the imposed hypothesis is refused, and the others are tested on the fit before it was imposed.
 
-        A shape is judged from the derivative at the reported points. If the formula has terms in `var`, or the
-        spline's degree is low, it is judged from differences of the curve between the first and last of those
-        points, which also see kinks and jumps. Set `controls` to test another group's curve.
+        A shape is judged from the derivative at the reported points. If the fit is smooth, the formula has terms in
+        `var`, or the spline's degree is low, it is judged from differences of the curve between the first and last of
+        those points, which also see kinks and jumps. Set `controls` to test another group's curve.
 
         With `controls="cell_mean"` the curve is the one that `nderivs=0` reports, along which the controls move.
         As in its bands, the cells' means are taken as given, so their chance differences count as shape.

@@ -24,8 +24,8 @@ from .._support.checks import Array, locate_taus, one_of
 from .._support.parallel import spaced
 
 # %% auto #0
-__all__ = ['PALETTE', 'TAU_LABEL', 'FEW_POINTS', 'CAPTION_LINES', 'LETTERS_PER_INCH', 'KINDS', 'literal', 'natural_kind',
-           'new_axes', 'checked_kind', 'draw']
+__all__ = ['PALETTE', 'TAU_LABEL', 'FEW_POINTS', 'FLARE_SHARE', 'FLARE_MARGIN', 'CAPTION_LINES', 'LETTERS_PER_INCH', 'KINDS',
+           'literal', 'natural_kind', 'new_axes', 'checked_kind', 'draw']
 
 # %% ../../nbs/book/7_reporting/4_plots.ipynb #b479d13d
 PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -90,13 +90,27 @@ def _band(answer: Answer, ax: Any, levels: Any) -> None:
     ax.set_xlabel(literal(TAU_LABEL))
     _finish(answer, ax, banded=found is not None, colour=colours[0] if len(rows) == 1 else "0.4")
 
-# %% ../../nbs/book/7_reporting/4_plots.ipynb #986d7814
+# %% ../../nbs/book/7_reporting/4_plots.ipynb #ba613b15
+FLARE_SHARE, FLARE_MARGIN = 0.05, 0.25  # of the curve's points, and of the height that the rest need
+
+
+def _crop_flare(ax: Any, estimate: Array, band: Array) -> None:
+    """A slope's band flares at the ends of the range. Let it leave the frame there, rather than flatten the curves."""
+    low = min(estimate.min(), np.quantile(band[..., 0].min(axis=1), FLARE_SHARE))
+    high = max(estimate.max(), np.quantile(band[..., 1].max(axis=1), 1 - FLARE_SHARE))
+    (bottom, top), margin = ax.get_ylim(), FLARE_MARGIN * (high - low)
+    if margin:
+        ax.set_ylim(max(bottom, low - margin), min(top, high + margin))
+
+
 def _curves(answer: Answer, ax: Any, levels: Any, *, bands: bool = True) -> None:
     curves = on_fine_grid(answer, answer.arguments.uniform if bands else None)
     x, marked = _abscissa(answer, curves.w, ax.xaxis), curves.reported if len(curves.reported) <= FEW_POINTS else ()
     for t, colour in list(zip(levels, _colours(len(levels))))[::-1]:  # the legend runs from top to bottom
         band = None if curves.ci is None else curves.ci[:, t]
         _stroke(ax, x, curves.estimate[:, t], band, colour, f"τ = {answer.arguments.taus[t]:g}", marked)
+    if curves.ci is not None and answer.arguments.smooth and answer.arguments.nderivs:
+        _crop_flare(ax, curves.estimate[:, levels], curves.ci[:, levels])
     _finish(answer, ax, banded=curves.ci is not None)
 
 

@@ -22,14 +22,14 @@ from .._support.parallel import blocks, spaced
 # %% auto #0
 __all__ = ['MOST_LINES', 'LONGEST_WORD', 'WIDEST_TABLE', 'LONGEST_TABLE', 'escape_html', 'escape_latex', 'Summary', 'summarise']
 
-# %% ../../nbs/book/7_reporting/2_reporting.ipynb #3ab3e4e9
-def _about_estimator(answer: Answer) -> dict[str, str]:
+# %% ../../nbs/book/7_reporting/2_reporting.ipynb #3575567e
+def _about_smoothing(answer: Answer) -> dict[str, str]:
     smoothing, shape = answer.model.coefficients.smoothing, answer.arguments.shape
     if smoothing is None:
-        return {"Estimator": "exact series fit, each level on its own"}
+        return {}
     location, spread, rest = smoothing.freedom
     lines = {
-        "Estimator": "smooth curves, all levels together, with smoothness chosen from the data",
+        "Estimator": "smooth curves, not the exact series fit: all levels together, with smoothness from the data",
         "Flexibility": (
             f"{location:.1f} degrees of freedom for the location (a straight line has 2), {spread:.1f} for the spread "
             f"(a constant has 1), and {rest:.1f} for changes in skewness and tails"
@@ -43,7 +43,7 @@ def _about_model(answer: Answer) -> dict[str, str]:
     lines = {
         "Model": " ".join(given.formula.split()),
         "Rows used": f"{facts.rows_used:,} of {facts.rows_given:,}",
-        **_about_estimator(answer),
+        **_about_smoothing(answer),
         "Basis": f"{answer.model.key.name}: {recipe.series.description}; {len(recipe.terms)} terms in all",
     }
     if given.weights is not None:

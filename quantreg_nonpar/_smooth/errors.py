@@ -22,8 +22,8 @@ from .._support.checks import Array
 from .._support.parallel import Workers, stream
 
 # %% auto #0
-__all__ = ['NEGLIGIBLE', 'REPLACED', 'CHORD', 'MOST_RATIO', 'TAIL_WIDENING', 'DRAWS_AT_ONCE', 'Spread', 'root_of', 'spread_of',
-           'Errors', 'draw_errors']
+__all__ = ['NEGLIGIBLE', 'REPLACED', 'CHORD', 'MOST_RATIO', 'WIDENING', 'TAIL_WIDENING', 'DRAWS_AT_ONCE', 'Spread', 'root_of',
+           'spread_of', 'Errors', 'draw_errors']
 
 # %% ../../nbs/book/5_smooth/13_errors.ipynb #e187c613
 NEGLIGIBLE = 1e-3  # a weight; moves answers very little
@@ -79,9 +79,9 @@ def spread_of(fit: SmoothFit) -> Spread:
     by_group = (deviations @ np.array(maps)).swapaxes(0, 1) * frame.stretch
     return Spread(np.array(roots) * frame.stretch[..., None], by_group)
 
-# %% ../../nbs/book/5_smooth/13_errors.ipynb #f1c92f52
+# %% ../../nbs/book/5_smooth/13_errors.ipynb #d6068f10
 CHORD, MOST_RATIO = 3, 10  # the first is in standard errors of the level
-TAIL_WIDENING = 0.5  # over the root of the rows beyond
+WIDENING, TAIL_WIDENING = 1.2, 0.45  # over the roots of the rows, and of those beyond the level
 
 
 def _widening(fit: SmoothFit, taus: Array) -> Array:
@@ -93,7 +93,7 @@ def _widening(fit: SmoothFit, taus: Array) -> Array:
     assumed = np.outer(reach * np.interp(zeta, grid.zeta, fit.frame.parts.slope), fit.state.spread[:m])
     ratios = np.ones((len(taus), fit.beta.shape[1]))
     ratios[:, :m] = (np.maximum(up - here, here - down) / assumed).clip(1, MOST_RATIO)
-    return ratios * (1 + TAIL_WIDENING / np.sqrt(grid.rows * np.minimum(taus, 1 - taus)))[:, None]
+    return ratios * (1 + (WIDENING + TAIL_WIDENING / np.minimum(taus, 1 - taus) ** 0.5) / grid.rows**0.5)[:, None]
 
 # %% ../../nbs/book/5_smooth/13_errors.ipynb #96219063
 DRAWS_AT_ONCE = 1000

@@ -14,7 +14,7 @@ from .._support.checks import Array
 # %% auto #0
 __all__ = ['SMOOTHEST', 'PRIOR_CLUSTERS', 'group_deviations', 'noise_ratios']
 
-# %% ../../nbs/book/5_smooth/07_noise.ipynb #62460408
+# %% ../../nbs/book/5_smooth/07_noise.ipynb #9d8ffe48
 SMOOTHEST, PRIOR_CLUSTERS = 6, 3
 
 
@@ -28,10 +28,11 @@ def noise_ratios(rows: Rows, smoother: Smoother, sums: Array, freedom: float) ->
     kish, (count, _, components) = len(rows.weights) / rows.effective, sums.shape
     if not rows.clustered:
         return np.full(components, kish), np.full((components, smoother.free.shape[1]), kish)
-    strengths = smoother.strengths[0, -SMOOTHEST:]
-    seen = strengths > 1e-9 * smoother.gram[: rows.size, : rows.size].sum()
-    curve = smoother.directions[0, :, -SMOOTHEST:][:, seen] / np.sqrt(strengths[seen])
+    strengths = smoother.strengths[0]
+    seen = strengths > 1e-12 * smoother.gram[: rows.size, : rows.size].sum()
+    curve = smoother.directions[0][:, seen] / np.sqrt(strengths[seen])
     along = group_deviations(sums, freedom).swapaxes(1, 2) @ np.hstack([smoother.free, curve])
     ratios = (count * (along**2).sum(axis=0) + PRIOR_CLUSTERS * kish) / (count + PRIOR_CLUSTERS)
     free, curves = np.hsplit(ratios, [smoother.free.shape[1]])
-    return curves.mean(axis=1) if seen.any() else free[:, 0], np.maximum(free, kish)
+    curves = curves if seen.any() else free[:, :1]
+    return np.maximum(curves[:, -SMOOTHEST:].mean(axis=1), curves.mean(axis=1)), np.maximum(free, kish)

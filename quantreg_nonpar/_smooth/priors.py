@@ -18,9 +18,9 @@ from .._series.design import Design
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['LONGEST', 'SHORTEST', 'LENGTH_ODDS', 'LOW_OFFSET', 'HIGH_OFFSET', 'INNER_WIDTH', 'INNER_LENGTHS', 'RANK_SHARE',
-           'LOW_ODDS', 'HIGH_ODDS', 'INNER_ODDS', 'ROUGH_ODDS', 'LINK', 'Priors', 'matern_roots', 'percentiles',
-           'from_below', 'priors_for', 'linked']
+__all__ = ['LONGEST', 'SHORTEST', 'GAP_CHARGE', 'MOST_CHARGE', 'LENGTH_ODDS', 'LOW_OFFSET', 'HIGH_OFFSET', 'INNER_WIDTH',
+           'INNER_LENGTHS', 'RANK_SHARE', 'LOW_ODDS', 'HIGH_ODDS', 'INNER_ODDS', 'ROUGH_ODDS', 'LINK', 'Priors',
+           'matern_roots', 'percentiles', 'from_below', 'priors_for', 'linked']
 
 # %% ../../nbs/book/5_smooth/04_priors.ipynb #7b380de8
 @dataclass(frozen=True)
@@ -38,8 +38,9 @@ def matern_roots(choices: Iterable[tuple[Array, float, bool]], gram: Array) -> A
     roots -= (gram.sum(axis=0) / gram.sum() @ roots)[:, None]
     return roots / np.sqrt((roots * (gram @ roots)).sum(axis=(1, 2), keepdims=True))
 
-# %% ../../nbs/book/5_smooth/04_priors.ipynb #55bcf7d4
+# %% ../../nbs/book/5_smooth/04_priors.ipynb #4e93f7ea
 LONGEST, SHORTEST = 6.4, 2.3  # in ranges, and in spline coefficients
+GAP_CHARGE, MOST_CHARGE = 12, 6
 LENGTH_ODDS = 0.75  # the power of the length
 LOW_OFFSET, HIGH_OFFSET, INNER_WIDTH = 0.08, 0.1, 0.125  # of the median, the range, and the middle 80%
 INNER_LENGTHS, RANK_SHARE = (0.2, 0.4, 0.8), 0.4
@@ -47,10 +48,11 @@ LOW_ODDS, HIGH_ODDS, INNER_ODDS, ROUGH_ODDS = -1.0, -1.5, -1.5, 1.0
 
 
 def percentiles(sample: Sample) -> Array:
-    """A hundred of them, on a scale from zero to one. Each value of w has some weight, however lumpy the rest."""
-    w, shares = sample.w, np.cumsum(sample.weights) / len(sample.w)
+    """A hundred of them, on a scale from zero to one. A value counts as the root of its share, so a mass takes few."""
+    w = sample.w
     first = np.flatnonzero(np.r_[True, w[1:] != w[:-1]])
-    middles = (np.r_[0, shares][first] + np.r_[shares[first[1:] - 1], 1]) / 2
+    shares = np.sqrt(np.add.reduceat(sample.weights, first))
+    middles = (np.cumsum(shares) - shares / 2) / shares.sum()
     return np.interp((np.arange(100) + 0.5) / 100, middles, (w[first] - w[0]) / (w[-1] - w[0]))
 
 
@@ -63,7 +65,8 @@ def from_below(x: Array, marks: Array) -> Array:
 
 
 def priors_for(design: Design, gram: Array, *, few: bool = False) -> Priors:
-    x, marks = _unit(cast(OpenSplines, design.recipe.series).centres), percentiles(design.sample)
+    centres, (low, high) = cast(OpenSplines, design.recipe.series).centres, design.recipe.span
+    x, marks = _unit(centres), (percentiles(design.sample) * (high - low) + (low - centres[0])) / np.ptp(centres)
     lengths, middle = LONGEST / 2.0 ** np.arange(int(np.log2(LONGEST * len(x) / SHORTEST)) + 1), marks[89] - marks[10]
     ranks = _unit(ndtr((x[:, None] - marks) / (middle / 11)).mean(axis=1))
     kinds = [(x + RANK_SHARE * (ranks - x), lengths[1::2], True, ROUGH_ODDS)]
@@ -72,8 +75,12 @@ def priors_for(design: Design, gram: Array, *, few: bool = False) -> Priors:
         kinds += [(_unit(-np.log1p((1 - x) / HIGH_OFFSET)), lengths, False, HIGH_ODDS)]
         inner = np.arcsinh((x - marks[20::20, None]) / (INNER_WIDTH * middle))
         kinds += [(_unit(u), np.array(INNER_LENGTHS), False, INNER_ODDS) for u in inner]
-    roots = matern_roots([(u, length, rough) for u, some, rough, _ in kinds for length in some], gram)
-    return Priors(roots, np.concatenate([odds + LENGTH_ODDS * np.log(some) for _, some, _, odds in kinds]))
+    choices = [(u, length, rough) for u, some, rough, _ in kinds for length in some]
+    odds = np.concatenate([odds + LENGTH_ODDS * np.log(some) for _, some, _, odds in kinds])
+    sites, shares = cast(Array, design.sample.facts.sites)
+    gaps = np.array([np.diff(np.interp(sites, centres, u)) / length for u, length, _ in choices])
+    charges = np.minimum(GAP_CHARGE * gaps**2 @ np.minimum(shares[1:], shares[:-1]), MOST_CHARGE)
+    return Priors(matern_roots(choices, gram), odds - charges)
 
 # %% ../../nbs/book/5_smooth/04_priors.ipynb #4367c8b2
 LINK = 0.5  # that direction's variance, against one for the rest

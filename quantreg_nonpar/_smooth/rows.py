@@ -187,12 +187,13 @@ class Rows:
         _by_group(*self.parts(), scores, self.group, sums)
         return sums
 
-# %% ../../nbs/book/5_smooth/02_rows.ipynb #d65b2a96
+# %% ../../nbs/book/5_smooth/02_rows.ipynb #592ff7c6
 def read_rows(design: Design) -> Rows:
     sample, n = design.sample, len(design.Z)
     unweighted = np.ptp(sample.weights) == 0
     ids = np.arange(n) if sample.cluster is None and not unweighted else sample.cluster
-    B, V = cast(OpenSplines, design.recipe.series).local(sample.w), np.ascontiguousarray(design.Z[:, 1:])
+    series = cast(OpenSplines, design.recipe.series)  # given breaks may stop a hair short of the data
+    B, V = series.local(sample.w.clip(*series.knots[[0, -1]])), np.ascontiguousarray(design.Z[:, 1:])
     group, facts = None if ids is None else ids % MOST_GROUPS, sample.facts
     first, outcome = B.indices[B.indptr[:-1]].astype(np.intp), read_outcome(sample)
     return Rows(outcome, B, first, V, sample.weights, group, facts.effective_clusters, facts.effective_rows)

@@ -1,7 +1,8 @@
 """Pickle some small results with the installed release, beside the answers that it gives for them.
 
 Run it once for each format, as `python tests/pickles/write.py 3`, with the lowest versions in settings.ini: newer
-numpy and pandas read older pickles, but not the other way round. The files are never rewritten.
+numpy and pandas read older pickles, but not the other way round. `write.py 3 smooth` does the same for the smooth
+estimator. The files are never rewritten.
 """
 
 import lzma
@@ -76,9 +77,22 @@ def results(data):
     return found
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", qn.NpqrWarning)
-    data = small_survey()
+def smooth_answers(result, newdata):
+    """Those that need no new fit, since a later release may smooth differently."""
+    slopes = numbers(result.update(nderivs=1, alpha=0.2, at=[6, 24]))
+    rows = {"predict": result.predict(newdata).to_numpy(), "centile": result.centile(newdata).to_numpy()}
+    return numbers(result) | rows | {f"slopes' {name}": value for name, value in slopes.items()}
+
+
+def write_smooth(data):
+    options = {"var": "age", "shape": "increasing", "cluster": "village", "at": [3, 20, 50], "B": 20, "rng": 0}
+    result = qn.curves("np.minimum(height, 105) ~ sex + mother_bmi", data, **options)
+    stored = {"result": pickle.dumps(result), "newdata": data[:8], "answers": smooth_answers(result, data[:8])}
+    with lzma.open(Path(__file__).with_name(f"smooth_{sys.argv[1]}.pickle.xz"), "xb") as file:
+        pickle.dump(stored, file)
+
+
+def write_exact(data):
     fitted = results(data)
     pieces = fitted["defaults"].summary(), fitted["defaults"].pvalues, fitted["defaults"].test(0), qn.FourierBasis(5)
     stored = {
@@ -92,3 +106,8 @@ if __name__ == "__main__":
     }
     with lzma.open(Path(__file__).with_name(f"format_{sys.argv[1]}.pickle.xz"), "xb") as file:
         pickle.dump(stored, file)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", qn.NpqrWarning)
+    (write_smooth if "smooth" in sys.argv else write_exact)(small_survey())
