@@ -18,7 +18,7 @@ from .._support.checks import Array
 __all__ = ['LEAST_OUTSIDE', 'MOST_RATIO', 'MOST_CHANGE', 'SLOPE_RANGE', 'ZETA_LENGTHS', 'TAU_LENGTHS', 'LAW_AMPLITUDES',
            'ZETA_SPAN', 'LawSmoother', 'law_smoother', 'improved_law']
 
-# %% ../../nbs/book/5_smooth/06_law.ipynb #b896a4b9
+# %% ../../nbs/book/5_smooth/06_law.ipynb #20a6c8a3
 LEAST_OUTSIDE = 2.5  # rows
 MOST_RATIO, MOST_CHANGE = 5, 1.5  # the second is a logarithm
 SLOPE_RANGE = 1.3  # the slope is within n to this power of the typical one
@@ -40,9 +40,8 @@ def law_smoother(grid: Grid) -> LawSmoother:
     choices = [(zeta / ZETA_SPAN, length / ZETA_SPAN, False) for length in ZETA_LENGTHS]
     choices += [(taus, length, False) for length in TAU_LENGTHS]
     gram, odds = np.diag(grid.mass * seen), LENGTH_ODDS * np.log([length for _, length, _ in choices])
-    return LawSmoother(
-        grid, smoother_for(matern_roots(choices, gram), grid.rows * gram, AMPLITUDES[LAW_AMPLITUDES]), odds
-    )
+    roots = matern_roots(choices, gram)
+    return LawSmoother(grid, smoother_for(roots, grid.rows * gram, AMPLITUDES[LAW_AMPLITUDES]), odds)
 
 
 def improved_law(parts: LawSmoother, law: Array, shares: Array, steps: int = 1) -> Array:

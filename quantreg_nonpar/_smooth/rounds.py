@@ -62,7 +62,7 @@ def pose(design: Design, start: Start) -> Problem:
     gram = rows.gram(rows.weights / len(rows.weights))[: rows.size, : rows.size]
     return Problem(rows, grid, gram, priors_for(design, gram), law_smoother(grid), heard, _terms(design))
 
-# %% ../../nbs/book/5_smooth/11_rounds.ipynb #eb7cd675
+# %% ../../nbs/book/5_smooth/11_rounds.ipynb #6f810afa
 LEAST_SPREAD_SHARE = 0.25
 MOST_AMPLITUDE = 8  # of the location, over the outcome's whole variation; it bounds the curve between few values of w
 CENSORED_POWER, LEAST_INFORMATION = 3, 0.05  # a row that is censored with chance p has 1 - p ** that of its information
@@ -84,15 +84,11 @@ def _information(problem: Problem, beta: Array) -> Array:
             censored += np.interp(rows.places(beta, np.full_like(censored, limit)), np.arange(len(taus)), chances)
     return np.maximum(1 - censored**CENSORED_POWER, LEAST_INFORMATION)
 
-
+# %% ../../nbs/book/5_smooth/11_rounds.ipynb #64d57d18
 def _renewed(problem: Problem, state: State, trust: float, workers: Workers) -> tuple[Frame, State]:
     """A frame, and the same fit with its location at the point that the frame's scores estimate."""
-    rows, roots, m, parts = (
-        problem.rows,
-        problem.priors.roots,
-        state.size,
-        components_for(problem.grid, state.law, trust),
-    )
+    rows, roots, m = problem.rows, problem.priors.roots, state.size
+    parts = components_for(problem.grid, state.law, trust)
     s = np.maximum(rows.times(state.spread), LEAST_SPREAD_SHARE * (rows.B @ state.spread[:m]))
     middle, theta = state.theta[0, :m] + (parts.anchor @ state.law) * state.spread[:m], state.theta.copy()
     theta[0] += parts.shift * state.spread
@@ -109,16 +105,15 @@ def _renewed(problem: Problem, state: State, trust: float, workers: Workers) -> 
     stretch = np.vstack([np.ones(len(gram)), np.tile(state.stretch, (len(theta) - 1, 1))])
     return Frame(parts, problem.heard / s, stretch, (location, rest)), state
 
-# %% ../../nbs/book/5_smooth/11_rounds.ipynb #5b1e1e39
+# %% ../../nbs/book/5_smooth/11_rounds.ipynb #0a45d2af
 HALF_TRUST = 0.6  # the root mean square of the log of a row's slope over the law's
 
 
 def _trust(problem: Problem, state: State, beta: Array) -> float:
     """How far the common law describes each row, from zero to one."""
     m = state.size
-    logs = np.log(np.diff(beta[:, :m], axis=0).clip(1e-300) / np.outer(np.diff(state.law), state.spread[:m])).clip(
-        -3, 3
-    )
+    ratios = np.diff(beta[:, :m], axis=0) / np.outer(np.diff(state.law), state.spread[:m])
+    logs = np.log(ratios.clip(1e-300)).clip(-3, 3)
     return float(1 / (1 + problem.grid.mass @ logs**2 @ problem.gram.sum(axis=0) / HALF_TRUST**2))
 
 # %% ../../nbs/book/5_smooth/11_rounds.ipynb #5ece8956

@@ -20,7 +20,7 @@ from .._support.checks import Array
 __all__ = ['HUBER_CAPS', 'SIZE_CAP', 'MEAN_SIZE', 'MEDIAN_SIZE', 'SIZE_NOISE', 'BEYOND_LIMIT', 'LEAST_SPREAD', 'BLUR',
            'SPREAD_RANGE', 'LEAST_AMPLITUDE', 'SPREAD_AMPLITUDES', 'Start', 'bounded', 'find_start']
 
-# %% ../../nbs/book/5_smooth/08_start.ipynb #a5a6c65e
+# %% ../../nbs/book/5_smooth/08_start.ipynb #5f2fcf70
 HUBER_CAPS, SIZE_CAP = (4, 1.5, 1.5, 1.5), 3.5  # in spreads; one round for each of the first
 MEAN_SIZE, MEDIAN_SIZE, SIZE_NOISE = 0.8, 0.67, 0.6  # of a standard normal; the last is the variance of size / mean
 BEYOND_LIMIT, LEAST_SPREAD, BLUR = 0.3, 1e-5, 1e-4  # in the outcome's `unit`
@@ -53,7 +53,7 @@ def _step(
     theta, freedom = smoothed(smoother, (smoother.gram @ theta + sums.sum(axis=0)[:, 0]) / noise**0.5, odds)
     return theta * noise**0.5, freedom, noise
 
-
+# %% ../../nbs/book/5_smooth/08_start.ipynb #6d1dd2c6
 def find_start(design: Design) -> Start:
     rows = read_rows(design)
     outcome, m, n = rows.outcome, rows.size, len(rows.weights)
