@@ -366,6 +366,7 @@ def test_the_exact_fit_names_the_smooth_one():
 def test_plots_pickles_and_workers(data, chart):
     for kind in ("band", "curves", "chart", "heatmap", "surface"):
         assert chart.plot(kind).has_data()
+    assert "τ = 0.5" in chart.update(nderivs=1).plot().get_legend_handles_labels()[1]
     plt.close("all")
     shaped = chart.update(shape="increasing")
     copy = pickle.loads(pickle.dumps(shaped))

@@ -144,10 +144,14 @@ def _mark(ax: Any, x: Array, y: Array, marked: Any, label: str) -> None:
     key = Patch(label=literal(label), **style)
     ax.legend(handles=[key], loc="upper center", bbox_to_anchor=(0.5, -0.17), frameon=False, fontsize="small")
 
-# %% ../../nbs/book/7_reporting/4_plots.ipynb #18122b7e
+# %% ../../nbs/book/7_reporting/4_plots.ipynb #e6fcb8e8
 def _heatmap(answer: Answer, ax: Any, levels: Any) -> None:
     curves, given = on_fine_grid(answer, uniform=True), answer.arguments
-    x, y, values = _edges(_abscissa(answer, curves.w, ax.xaxis)), _edges(given.taus[levels]), curves.estimate[:, levels]
+    x, y, values = (
+        _edges(_abscissa(answer, curves.w, ax.xaxis)),
+        _edges(given.taus[levels]).clip(0, 1),
+        curves.estimate[:, levels],
+    )
     signed = min(-values.min(), values.max()) > 0.15 * np.abs(values).max()
     colours: Any = (
         {"cmap": "RdBu_r", "norm": CenteredNorm()} if signed else {"cmap": "YlGnBu" + "_r" * bool(values.mean() < 0)}
@@ -191,7 +195,7 @@ def _caption(answer: Answer, ax: Any, kind: str) -> None:
         "\n".join(map(literal, lines)), (0.5, 0), (0, -4), above, "offset points", annotation_clip=False, **style
     )
 
-# %% ../../nbs/book/7_reporting/4_plots.ipynb #6fb8bc8d
+# %% ../../nbs/book/7_reporting/4_plots.ipynb #229888f3
 KINDS = {"band": _band, "curves": _curves, "chart": _chart, "heatmap": _heatmap, "surface": _surface}
 
 
@@ -201,7 +205,7 @@ def natural_kind(answer: Answer) -> str:
         return "band"
     if answer.arguments.nderivs == 0:
         return "chart"
-    return "curves" if levels <= 5 else "heatmap"
+    return "curves" if levels <= (9 if answer.arguments.smooth else 5) else "heatmap"
 
 
 def new_axes(kinds: list[str], figure: Any = None) -> list[Any]:
@@ -218,7 +222,7 @@ def new_axes(kinds: list[str], figure: Any = None) -> list[Any]:
         for k, kind in enumerate(kinds)
     ]
 
-# %% ../../nbs/book/7_reporting/4_plots.ipynb #cc762928
+# %% ../../nbs/book/7_reporting/4_plots.ipynb #c2245545
 def checked_kind(answer: Answer, kind: str | None) -> str:
     kind = natural_kind(answer) if kind is None else one_of(kind, "kind", KINDS)
     if kind != "band" and not answer.over_w:
@@ -231,7 +235,10 @@ def checked_kind(answer: Answer, kind: str | None) -> str:
 def draw(answer: Answer, kind: str | None, ax: Any, taus: Any) -> Any:
     kind, fitted = checked_kind(answer, kind), answer.arguments.taus
     if taus is None:
-        levels = spaced(len(fitted), {"curves": 5, "chart": 9}.get(kind, len(fitted)))
+        most = (
+            3 if answer.arguments.smooth and len(fitted) > 5 else 5
+        )  # smooth curves lie close, and their bands overlap
+        levels = spaced(len(fitted), {"curves": most, "chart": 9}.get(kind, len(fitted)))
     else:
         levels = np.unique(locate_taus(taus, fitted))
     ax = new_axes([kind])[0] if ax is None else ax
