@@ -144,14 +144,11 @@ def _mark(ax: Any, x: Array, y: Array, marked: Any, label: str) -> None:
     key = Patch(label=literal(label), **style)
     ax.legend(handles=[key], loc="upper center", bbox_to_anchor=(0.5, -0.17), frameon=False, fontsize="small")
 
-# %% ../../nbs/book/7_reporting/4_plots.ipynb #e6fcb8e8
+# %% ../../nbs/book/7_reporting/4_plots.ipynb #58b1bfe9
 def _heatmap(answer: Answer, ax: Any, levels: Any) -> None:
     curves, given = on_fine_grid(answer, uniform=True), answer.arguments
-    x, y, values = (
-        _edges(_abscissa(answer, curves.w, ax.xaxis)),
-        _edges(given.taus[levels]).clip(0, 1),
-        curves.estimate[:, levels],
-    )
+    x, y = _edges(_abscissa(answer, curves.w, ax.xaxis)), _edges(given.taus[levels]).clip(0, 1)
+    values = curves.estimate[:, levels]
     signed = min(-values.min(), values.max()) > 0.15 * np.abs(values).max()
     colours: Any = (
         {"cmap": "RdBu_r", "norm": CenteredNorm()} if signed else {"cmap": "YlGnBu" + "_r" * bool(values.mean() < 0)}
@@ -222,7 +219,7 @@ def new_axes(kinds: list[str], figure: Any = None) -> list[Any]:
         for k, kind in enumerate(kinds)
     ]
 
-# %% ../../nbs/book/7_reporting/4_plots.ipynb #c2245545
+# %% ../../nbs/book/7_reporting/4_plots.ipynb #b590cdd5
 def checked_kind(answer: Answer, kind: str | None) -> str:
     kind = natural_kind(answer) if kind is None else one_of(kind, "kind", KINDS)
     if kind != "band" and not answer.over_w:
@@ -235,9 +232,7 @@ def checked_kind(answer: Answer, kind: str | None) -> str:
 def draw(answer: Answer, kind: str | None, ax: Any, taus: Any) -> Any:
     kind, fitted = checked_kind(answer, kind), answer.arguments.taus
     if taus is None:
-        most = (
-            3 if answer.arguments.smooth and len(fitted) > 5 else 5
-        )  # smooth curves lie close, and their bands overlap
+        most = 3 if answer.arguments.smooth and len(fitted) > 5 else 5  # a chart's many bands would overlap
         levels = spaced(len(fitted), {"curves": most, "chart": 9}.get(kind, len(fitted)))
     else:
         levels = np.unique(locate_taus(taus, fitted))
