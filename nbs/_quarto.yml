@@ -62,9 +62,9 @@ website:
             contents:
               - book/2_series/1_bases.ipynb
               - book/2_series/2_coordinates.ipynb
-              - book/2_series/3_design.ipynb
-              - book/2_series/4_functionals.ipynb
-              - book/2_series/5_breaks.ipynb
+              - book/2_series/5_design.ipynb
+              - book/2_series/6_functionals.ipynb
+              - book/2_series/8_breaks.ipynb
           - section: "The exact fit (qr)"
             contents:
               - book/3_qr/1_simplex.ipynb
@@ -84,8 +84,8 @@ website:
               - book/4_inference/08_processes.ipynb
               - book/4_inference/09_process_choice.ipynb
               - book/4_inference/10_spline_size.ipynb
-              - book/4_inference/11_sheets.ipynb
-              - book/4_inference/12_estimators.ipynb
+              - book/4_inference/12_sheets.ipynb
+              - book/4_inference/13_estimators.ipynb
           - section: "Smooth curves"
             contents:
               - book/5_smooth/01_model.ipynb
@@ -95,14 +95,14 @@ website:
               - book/5_smooth/05_smoother.ipynb
               - book/5_smooth/06_law.ipynb
               - book/5_smooth/07_noise.ipynb
-              - book/5_smooth/08_start.ipynb
-              - book/5_smooth/09_knots.ipynb
-              - book/5_smooth/10_beliefs.ipynb
-              - book/5_smooth/11_rounds.ipynb
-              - book/5_smooth/12_polish.ipynb
-              - book/5_smooth/13_errors.ipynb
-              - book/5_smooth/14_constraints.ipynb
-              - book/5_smooth/15_estimator.ipynb
+              - book/5_smooth/09_start.ipynb
+              - book/5_smooth/10_knots.ipynb
+              - book/5_smooth/11_beliefs.ipynb
+              - book/5_smooth/12_rounds.ipynb
+              - book/5_smooth/13_polish.ipynb
+              - book/5_smooth/14_errors.ipynb
+              - book/5_smooth/15_constraints.ipynb
+              - book/5_smooth/18_estimator.ipynb
           - section: "Analysis"
             contents:
               - book/6_analysis/1_arguments.ipynb
