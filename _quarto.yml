@@ -36,6 +36,7 @@ website:
         contents:
           - manual/api.ipynb
           - manual/inputs.ipynb
+          - manual/accuracy.ipynb
           - manual/coverage.ipynb
           - manual/speed.ipynb
           - manual/citations.ipynb
@@ -57,12 +58,17 @@ website:
               - book/1_data/11_sample.ipynb
               - book/1_data/12_jets.ipynb
               - book/1_data/13_derivatives.ipynb
+              - book/1_data/14_smooths.ipynb
+              - book/1_data/15_groups.ipynb
           - section: "Series"
             contents:
               - book/2_series/1_bases.ipynb
               - book/2_series/2_coordinates.ipynb
+              - book/2_series/3_grouped_series.ipynb
+              - book/2_series/4_smooth_terms.ipynb
               - book/2_series/5_design.ipynb
               - book/2_series/6_functionals.ipynb
+              - book/2_series/7_comparisons.ipynb
               - book/2_series/8_breaks.ipynb
           - section: "The exact fit (qr)"
             contents:
@@ -83,6 +89,7 @@ website:
               - book/4_inference/08_processes.ipynb
               - book/4_inference/09_process_choice.ipynb
               - book/4_inference/10_spline_size.ipynb
+              - book/4_inference/11_term_size.ipynb
               - book/4_inference/12_sheets.ipynb
               - book/4_inference/13_estimators.ipynb
           - section: "Smooth curves"
@@ -94,13 +101,17 @@ website:
               - book/5_smooth/05_smoother.ipynb
               - book/5_smooth/06_law.ipynb
               - book/5_smooth/07_noise.ipynb
+              - book/5_smooth/08_backfitting.ipynb
               - book/5_smooth/09_start.ipynb
               - book/5_smooth/10_knots.ipynb
               - book/5_smooth/11_beliefs.ipynb
               - book/5_smooth/12_rounds.ipynb
-              - book/5_smooth/12_errors.ipynb
-              - book/5_smooth/13_constraints.ipynb
-              - book/5_smooth/14_estimator.ipynb
+              - book/5_smooth/13_polish.ipynb
+              - book/5_smooth/14_errors.ipynb
+              - book/5_smooth/15_constraints.ipynb
+              - book/5_smooth/16_finish.ipynb
+              - book/5_smooth/17_shared_controls.ipynb
+              - book/5_smooth/18_estimator.ipynb
           - section: "Analysis"
             contents:
               - book/6_analysis/1_arguments.ipynb
@@ -115,7 +126,10 @@ website:
               - book/7_reporting/1_tables.ipynb
               - book/7_reporting/2_reporting.ipynb
               - book/7_reporting/3_fine_grid.ipynb
-              - book/7_reporting/4_plots.ipynb
+              - book/7_reporting/4_strokes.ipynb
+              - book/7_reporting/5_plots.ipynb
+              - book/7_reporting/6_term_plots.ipynb
+              - book/7_reporting/7_figures.ipynb
           - section: "The interface (api)"
             contents:
               - book/8_api/1_storage.ipynb

@@ -39,10 +39,12 @@ from quantreg_nonpar._support.checks import (
 )
 
 # %% auto #0
-__all__ = ['PROCESS_CHOICES', 'REARRANGEMENTS', 'Seed', 'Arguments', 'read_arguments', 'check_combinations']
+__all__ = ['PROCESS_CHOICES', 'SMOOTH_PROCESSES', 'REARRANGEMENTS', 'NAMES', 'Seed', 'Arguments', 'read_arguments',
+           'check_combinations']
 
 # %% ../../nbs/book/6_analysis/1_arguments.ipynb #8a543967
 PROCESS_CHOICES = ["auto", *(key for key, process in PROCESSES.items() if key == process.name), "none"]
+SMOOTH_PROCESSES = ["auto", "gaussian", "none"]
 REARRANGEMENTS = ["quantile", "var", "both", "var_decreasing", "both_decreasing"]
 
 
@@ -75,6 +77,8 @@ class Arguments:
     progress: bool | None
     smooth: bool = False
     shape: tuple[str, ...] | None = None
+    by: str | None = None
+    pair: tuple[Any, Any] | None = None  # the labels in `difference`; no argument of `npqr`
 
     @property
     def unconditional(self) -> bool:
@@ -117,6 +121,15 @@ def _shape(value: Any) -> tuple[str, ...]:
     if chosen in (set(DIRECTIONS), set(BENDS)):
         raise ValueError(f"shape cannot be both {' and '.join(sorted(chosen))}. Pair a direction with a curvature.")
     return tuple(name for name in [*DIRECTIONS, *BENDS] if name in chosen)
+
+
+def _by(value: Any) -> str | None:
+    if value is None or isinstance(value, str):
+        return value
+    raise TypeError(
+        f"by must be the name of one column, such as 'sex'; got {type(value).__name__}. To cross two columns, join "
+        "them into one first."
+    )
 
 
 def _seed(value: Any) -> Seed:
@@ -169,6 +182,7 @@ _READERS: dict[str, Any] = {
     "rearrange": _rearrange,
     "smooth": lambda value: flag(value, "smooth"),
     "shape": lambda value: None if value is None else _shape(value),
+    "by": _by,
     "rng": _seed,
     "n_jobs": lambda value: None if value is None else _n_jobs(value),
     "progress": lambda value: None if value is None else not callable(value) and flag(value, "progress"),
@@ -186,12 +200,14 @@ _HABITS = {
 }
 
 
+NAMES = [field.name for field in fields(Arguments) if field.name != "pair"]
+
+
 def read_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
     """Some of the arguments, each checked on its own."""
-    known = [field.name for field in fields(Arguments)]
-    for name in sorted(given.keys() - set(known)):
+    for name in sorted(given.keys() - set(NAMES)):
         ours = _HABITS.get(name.replace(".", "").replace("_", "").lower())
-        raise TypeError(f"There is no argument {name!r}.{f' Use {ours}.' if ours else suggest(name, known)}")
+        raise TypeError(f"There is no argument {name!r}.{f' Use {ours}.' if ours else suggest(name, NAMES)}")
     return {name: _READERS[name](value) if name in _READERS else value for name, value in given.items()}
 
 # %% ../../nbs/book/6_analysis/1_arguments.ipynb #e3e809aa
@@ -201,7 +217,7 @@ def _rules_of_smoothing(given: Arguments) -> list[tuple[Any, str]]:
     spline = given.basis is None or (isinstance(given.basis, BSplineBasis) and given.basis.degree > 0)
     reason = (
         "refits the exact series at each level"
-        if "boot" in given.process or given.process == "calibrated"
+        if given.process in PROCESSES and PROCESSES[given.process].refits
         else "draws the exact series' own scores"
     )
     return [
@@ -211,7 +227,7 @@ def _rules_of_smoothing(given: Arguments) -> list[tuple[Any, str]]:
             "degree 1 or more. Use one of those, or smooth=False.",
         ),
         (
-            given.process not in ("auto", "gaussian", "none"),
+            given.process not in SMOOTH_PROCESSES,
             f"process={given.process!r} {reason}, and would miss the bias of smoothing. With smooth=True use "
             "process='auto' or 'none'.",
         ),
@@ -219,6 +235,13 @@ def _rules_of_smoothing(given: Arguments) -> list[tuple[Any, str]]:
             min(given.taus[0], 1 - given.taus[-1]) < LEAST_LEVEL * (1 - 1e-9),
             f"With smooth=True, taus must lie between {LEAST_LEVEL:f} and {1 - LEAST_LEVEL:f}.",
         ),
+    ]
+
+# %% ../../nbs/book/6_analysis/1_arguments.ipynb #254ffec9
+def _rules_of_groups(given: Arguments) -> list[tuple[Any, str]]:
+    return [
+        (given.pair and given.by is None, "difference compares two groups, so it needs a result fitted with by=."),
+        (given.pair and given.load is not None, "load has rows of its own, which belong to no group. Use load=None."),
     ]
 
 # %% ../../nbs/book/6_analysis/1_arguments.ipynb #20ff9b8f
@@ -255,6 +278,6 @@ def check_combinations(given: Arguments) -> None:
             f"Use B={math.ceil(1 / given.alpha - 1 - 1e-9)} or more, or a larger alpha.",
         ),
     ]
-    for broken, message in _rules_of_smoothing(given) + rules:
+    for broken, message in _rules_of_smoothing(given) + _rules_of_groups(given) + rules:
         if broken:
             raise ValueError(message)

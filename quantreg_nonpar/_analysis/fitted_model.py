@@ -45,7 +45,8 @@ class FittedModel:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was dropped, converted or merged on the way."""
-        dropped = self.recipe.dropped
+        of_by = self.recipe.group_constants
+        dropped = [name for name in self.recipe.dropped if name not in of_by]
         note = f"Dropped collinear terms, which the others determine: {listing(dropped, 20)}."
         return self.facts.notes + self.recipe.series.notes + ((note,) if dropped else ())
 

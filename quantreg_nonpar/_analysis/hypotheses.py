@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -19,14 +19,16 @@ from .fitted_model import NO_DRAWS
 from .pipeline import Answer, draw_surface
 from .._inference.bands import Bands, Surface, find_bands
 from .._series.bases import Splines
+from .._series.comparisons import by_group, has_data, pair_codes, points_for
 from .._series.design import Recipe
 from quantreg_nonpar._series.functionals import (
     Functional,
-    at_fixed_controls,
+    at_points,
+    chosen_in,
     report_points,
-    series_functional,
     user_functional,
 )
+from .._series.grouped_series import parts_of
 from quantreg_nonpar._support.checks import (
     MAX_POINTS,
     MAX_TAUS,
@@ -42,7 +44,7 @@ from quantreg_nonpar._support.checks import (
 from .._support.parallel import Workers, one_blas_thread, spaced
 
 # %% auto #0
-__all__ = ['SHAPES', 'FILLING', 'BALANCED_AT', 'HypothesisTest', 'run_test', 'quantile_gap', 'coefficient_bands']
+__all__ = ['SHAPES', 'FILLING', 'BALANCED_AT', 'HypothesisTest', 'surface_for', 'run_test', 'quantile_gap', 'coefficient_bands']
 
 # %% ../../nbs/book/6_analysis/6_hypotheses.ipynb #35efb256
 @top_level
@@ -55,7 +57,7 @@ class HypothesisTest:
     pvalue: float
 
 
-def _surface(answer: Answer, functional: Functional | None = None) -> Surface:
+def surface_for(answer: Answer, functional: Functional | None = None) -> Surface:
     """The reported surface, or another under the same arguments. "auto" chooses its process afresh."""
     if answer.surface is None:
         raise ValueError(NO_DRAWS)
@@ -96,9 +98,11 @@ FILLING = 400  # observed values of w, at most; moves answers a little
 
 def _is_smooth(recipe: Recipe, k: int) -> bool:
     """Whether the curve's k-th derivative is sure to exist and be continuous."""
-    series, in_formula = recipe.series, recipe.schema.controls.containing(recipe.schema.key.name)
-    joined = isinstance(series, Splines) and series.knots[0] < series.knots[series.degree + 1] < series.knots[-1]
-    return not in_formula and k <= series.smoothness - joined
+    for series in parts_of(recipe.series):
+        joined = isinstance(series, Splines) and series.knots[0] < series.knots[series.degree + 1] < series.knots[-1]
+        if k > series.smoothness - joined:
+            return False
+    return not recipe.schema.controls.containing(recipe.schema.key.name)
 
 
 def _filled(points: Array, w: Array, k: int, *, widen: bool) -> Array:
@@ -109,19 +113,15 @@ def _filled(points: Array, w: Array, k: int, *, widen: bool) -> Array:
     return np.union1d(points, observed[max(low - k, 0) : high + k]) if widen and len(points) <= k else points
 
 # %% ../../nbs/book/6_analysis/6_hypotheses.ipynb #1c1cc6ca
-def _shape_functional(answer: Answer, hypothesis: str) -> Functional:
+def _curve_shape(answer: Answer, hypothesis: str, points: Array, observed: Array, group: int | None) -> Functional:
     design, given, k = answer.training.design, answer.arguments, SHAPES[hypothesis][0]
-    recipe, facts = design.recipe, answer.model.facts
-    chosen = given.controls if isinstance(given.controls, Mapping) else {}
+    recipe, chosen = design.recipe, chosen_in(given.controls)
     by_cell = given.controls == "cell_mean" and bool(recipe.schema.control_names)
     if hypothesis != "linear" and not by_cell and not given.smooth and _is_smooth(recipe, k):
-        return series_functional(design, k, False, given.at, chosen)
-    points = report_points(recipe, facts, given.at)
-    if by_cell or hypothesis == "linear":
-        curve = series_functional(design, 0, False, given.at, "cell_mean" if by_cell else chosen)
-    else:
-        points = _filled(np.unique(points), design.sample.w, k, widen=k <= recipe.series.smoothness)
-        curve = at_fixed_controls(recipe, facts, 0, False, points, chosen)
+        return at_points(design, k, False, points, chosen, group)
+    if not by_cell and hypothesis != "linear":
+        points = _filled(np.unique(points), observed, k, widen=k <= recipe.series.smoothness)
+    curve = at_points(design, 0, False, points, "cell_mean" if by_cell else chosen, group)
     w, first = np.unique(points, return_index=True)
     if len(w) <= k:
         raise ValueError(
@@ -139,13 +139,27 @@ def _shape_functional(answer: Answer, hypothesis: str) -> Functional:
     on_z[np.abs(on_z).max(axis=1) < 1e-9 * size[len(recipe.names) :].max()] = 0  # true by construction
     return Functional(on_x, on_z, w, curve.held)
 
+# %% ../../nbs/book/6_analysis/6_hypotheses.ipynb #8961c1b1
+def _shape_functional(answer: Answer, hypothesis: str) -> Functional:
+    given, recipe, facts, w = answer.arguments, answer.model.recipe, answer.model.facts, answer.training.sample.w
+    if not facts.groups:
+        return _curve_shape(answer, hypothesis, report_points(recipe, facts, given.at), w, None)
+
+    def shape_in(code: int) -> Functional:
+        codes = pair_codes(recipe.schema, given.pair) if given.pair else [code]
+        points, observed = points_for(recipe, facts, codes, given.at), w[has_data(recipe, facts, codes, w)]
+        return _curve_shape(answer, hypothesis, points, observed, code)
+
+    return by_group(recipe.schema, given.pair, shape_in)
+
 # %% ../../nbs/book/6_analysis/6_hypotheses.ipynb #b5a28c18
-def _pooling(surface: Surface, points: Array) -> Array:
-    """Weights (3 x rows) that average all the rows, the lower half, and the upper half."""
+def _pooling(surface: Surface, points: Array, group: Any) -> Array:
+    """Weights (3 for each group x rows) that average all of a group's rows, the lower half, and the upper half."""
     squares = (surface.loadings**2).sum(axis=1)
     precision = np.divide(1, squares, out=np.zeros_like(squares), where=squares > 1e-18 * squares.max())
-    upper = points > np.median(points)
-    weights = precision * np.array([np.ones(len(points)), ~upper, upper])
+    members = [np.ones(len(points), bool)] if group is None else [group == code for code in np.unique(group)]
+    halves = ((own, points > np.median(points[own])) for own in members)
+    weights = precision * np.vstack([own & np.array([own, ~upper, upper]) for own, upper in halves])
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
 # %% ../../nbs/book/6_analysis/6_hypotheses.ipynb #f4bce669
@@ -164,11 +178,11 @@ def _level_contrasts(answer: Answer, surface: Surface) -> Surface:
     if T < 2:
         raise ValueError("Testing 'constant' compares levels, so it needs two taus or more. Use update(taus=...).")
     centring = np.eye(T) - 1 / T
-    if J == 1 or points is None:
+    if J == 1 or points is None or answer.arguments.average:
         return surface.across_levels(centring)
     cells, pool = (
         surface.across_levels(np.vstack([centring, ndtri(answer.model.taus) @ centring])),
-        _pooling(surface, points),
+        _pooling(surface, points, answer.functional.group),
     )
     pooled = replace(cells, estimate=pool @ cells.estimate, loadings=pool @ cells.loadings)
     cells = replace(
@@ -189,7 +203,7 @@ def _before_shape(answer: Answer, hypothesis: Any) -> Answer:
     shape = answer.arguments.shape
     if not shape or answer.surface is None:
         return answer
-    if isinstance(hypothesis, str) and hypothesis in shape:
+    if isinstance(hypothesis, str) and hypothesis in shape and not answer.arguments.pair:
         raise ValueError(
             f"{hypothesis!r} was imposed by shape, so this fit cannot test it. "
             f"Use update(shape=None).test({hypothesis!r})."
@@ -201,7 +215,7 @@ def _before_shape(answer: Answer, hypothesis: Any) -> Answer:
 @one_blas_thread()
 def run_test(answer: Answer, hypothesis: Any) -> HypothesisTest:
     answer = _before_shape(answer, hypothesis)
-    surface, null = _surface(answer), "zero"
+    surface, null = surface_for(answer), "zero"
     if not isinstance(hypothesis, str):
         check_length(hypothesis, MAX_POINTS * MAX_TAUS, "hypothesis")
         value = finite_array(hypothesis, "hypothesis")
@@ -216,7 +230,7 @@ def run_test(answer: Answer, hypothesis: Any) -> HypothesisTest:
     elif one_of(hypothesis, "hypothesis, if not a value,", [*SHAPES, "constant"]) == "constant":
         surface = _level_contrasts(answer, surface)
     else:
-        surface, null = _surface(answer, _shape_functional(answer, hypothesis)), SHAPES[hypothesis][1]
+        surface, null = surface_for(answer, _shape_functional(answer, hypothesis)), SHAPES[hypothesis][1]
     found = find_bands(surface, answer.arguments.alpha, uniform=True)
     which = found.pvalues._fields.index(null)
     return HypothesisTest(hypothesis, found.statistics[which], found.pvalues[which])
@@ -241,6 +255,11 @@ def _spelling(term: str) -> list[str]:
     return sorted(re.sub(r"[\s`'\"]", "", re.sub(r"\b(as\.)?factor\(", "C(", term)).replace("^", "**").split(":"))
 
 
+def _columns_of_controls(recipe: Recipe) -> list[str]:
+    """The groups' constants are left out: they mean nothing apart from the series."""
+    return [name for name in recipe.names[1 : recipe.control_count] if name not in recipe.group_constants]
+
+
 def _columns_of(recipe: Recipe, name: str) -> list[str]:
     """The coefficients that a name stands for, or the name itself if there are none."""
     controls, formula = recipe.schema.controls, recipe.schema.controls.formula
@@ -260,7 +279,7 @@ def _columns_of(recipe: Recipe, name: str) -> list[str]:
 def coefficient_bands(answer: Answer, terms: Any) -> dict[str, Bands]:
     recipe, given = answer.model.recipe, answer.arguments
     if terms is None:
-        terms = [name for name in recipe.names[1 : recipe.control_count] if name in recipe.terms]
+        terms = [name for name in _columns_of_controls(recipe) if name in recipe.terms]
     asked = (
         list(islice(terms, MAX_TERMS + 1)) if isinstance(terms, Iterable) and not isinstance(terms, str) else [terms]
     )
@@ -271,7 +290,7 @@ def coefficient_bands(answer: Answer, terms: Any) -> dict[str, Bands]:
     if not names:
         raise ValueError("The model has no controls. Name the terms that you want, from coefficients.index.")
     functional = user_functional(recipe, pd.DataFrame(np.eye(len(names)), columns=names), "terms")
-    surface, found = _surface(answer, functional), {}
+    surface, found = surface_for(answer, functional), {}
     for j, name in enumerate(names):
         row = slice(j, j + 1)
         variance = None if surface.variance is None else surface.variance[row]

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,8 @@ from .._inference.bands import Bands, Surface, find_bands
 from .._inference.estimators import Estimator
 from .._inference.process_choice import weigh_evidence
 from .._inference.rearrangement import rearrange
-from .._series.functionals import Functional, series_functional, user_functional
+from .._series.comparisons import asked_functional, pair_codes, rows_by_group
+from .._series.functionals import Functional, user_functional
 from .._support.checks import Array
 from .._support.parallel import Workers, one_blas_thread
 
@@ -58,10 +58,10 @@ def draw_surface(
     check_draw_size(count, *beta.shape)
     if draws is None or draws.order != (process, count, seed):
         draws = training.source(model.taus, workers).draws(process, count, seed, workers)
-    if functional.own is not None and given.unconditional:
+    if functional.own and given.unconditional:
         own_error = average_error(functional.own, design, beta, count, seed, reweighted=draws.kind.reweights)
     model = replace(model, draws=draws)
-    return model, surface_of(model, functional, own_error), about_bands(model, draws, evidence)
+    return model, surface_of(model, functional, own_error), about_bands(model, draws, evidence, given)
 
 # %% ../../nbs/book/6_analysis/5_pipeline.ipynb #8f3df8f6
 def _rearranged(values: Array, how: str | None, points: Array | None) -> Array:
@@ -72,22 +72,48 @@ def _rearranged(values: Array, how: str | None, points: Array | None) -> Array:
     _, first, back = np.unique(points, return_index=True, return_inverse=True)  # `at` may be in any order
     return rearrange(values[first], how.removesuffix("_decreasing"), decreasing=how.endswith("_decreasing"))[back]
 
-# %% ../../nbs/book/6_analysis/5_pipeline.ipynb #6648b307
-def reported(
+# %% ../../nbs/book/6_analysis/5_pipeline.ipynb #5fb22e49
+def _finished(
     given: Arguments, model: FittedModel, functional: Functional, bands: Bands | None
 ) -> tuple[Array, Bands | None]:
-    """A functional's estimates and bands, after any ordering, limits and rearrangement."""
-    monotone, sheet = partial(_rearranged, how=given.rearrange, points=functional.points), model.coefficients.sheet
-    estimate = model.estimate(functional) if bands is None else bands.estimate
+    def monotone(values: Array) -> Array:
+        if functional.group is None or given.rearrange in (None, "quantile"):
+            return _rearranged(values, given.rearrange, functional.points)
+        each, points = rows_by_group(functional), np.asarray(functional.points)
+        return np.concatenate([_rearranged(values[own], given.rearrange, points[own]) for own in each])
+
+    estimate, sheet = model.estimate(functional) if bands is None else bands.estimate, model.coefficients.sheet
     if sheet and not given.nderivs and given.load is None:
-        linear, estimate = estimate, model.coefficients.quantiles(functional.on_x, functional.on_z)
+        linear, limits = estimate, sheet.limits_of(functional.group)
+        estimate = model.coefficients.quantiles(functional.on_x, functional.on_z, functional.group)
         if bands:
-            moved = (estimate - linear.clip(*sheet.limits))[..., None]
-            ci, one_sided = ((ends + moved).clip(*sheet.limits) for ends in (bands.ci, bands.ci_one_sided))
+            moved, (low, high) = (
+                (estimate - linear.clip(*limits))[..., None],
+                (np.asarray(end)[..., None] for end in limits),
+            )
+            ci, one_sided = ((ends + moved).clip(low, high) for ends in (bands.ci, bands.ci_one_sided))
             bands = replace(bands, ci=ci, ci_one_sided=one_sided)
     return monotone(estimate), bands and replace(
         bands, ci=monotone(bands.ci), ci_one_sided=monotone(bands.ci_one_sided)
     )
+
+# %% ../../nbs/book/6_analysis/5_pipeline.ipynb #e3e40988
+def reported(
+    given: Arguments, model: FittedModel, functional: Functional, bands: Bands | None
+) -> tuple[Array, Bands | None]:
+    """A functional's estimates and bands, after any ordering, limits and rearrangement."""
+    if (second := functional.less) is None or not given.pair:
+        return _finished(given, model, functional, bands)
+    linear = model.estimate(functional) if bands is None else bands.estimate
+    if given.nderivs or not (given.rearrange or model.coefficients.sheet):
+        return linear, bands
+    first = replace(second, on_x=second.on_x + functional.on_x, on_z=second.on_z + functional.on_z)
+    a, b = (
+        _finished(given, model, replace(side, group=np.full(len(linear), code)), None)[0]
+        for side, code in zip((first, second), pair_codes(model.schema, given.pair))
+    )
+    moved = (a - b - linear)[..., None]
+    return a - b, bands and replace(bands, ci=bands.ci + moved, ci_one_sided=bands.ci_one_sided + moved)
 
 # %% ../../nbs/book/6_analysis/5_pipeline.ipynb #30391466
 def _answer(
@@ -105,7 +131,7 @@ def _answer(
             bands = replace(bands, statistics=free.statistics, pvalues=free.pvalues)
     estimate, bands = reported(given, model, functional, bands)
     notes = model.notes + about_estimates(model, functional, estimate, given) + doubts
-    kept = replace(functional, own=None)  # which has a row for each of the sample's
+    kept = replace(functional, own=())  # which has a row for each of the sample's
     return Answer(given, model, training, kept, estimate, notes, surface, bands)
 
 # %% ../../nbs/book/6_analysis/5_pipeline.ipynb #6eeed43b
@@ -119,7 +145,9 @@ def analyse(
     estimator = estimator or estimator_for(given)
     training = previous.training if previous else prepare_training(given, data, names, estimator, workers)
     if given.load is None:
-        functional = series_functional(training.design, given.nderivs, given.average, given.at, given.controls)
+        functional = asked_functional(
+            training.design, given.nderivs, given.average, given.at, given.controls, given.pair
+        )
     else:
         functional = user_functional(training.recipe, given.load)
     if previous and np.array_equal(previous.model.taus, given.taus):

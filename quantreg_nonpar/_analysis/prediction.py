@@ -40,22 +40,28 @@ def _clean(schema: Schema, data: pd.DataFrame, names: list[str]) -> tuple[pd.Dat
 BLOCK_CELLS = 5_000_000
 
 
-def _loadings(model: FittedModel, frame: pd.DataFrame) -> Iterator[tuple[slice, Array, Array]]:
-    """Blocks of rows, with their loadings on x and on z."""
-    sheet = model.coefficients.sheet
+def _loadings(model: FittedModel, frame: pd.DataFrame) -> Iterator[tuple[slice, Array, Array, Any]]:
+    """Blocks of rows, with their loadings on x and on z, and their groups."""
+    sheet, groups = model.coefficients.sheet, model.schema.groups
+    codes = groups.codes(frame[groups.name], "newdata") if groups else None
     for block in blocks(len(frame), BLOCK_CELLS // max(len(model.recipe.names), len(sheet.zeta) if sheet else 0)):
         on_x = design_rows(model.recipe, frame.iloc[block])
-        yield block, on_x, identified(model.recipe, on_x, "A prediction for newdata")
-    warn(extrapolation(model, dict(frame.items()), "newdata"))
+        yield (
+            block,
+            on_x,
+            identified(model.recipe, on_x, "A prediction for newdata"),
+            None if codes is None else codes[block],
+        )
+    warn(extrapolation(model, dict(frame.items()), "newdata", codes))
 
 
 @one_blas_thread()
 def predict(model: FittedModel, newdata: Any, *, sort: bool = False) -> pd.DataFrame:
     data, schema = as_frame(newdata, "newdata"), model.schema
-    frame, complete = _clean(schema, data, [schema.key.name, *schema.control_names])
+    frame, complete = _clean(schema, data, [*schema.axes, *schema.control_names])
     values, places = np.full((len(data), len(model.taus)), np.nan), np.flatnonzero(complete)
-    for block, on_x, on_z in _loadings(model, frame):
-        values[places[block]] = model.coefficients.quantiles(on_x, on_z)
+    for block, on_x, on_z, group in _loadings(model, frame):
+        values[places[block]] = model.coefficients.quantiles(on_x, on_z, group)
     if sort:
         values.sort(axis=1)
     warn(said(crossing(model, values[complete], frame[model.key.name].to_numpy(), "newdata")))
@@ -82,8 +88,8 @@ def centile(model: FittedModel, newdata: Any, beyond: str) -> pd.Series:
         raise ValueError("The outcome in formula depends on the other rows. Compute it as a column first.")
     y = schema.outcome.checked(schema.outcome.matrix(frame), "newdata") if len(frame) else np.empty((0, 1))
     ranks, side = np.empty((2, len(frame)))
-    for block, on_x, on_z in _loadings(model, frame):
-        q = sheet.quantiles(on_z, fitted.centre) if sheet else np.sort(fitted.evaluate(on_x, on_z), axis=1)
+    for block, on_x, on_z, group in _loadings(model, frame):
+        q = sheet.quantiles(on_z, fitted.centre, group) if sheet else np.sort(fitted.evaluate(on_x, on_z), axis=1)
         ranks[block], side[block] = _position(q, y[block], marks, 1e-9 * fitted.scale)
     ranks, taus = (ndtr(ranks), ndtr(marks)) if sheet else (ranks, marks)
     warn(said(beyond_the_levels(taus, int(np.sum(side < 0)), int(np.sum(side > 0)), clipped=clip)))

@@ -15,7 +15,9 @@ import pandas as pd
 from .arguments import Arguments
 from .fitted_model import FittedModel
 from .._data.formulas import translate
+from .._data.groups import grouped_formula, with_groups
 from .._data.sample import Sample, prepare
+from .._data.smooths import checked_smooths
 from .._inference.estimators import EXACT_SERIES, DrawSource, Estimator
 from .._series.design import Design, Recipe, rebuild_design
 from .._smooth.estimator import Smooth
@@ -80,8 +82,11 @@ def prepare_training(
     given: Arguments, data: pd.DataFrame, names: Mapping[str, Any], estimator: Estimator, workers: Workers
 ) -> Training:
     """Read the rows and build their design. `names` are the caller's, for the formula."""
-    formula = translate(given.formula, data, names, reserved=[given.var, given.weights, given.cluster])
+    formula = translate(given.formula, data, names, reserved=[given.var, given.weights, given.cluster, given.by])
+    formula = checked_smooths(formula, given.var, given.by)
+    formula = formula if given.by is None else grouped_formula(formula, data, given.var, given.by)
     sample, controls = prepare(formula, data, given.var, given.weights, given.cluster)
+    sample = sample if given.by is None else with_groups(sample, data, given.by)
     check_draw_size(given.B or 0, len(given.taus), controls.shape[1])
     design = estimator.design(given.basis, sample, controls, workers)
     return Training(data, sample, design.recipe, estimator, design)

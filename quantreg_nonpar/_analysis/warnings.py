@@ -5,36 +5,61 @@
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #df3bdc83
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from .arguments import Arguments
 from .fitted_model import FittedModel
+from .._data.groups import common_span
 from .._data.terms import factors_of
 from .._inference.process_choice import AMPLE_SUPPORT, MANY_CLUSTERS, Evidence
 from .._inference.processes import Draws
-from .._series.bases import splines_on
+from .._series.bases import Series, splines_on
 from .._series.breaks import TERMS_PER_SITE, slope_error
+from .._series.comparisons import pair_codes
 from .._series.functionals import Functional
+from .._series.grouped_series import parts_of
+from .._smooth.rows import LEAST_PILE
 from .._support.checks import Array, listing
 
 # %% auto #0
 __all__ = ['LEAST_BEYOND', 'SMOOTH_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'FEW_OUTCOMES', 'ON_FIT_SHARE', 'ON_FIT_PER_TERM',
-           'PILE_ROWS', 'PILE_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'CURVED_MARGIN', 'LINEAR_MARGIN',
-           'FEW_SITES', 'IMPRECISE', 'MOST_STRAIN', 'UNSETTLED', 'FEW_CLUSTERS', 'WILD_DRAWS', 'UNBOUNDED_SHARE',
-           'thin_tails', 'heavy_ties', 'floor_or_cap', 'short_panel', 'crossing', 'extrapolation', 'few_values',
-           'beyond_the_levels', 'imprecision', 'contradicted', 'unsettled', 'few_clusters', 'analytic_too_narrow',
-           'gradient_too_wide', 'many_unbounded', 'said', 'about_estimates', 'about_bands']
+           'PILE_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'CURVED_MARGIN', 'LINEAR_MARGIN', 'FEW_SITES',
+           'IMPRECISE', 'TINY_GROUP', 'LEFT_OUT_SHARE', 'MOST_STRAIN', 'UNSETTLED', 'FEW_CLUSTERS', 'WILD_DRAWS',
+           'UNBOUNDED_SHARE', 'one_group', 'thin_tails', 'heavy_ties', 'floor_or_cap', 'short_panel', 'crossing',
+           'extrapolation', 'few_values', 'beyond_the_levels', 'imprecision', 'tiny_group', 'apart', 'contradicted',
+           'unsettled', 'few_clusters', 'analytic_too_narrow', 'gradient_too_wide', 'many_unbounded', 'said',
+           'about_estimates', 'about_bands']
+
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #3f9273cd
+def one_group(model: FittedModel, code: int) -> FittedModel:
+    """Enough of a model for a rule to judge one curve. It cannot predict."""
+    recipe, fitted = replace(model.recipe, series=parts_of(model.recipe.series)[code]), model.coefficients
+    return FittedModel(recipe, model.facts.groups[code], replace(fitted, reach=fitted.reaches[code]))
+
+
+def _each_curve(
+    model: FittedModel, codes: Sequence[int], rule: Callable[[FittedModel], str | None]
+) -> Iterator[str | None]:
+    if (groups := model.schema.groups) is None:
+        yield rule(model)
+        return
+    found = {code: rule(one_group(model, code)) for code in codes}
+    for note in filter(None, dict.fromkeys(found.values())):
+        yield f"For {groups.name} = {', '.join(groups.text(code) for code in codes if found[code] == note)}: {note}"
 
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #85de3400
 LEAST_BEYOND = 10  # rows, or one for each term if that is more
 SMOOTH_BEYOND = 5
 
 
-def thin_tails(model: FittedModel) -> str | None:
-    beyond, terms = model.facts.effective_rows * np.minimum(model.taus, 1 - model.taus), len(model.recipe.terms)
+def thin_tails(model: FittedModel, *, in_group: bool = False) -> str | None:
+    beyond = model.facts.effective_rows * np.minimum(model.taus, 1 - model.taus)
+    terms = len(model.recipe.series.names) + 1 if in_group else len(model.recipe.terms)
     smooth = model.coefficients.smoothing is not None
     if not (thin := model.taus[beyond < (SMOOTH_BEYOND if smooth else max(LEAST_BEYOND, terms))]).size:
         return None
@@ -72,13 +97,14 @@ def heavy_ties(model: FittedModel) -> str | None:
     )
 
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #3659487b
-PILE_ROWS, PILE_SHARE = 4, 0.005  # a pile has both at the least
+PILE_SHARE = 0.005  # a smaller pile does little harm, unless it makes a smooth fit's slopes and curves disagree
 
 
 def floor_or_cap(model: FittedModel) -> str | None:
     facts, fitted, found = model.facts, model.coefficients, []
+    latent = fitted.sheet is not None and bool(model.schema.control_names)
     for (value, count), end, name, sign in zip(facts.y_ends, fitted.reach or (), ("floor", "cap"), (-1, 1)):
-        piled = count >= max(PILE_ROWS, PILE_SHARE * facts.rows_used)
+        piled = count >= max(LEAST_PILE, 0 if latent else PILE_SHARE * facts.rows_used)
         if piled and sign * (end - value) >= -1e-6 * fitted.scale:
             found.append(f"a {name} at {value:g}, with {count / facts.rows_used:.1%} of the rows")
     if not found or facts.distinct_y == 1:
@@ -89,8 +115,8 @@ def floor_or_cap(model: FittedModel) -> str | None:
             f"{start} A series cannot follow the corner there, so estimates are biased and bands under-cover. Use "
             f"smooth=True, or taus or a range of {model.key.name!r} that stay clear of it."
         )
-    latent = " Derivatives, averages, gaps and coefficients are those of the quantiles before they are held to it."
-    return f"{start} It is held there, and bands near it are approximate." + latent * bool(model.schema.control_names)
+    before = " Derivatives, averages, gaps and coefficients are those of the quantiles before they are held to it."
+    return f"{start} It is held there, and bands near it are approximate." + before * latent
 
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #e1eb13ad
 MANY_CONTROLS, SHORT_PANEL = 10, 50  # N from the one, and T under the other
@@ -128,8 +154,15 @@ def crossing(model: FittedModel, quantiles: Array, w: Array | None, what: str) -
 CURVED_MARGIN, LINEAR_MARGIN = 0.1, 1  # of a control's range, if it is transformed and if it is not
 
 
-def extrapolation(model: FittedModel, values: Mapping[str, Any], what: str) -> list[str]:
-    """A note for each column of some new rows that leaves its fitted range."""
+def extrapolation(model: FittedModel, values: Mapping[str, Any], what: str, codes: Any = None) -> list[str]:
+    """A note for each column of some new rows that leaves its fitted range. Given their groups, w has a group's own."""
+    if codes is not None and (groups := model.schema.groups):
+        w, rest = np.asarray(values[model.key.name]), {name: x for name, x in values.items() if name != model.key.name}
+        each = [
+            (one_group(model, g), {model.key.name: w[codes == g]}, f"{what}, for {groups.title(g)}")
+            for g in np.unique(codes)
+        ]
+        return [note for asked in [*each, (model, rest, what)] for note in extrapolation(*asked)]
     notes, key, terms = [], model.key, model.schema.controls
     curved = terms.formula.columns_in(" ".join(factor for factor in factors_of(terms.spec.terms) if "(" in factor))
     for name, (low, high) in {key.name: model.facts.span, **model.facts.control_spans}.items():
@@ -181,7 +214,7 @@ def imprecision(model: FittedModel, nderivs: int) -> str | None:
     if not nderivs or facts.sites is None or model.coefficients.smoothing:
         return None
     rows = (facts.grid, np.full(len(facts.grid), 1 / len(facts.grid))) if facts.grouped else facts.sites
-    if (ratio := slope_error(model.recipe.series, *rows) / slope_error(line, *rows)) < IMPRECISE:
+    if (ratio := slope_error(cast(Series, model.recipe.series), *rows) / slope_error(line, *rows)) < IMPRECISE:
         return None
     return (
         f"Slopes are imprecise: the average slope has about {ratio:.0f} times the standard error of a straight "
@@ -189,6 +222,35 @@ def imprecision(model: FittedModel, nderivs: int) -> str | None:
         "A smaller basis, such as basis=PolynomialBasis(1) or (2), is also more precise but may be biased. A skewed "
         "covariate often does better as its logarithm."
     )
+
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #384808b8
+TINY_GROUP, LEFT_OUT_SHARE = 30, 0.05  # the first is in effective rows
+
+
+def tiny_group(model: FittedModel) -> str | None:
+    if model.facts.effective_rows >= TINY_GROUP - 1e-6:
+        return None
+    return (
+        f"The group is tiny, with only {model.facts.rows_used:,} rows. Its curve says little, and its bands may be too "
+        "narrow. Merge it with another, or leave it out."
+    )
+
+
+def apart(model: FittedModel, functional: Functional, codes: Sequence[int]) -> str | None:
+    facts, name = model.facts, model.key.name
+    if not facts.groups:
+        return None
+    if functional.left_out > LEFT_OUT_SHARE * facts.rows_used:
+        return (
+            f"The groups' ranges of {name!r} differ. So that none is extrapolated, the average leaves out "
+            f"{functional.left_out:,} of {facts.rows_used:,} rows, and is over those where all have data."
+        )
+    if np.greater(*common_span([facts.groups[code] for code in codes])):
+        return (
+            f"The groups' ranges of {name!r} do not all overlap, so there is no value at which all can be compared. "
+            "By default each is reported within its own range."
+        )
+    return None
 
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #331ec9c5
 MOST_STRAIN = 3
@@ -265,37 +327,50 @@ def many_unbounded(draws: Draws) -> str | None:
         "first-order values. Few rows lie beyond some quantile or in some factor level; try process='auto'."
     )
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #c4ad9194
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #1af64b72
 def said(*notes: str | None) -> tuple[str, ...]:
     return tuple(note for note in notes if note)
 
 
+def _groups_asked(model: FittedModel, given: Arguments) -> Sequence[int]:
+    return pair_codes(model.schema, given.pair) if given.pair else range(len(model.facts.groups))
+
+
+def _beyond_the_data(model: FittedModel, functional: Functional, codes: Sequence[int], average: bool) -> list[str]:
+    w, group = np.asarray(functional.points), functional.group
+    if codes and (average or group is None):  # every group is asked about every point
+        w, group = np.tile(w, len(codes)), np.repeat(codes, len(w))
+    return extrapolation(model, {model.key.name: w}, "at", group) + extrapolation(model, functional.held, "controls")
+
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #e2b1d29a
 def about_estimates(model: FittedModel, functional: Functional, estimate: Array, given: Arguments) -> tuple[str, ...]:
-    ties = (
-        heavy_ties(model) if given.smooth else None
-    )  # they change a smooth estimate, and only the bands of an exact one
-    about_smoothing = ties, contradicted(model, given.shape), unsettled(model)
-    general, points, k = (
-        said(thin_tails(model), floor_or_cap(model), short_panel(model), *about_smoothing),
-        functional.points,
-        given.nderivs,
+    codes, points, k = _groups_asked(model, given), functional.points, given.nderivs
+    each = partial(_each_curve, model, codes)
+    general = said(
+        *(each(tiny_group) if codes else ()),
+        *each(partial(thin_tails, in_group=bool(codes))),
+        *each(floor_or_cap),
+        short_panel(model),
+        heavy_ties(model) if given.smooth else None,  # they change a smooth estimate, and only an exact one's bands
+        contradicted(model, given.shape),
+        unsettled(model),
     )
     if points is None:  # the user's own loadings, of which we know nothing
         return general
     return general + said(
-        *extrapolation(model, {model.key.name: points}, "at"),
-        *extrapolation(model, functional.held, "controls"),
-        few_values(model, k),
-        imprecision(model, k),
-        None if k else crossing(model, estimate, None if given.average else points, "Estimates"),
+        apart(model, functional, codes),
+        *_beyond_the_data(model, functional, codes, given.average),
+        *each(partial(few_values, nderivs=k)),
+        *each(partial(imprecision, nderivs=k)),
+        None if k or given.pair else crossing(model, estimate, None if given.average else points, "Estimates"),
     )
 
 
-def about_bands(model: FittedModel, draws: Draws, evidence: Evidence) -> tuple[str, ...]:
+def about_bands(model: FittedModel, draws: Draws, evidence: Evidence, given: Arguments) -> tuple[str, ...]:
     return said(
         None if model.coefficients.smoothing else heavy_ties(model),
         many_unbounded(draws),
-        few_clusters(model),
+        *_each_curve(model, _groups_asked(model, given), few_clusters),
         gradient_too_wide(draws),
         analytic_too_narrow(draws.process, evidence),
     )

@@ -27,10 +27,10 @@ from quantreg_nonpar._api.explorer_settings import (
     to_arguments,
     to_code,
 )
-from .result import NpqrResult
+from .result import NEW_DESIGN, NpqrResult
 from .._data.columns import as_frame, pick
 from .._data.formulas import caller_names
-from .._reporting.plots import draw, natural_kind, new_axes
+from .._reporting.figures import draw, natural_kind
 from .._reporting.reporting import escape_html
 from .._support.parallel import Workers
 
@@ -118,8 +118,10 @@ def _model_key(arguments: Mapping[str, Any]) -> tuple[Any, ...]:
 
 def _picture(answer: Answer) -> bytes:
     figure, png = Figure(), io.BytesIO()
-    draw(answer, None, new_axes([natural_kind(answer)], figure)[0], None)
-    figure.subplots_adjust(0.13, 0.25 if natural_kind(answer) == "heatmap" else 0.17, 0.97, 0.97)
+    if isinstance(draw(answer, None, None, None, figure=figure), list):
+        figure.set_layout_engine("constrained")  # slower, but panels need it
+    else:
+        figure.subplots_adjust(0.13, 0.25 if natural_kind(answer) == "heatmap" else 0.17, 0.97, 0.97)
     figure.savefig(png, format="png", dpi=110, pil_kwargs={"compress_level": 1})
     return png.getvalue()
 
@@ -202,6 +204,8 @@ def explore(data: Any, formula: str | None = None, **options: Any) -> Explorer:
     frame = as_frame(data) if known is None else known.training.data
     start: dict[str, Any] = (DEFAULTS if known is None else arguments_of(known.arguments)) | options
     start |= {"formula": formula} if formula is not None else {}
+    if known is not None and known.arguments.pair:
+        raise ValueError("The explorer shows the groups, not their difference. Pass the result that it came from.")
     if start["load"] is not None:
         raise ValueError("The explorer builds its own functionals, and cannot show load. Pass load=None.")
     start = {name: value for name, value in start.items() if value is not None or name not in ("formula", "var")}
@@ -211,5 +215,5 @@ def explore(data: Any, formula: str | None = None, **options: Any) -> Explorer:
     if "var" in start:
         pick(frame, start["var"], "var")
     own = {} if known is None else known.model.schema.caller_names
-    reusable = known if not options.keys() & {"weights", "cluster", "basis", "var"} and formula is None else None
+    reusable = known if not options.keys() & NEW_DESIGN and formula is None else None
     return Explorer(frame, start, ChainMap(own, dict(caller_names())), reusable)

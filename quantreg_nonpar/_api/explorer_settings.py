@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._analysis.arguments import PROCESS_CHOICES, REARRANGEMENTS, Arguments
+from .._analysis.arguments import NAMES, PROCESS_CHOICES, REARRANGEMENTS, SMOOTH_PROCESSES, Arguments
 from .npqr import npqr
 from .._data.columns import as_series, interpret
 from .._data.formulas import quote
@@ -58,7 +58,7 @@ def read_menu(data: pd.DataFrame, start: Mapping[str, Any]) -> Menu:
 # %% ../../nbs/book/8_api/5_explorer_settings.ipynb #e3fff05e
 def arguments_of(given: Arguments) -> dict[str, Any]:
     """The keyword arguments of a call that gives these. A Generator cannot be written down, so gives 0."""
-    arguments = {field.name: getattr(given, field.name) for field in fields(given)}
+    arguments = {name: getattr(given, name) for name in NAMES}
     return arguments | {
         "taus": given.taus.tolist(),
         "rearrange": given.rearrange or False,
@@ -147,7 +147,7 @@ def choices(menu: Menu, name: str, settings: Mapping[str, Any]) -> list[Any]:
         degree = 0 if isinstance(basis, IndicatorBasis) else getattr(basis, "degree", 20)
         return list(range(1 + min(degree, menu.distinct[var] - 1, max(2, start["nderivs"]))))
     if name == "process" and start["smooth"]:
-        return ["auto", "gaussian", "none"]
+        return SMOOTH_PROCESSES
     if name == "process":
         return [process for process in PROCESS_CHOICES if process != "pivotal" or start["cluster"] is None]
     if name == "alpha":

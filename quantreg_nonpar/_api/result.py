@@ -27,7 +27,7 @@ from .._support.checks import MAX_CELLS, Array, check_size, top_level, warn
 from .._support.parallel import Workers, one_blas_thread
 
 # %% auto #0
-__all__ = ['revise', 'NpqrResult', 'compare']
+__all__ = ['NEW_DESIGN', 'revise', 'NpqrResult', 'compare']
 
 # %% ../../nbs/book/8_api/3_result.ipynb #82fcecc8
 def _frozen(values: Any) -> Any:
@@ -49,7 +49,7 @@ class _Numbers(_Part):
 
     @property
     def point_est(self) -> Array:
-        """The estimates, J x T."""
+        """The estimates, J x T. With `by`, the first group's rows come first."""
         return _frozen(self._answer.estimate)
 
     @property
@@ -91,8 +91,13 @@ class _Model(_Part):
 
     @property
     def var_unique(self) -> Any:
-        """The values of `var` that the rows stand for, or that an average spans. None with `load`."""
-        points = self._answer.functional.points
+        """The values of `var` that the rows stand for, or that an average spans. None with `load`.
+
+        With `by` it is the one grid that the groups share. `to_frame()` tells each row's group and value.
+        """
+        points, group = self._answer.functional.points, self._answer.functional.group
+        if points is not None and group is not None and self._answer.over_w:
+            points = np.unique(points) if self._answer.arguments.at is None else points[group == 0]
         return None if points is None else _frozen(self._answer.model.key.show(points))
 
     @property
@@ -131,7 +136,7 @@ class _Predictions(_Part):
 
         Rows with missing values get NaN. Quantiles are sorted within each row if the result was rearranged over
         them, and a smooth fit's never cross; otherwise crossing warns. So does extrapolation in `var` or in a numeric
-        control. An unseen factor level is an error.
+        control. An unseen factor level or group is an error.
         """
         sort = (self._answer.arguments.rearrange or "").startswith(("quantile", "both"))
         return prediction.predict(self._answer.model, newdata, sort=sort)
@@ -144,7 +149,7 @@ class _Predictions(_Part):
         Parameters
         ----------
         newdata : data frame
-            The outcome, `var` and the controls.
+            The outcome, `var`, the controls and any column of `by`.
         beyond : {"clip", "nan"}
             A row outside the fitted quantiles gets the nearest fitted level, as a bound, or NaN. Either way a
             warning counts such rows.
@@ -170,7 +175,9 @@ class _Questions(_Part):
 
         A shape is judged from the derivative at the reported points. If the fit is smooth, the formula has terms in
         `var`, or the spline's degree is low, it is judged from differences of the curve between the first and last of
-        those points, which also see kinks and jumps. Set `controls` to test another group's curve.
+        those points, which also see kinks and jumps. Set `controls` to test the curve at other values.
+
+        With `by`, a hypothesis is about all groups at once. On a `difference` it is about that difference.
 
         With `controls="cell_mean"` the curve is the one that `nderivs=0` reports, along which the controls move.
         As in its bands, the cells' means are taken as given, so their chance differences count as shape.
@@ -215,33 +222,41 @@ class _Reports(_Part):
     def to_frame(self) -> pd.DataFrame:
         """One row per value of `var` and level.
 
-        The columns are `var` (absent for an average; `row` with `load`), `tau`, `point_est`, `std_error`,
-        `ci_lower`, `ci_upper`, `one_sided_lower` and `one_sided_upper`.
+        The columns are that of `by`, if any, `var` (absent for an average; `row` with `load`), `tau`, `point_est`,
+        `std_error`, `ci_lower`, `ci_upper`, `one_sided_lower` and `one_sided_upper`.
         """
         return tidy(row_labels(self._answer), self._answer.model.taus, self._answer.estimate, self._answer.bands)
 
-    def plot(self, kind: str | None = None, *, ax: Any = None, taus: ArrayLike | None = None) -> Any:
-        """Draw the result, and return the Axes.
+    def plot(
+        self, kind: str | None = None, *, ax: Any = None, taus: ArrayLike | None = None, term: str | None = None
+    ) -> Any:
+        """Draw the result, and return the Axes, or a list of them if there are panels.
 
         Curves over `var` are drawn on a fine grid, from the first reported value to the last. A uniform band then
-        holds over that grid, and can be wider than the table's.
+        holds over that grid, and can be wider than the table's. With `by`, bands and curves overlay the groups, and
+        the other kinds give each group a panel.
 
         Parameters
         ----------
         kind : {"band", "curves", "chart", "heatmap", "surface"}, optional
             A band over the levels; curves over `var` with bands; quantile curves over the data; a map that marks
             where the uniform band excludes zero; or a 3-D surface. By default, the natural one.
-        ax : matplotlib Axes, optional
-            Where to draw. By default, a new figure.
+        ax : matplotlib Axes, or a sequence of them, optional
+            Where to draw. By default, a new figure. With `by`, one Axes overlays the groups, and one for each sets
+            them apart.
         taus : sequence, optional
             The fitted levels to show. By default all, or for curves an even selection.
+        term : str, optional
+            A numeric control, such as "x" for `s(x)`. "curves" then draws its effect on the quantiles, about their
+            mean, with a band. "heatmap" and "surface" draw the reported quantile or derivative over `var` and that
+            control, blank where there are no data; for `s(w, x)` the map is the default.
         """
-        from quantreg_nonpar._reporting.plots import draw
+        from quantreg_nonpar._reporting.figures import draw
 
-        return draw(self._answer, kind, ax, taus)
+        return draw(self._answer, kind, ax, taus, term)
 
 # %% ../../nbs/book/8_api/3_result.ipynb #bc05f246
-_NEW_DESIGN = {"data", "formula", "var", "basis", "weights", "cluster", "smooth", "shape"}
+NEW_DESIGN = {"data", "formula", "var", "basis", "weights", "cluster", "smooth", "shape", "by"}
 
 
 def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any]) -> Answer:
@@ -251,6 +266,8 @@ def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any])
         fields = {"at": None, "controls": "typical", **fields}
     elif answer.arguments.load is not None and "load" not in fields and fields.keys() & {"nderivs", "average"}:
         raise ValueError("This result uses load, which replaces nderivs and average. Pass load=None as well.")
+    if answer.arguments.pair and fields.get("by", answer.arguments.by) != answer.arguments.by:
+        raise ValueError("This result is a difference, so by cannot change. Update the result that it came from.")
     given = replace(answer.arguments, **fields)
     data = as_frame(changes["data"]) if "data" in changes else answer.training.data
     if "data" in changes:
@@ -259,7 +276,7 @@ def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any])
                 raise ValueError(f"{name} was a vector for the old data. Pass {name} again with the new data.")
     own = answer.model.schema.caller_names
     progress = changes["progress"] if callable(changes.get("progress")) else given.progress
-    previous = None if changes.keys() & _NEW_DESIGN else answer
+    previous = None if changes.keys() & NEW_DESIGN else answer
     known = {**own, **names} if "formula" in changes else own
     estimator = None if changes.keys() & {"smooth", "shape"} else answer.training.estimator
     return analyse(given, data, known, Workers(given.n_jobs, progress), previous, estimator)
@@ -291,6 +308,25 @@ class NpqrResult(_Numbers, _Model, _Reports, _Predictions, _Questions):
         warn(answer.notes)
         return NpqrResult(answer)
 
+    def difference(self, a: Any, b: Any) -> NpqrResult:
+        """The reported functional in group `a` less that in group `b`, for a result with `by`.
+
+        It has bands, tests, a report and plots like any result, from the same fit, and stays a difference under
+        `update`. `test(0)` asks whether the two groups differ anywhere. By default it is reported where both have
+        data. Both are taken at the same controls, and averaged over the same rows.
+
+        If the groups are the arms of a randomised treatment, and no covariate is affected by it, this is the
+        conditional quantile treatment effect. It compares distributions, and is no one person's gain.
+
+        Parameters
+        ----------
+        a, b : labels
+            Two values of the column of `by`.
+        """
+        answer = revise(replace(self._answer, arguments=replace(self._answer.arguments, pair=(a, b))), {}, {})
+        warn(answer.notes)
+        return NpqrResult(answer)
+
 # %% ../../nbs/book/8_api/3_result.ipynb #62426c7f
 def compare(
     results: Mapping[str, NpqrResult] | Sequence[NpqrResult],
@@ -310,18 +346,19 @@ def compare(
     ax : sequence of Axes, optional
         One for each result. By default, a new figure.
     """
-    from quantreg_nonpar._reporting.plots import checked_kind, draw, literal, new_axes
+    from quantreg_nonpar._reporting.figures import draw, new_axes, single_kind
+    from quantreg_nonpar._reporting.strokes import literal
 
     items = list(results.values()) if isinstance(results, Mapping) else results
     if not isinstance(items, Sequence) or not items or not all(isinstance(item, NpqrResult) for item in items):
         raise TypeError("results must be a non-empty dict or list of results of npqr.")
-    kinds = [checked_kind(item._answer, kind) for item in items]
+    kinds = [single_kind(item._answer, kind) for item in items]
     axes = new_axes(kinds) if ax is None else list(np.ravel(ax))
     if len(axes) != len(items):
         raise ValueError(f"ax must hold one Axes for each of the {len(items)} results; got {len(axes)}.")
     titles = list(results) if isinstance(results, Mapping) else [f"({k + 1})" for k in range(len(items))]
-    for item, panel, title in zip(items, axes, titles):
-        draw(item._answer, kind, panel, taus).set_title(literal(str(title)), fontsize="medium")
+    for item, own, panel, title in zip(items, kinds, axes, titles):
+        draw(item._answer, own, panel, taus).set_title(literal(str(title)), fontsize="medium")
     if len({(panel.get_ylabel(), shape) for panel, shape in zip(axes, kinds)}) == 1:
         limits = [panel.get_ylim() for panel in axes]
         for panel in axes:

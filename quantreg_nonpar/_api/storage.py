@@ -5,7 +5,7 @@
 # %% ../../nbs/book/8_api/1_storage.ipynb #37126c78
 from __future__ import annotations
 
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from typing import Any, cast
 
 import cloudpickle
@@ -23,16 +23,18 @@ from .._data.expressions import Memory
 from .._data.facts import Facts
 from .._data.formulas import Translation
 from .._data.sample import Sample
-from .._data.schema import Schema
+from .._data.schema import Groups, Schema
 from .._data.terms import Terms, relearn
 from .._inference.bands import Bands, PValues, Surface
 from .._inference.estimators import Coefficients, Smoothing
 from .._inference.processes import Draws
 from .._inference.sheets import Sheet
-from .._series.bases import SERIES
+from .._series.bases import SERIES, Series
 from .._series.coordinates import Coordinates
 from .._series.design import Recipe
 from .._series.functionals import Functional
+from .._series.grouped_series import Grouped
+from .._series.smooth_terms import Margin, SmoothTerm
 
 # %% auto #0
 __all__ = ['FORMAT', 'State', 'model_state', 'restore_model', 'answer_state', 'restore_answer']
@@ -99,6 +101,7 @@ def _schema_state(schema: Schema) -> State:
         "key": schema.key.name,
         "outcome": _terms_state(schema.outcome),
         "controls": _terms_state(schema.controls),
+        "groups": schema.groups and _fields(schema.groups),
     }
 
 
@@ -108,38 +111,67 @@ def _schema(state: State, frame: Any) -> Schema:
         formula = replace(formula, python_logic=True).detached()
     columns = {column["name"]: Column(**column) for column in state["columns"]}
     outcome, controls = (_terms(state[side], formula, frame) for side in ("outcome", "controls"))
-    return Schema(columns, columns[state["key"]], outcome, controls)
+    return Schema(
+        columns, columns[state["key"]], outcome, controls, Groups(**state["groups"]) if state.get("groups") else None
+    )
 
-# %% ../../nbs/book/8_api/1_storage.ipynb #229b7f56
+# %% ../../nbs/book/8_api/1_storage.ipynb #d87f9b03
+def _series_state(series: Series | Grouped) -> tuple[str, Any]:
+    if isinstance(series, Grouped):
+        return "grouped", [_series_state(part) for part in series.parts]
+    return next(name for name, kind in SERIES.items() if type(series) is kind), _fields(series, "key")
+
+
+def _series(state: tuple[str, Any], schema: Schema) -> Any:
+    kind, held = state
+    if kind == "grouped":
+        return Grouped(cast(Groups, schema.groups), tuple(_series(part, schema) for part in held))
+    return SERIES[kind](key=schema.key, **held)
+
+
+def _smooth_term(state: State) -> SmoothTerm:
+    return SmoothTerm(state["position"], Margin(**state["of_x"]), state["of_w"] and Margin(**state["of_w"]))
+
+
+def _facts(state: State) -> Facts:
+    return replace(Facts(**state), groups=tuple(map(_facts, state.get("groups", ()))))
+
+
+def _functional(state: State) -> Functional:
+    return replace(Functional(**state), less=state.get("less") and _functional(state["less"]))
+
+# %% ../../nbs/book/8_api/1_storage.ipynb #ec148f9b
 def model_state(model: FittedModel) -> State:
-    series, fitted = model.recipe.series, model.coefficients
+    fitted = model.coefficients
     parts = {"sheet": fitted.sheet, "smoothing": fitted.smoothing}
     return {
         "schema": _schema_state(model.schema),
-        "series": (next(name for name, kind in SERIES.items() if type(series) is kind), _fields(series, "key")),
+        "series": _series_state(model.recipe.series),
+        "smooths": [asdict(term) for term in model.recipe.smooths],
         "coordinates": _fields(model.recipe.coordinates),
-        "facts": _fields(model.facts),
+        "facts": _fields(model.facts) | {"groups": [_fields(own) for own in model.facts.groups]},
         "coefficients": _fields(fitted) | {name: part and _fields(part) for name, part in parts.items()},
         "draws": model.draws and _fields(model.draws),
     }
 
 
 def restore_model(state: State, frame: Any = None) -> FittedModel:
-    schema, facts, (kind, series) = _schema(state["schema"], frame), Facts(**state["facts"]), state["series"]
-    recipe = Recipe(schema, SERIES[kind](key=schema.key, **series), Coordinates(**state["coordinates"]), facts.span)
+    schema, facts = _schema(state["schema"], frame), _facts(state["facts"])
+    smooths = tuple(map(_smooth_term, state.get("smooths", ())))
+    recipe = Recipe(schema, _series(state["series"], schema), Coordinates(**state["coordinates"]), facts.span, smooths)
     fitted, kinds = state["coefficients"], {"sheet": Sheet, "smoothing": Smoothing}
     parts = {name: kind(**fitted[name]) for name, kind in kinds.items() if fitted.get(name)}
     return FittedModel(recipe, facts, Coefficients(**fitted | parts), state["draws"] and Draws(**state["draws"]))
 
 # %% ../../nbs/book/8_api/1_storage.ipynb #50c4022b
 def answer_state(answer: Answer) -> State:
-    training, bands = answer.training, answer.bands
+    training, bands, less = answer.training, answer.bands, answer.functional.less
     return {
         "format": FORMAT,
         "model": model_state(answer.model),
         "arguments": _fields(answer.arguments) | {"rng": tuple(answer.arguments.rng)},
         "reported": {
-            "functional": _fields(answer.functional, "own"),
+            "functional": _fields(answer.functional, "own") | {"less": less and _fields(less, "own")},
             "estimate": answer.estimate,
             "notes": answer.notes,
             "surface": answer.surface and _fields(answer.surface),  # its draws are the model's, and are stored once
@@ -167,7 +199,7 @@ def restore_answer(state: State) -> Answer:
         given,
         model,
         Training(rows["data"], sample, model.recipe, estimator_for(given), rows["fingerprint"]),
-        Functional(**reported["functional"]),
+        _functional(reported["functional"]),
         reported["estimate"],
         reported["notes"],
         reported["surface"] and Surface(**{"mirrored": model.draws and model.draws.kind.refits} | reported["surface"]),

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .vocabulary import VOCABULARY
+from .vocabulary import SMOOTH, VOCABULARY
 
 # %% auto #0
 __all__ = ['CACHED_PARTS', 'SUMMARY_SIZE', 'MAX_PIECES', 'SAME_VALUE', 'WITNESS_ROWS', 'aliases_in', 'Scope', 'evaluate',
@@ -63,7 +63,7 @@ def _logic(function: Callable, values: list[Any], state: dict[str, Any]) -> Any:
     return pd.Series(result) if np.ndim(result) == 1 else result
 
 # %% ../../nbs/book/1_data/05_expressions.ipynb #199bada1
-_ELEMENTWISE = [abs, np.clip, *(VOCABULARY[name] for name in ("I", "log", "exp10", "round", "ifelse"))]
+_ELEMENTWISE = [abs, np.clip, *(VOCABULARY[name] for name in ("I", "log", "exp10", "round", "ifelse", SMOOTH))]
 _TRANSFORMS = [
     VOCABULARY[name] for name in ("C", "hashed", "poly", "bs", "cr", "cs", "cc", "center", "scale", "standardize")
 ]

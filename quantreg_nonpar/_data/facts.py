@@ -63,6 +63,11 @@ class Facts:
     grouped: bool = False
     y_ends: tuple[tuple[float, int], ...] = ()  # the least and the greatest outcome, each with its number of rows
     control_spans: dict[str, tuple[float, float]] = field(default_factory=dict)  # of the numeric controls
+    groups: tuple[Facts, ...] = ()  # with `by`, those of each group's rows
+
+    @property
+    def by_curve(self) -> tuple[Facts, ...]:
+        return self.groups or (self,)
 
 # %% ../../nbs/book/1_data/10_facts.ipynb #c5c21533
 def find_facts(

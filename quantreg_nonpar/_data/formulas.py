@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from .snapshots import snapshot
-from .vocabulary import VOCABULARY
+from .vocabulary import SMOOTH, VOCABULARY
 from .._support.checks import suggest
 
 # %% auto #0
@@ -93,7 +93,7 @@ class Translation:
     def restore(self, text: str) -> str:
         """Put the user's names back in a label or a message."""
         names = {alias: column for column, alias in self.aliases.items()}
-        return re.sub(r"_col\d+_", lambda match: names.get(match[0], match[0]), text)
+        return re.sub(r"_col\d+_", lambda match: names.get(match[0], match[0]), text.replace(f"{SMOOTH}(", "s("))
 
 # %% ../../nbs/book/1_data/04_formulas.ipynb #36e1eae4
 _SPELLINGS = {
@@ -113,6 +113,8 @@ def _resolve(name: str, called: bool, nested: bool, frame: pd.DataFrame, known: 
     head = name.split(".")[0]
     if nested or called:
         theirs = known.get(head)
+        if name == "s" and called and not callable(theirs):
+            return SMOOTH
         overrides = inspect.isfunction(theirs) if called else np.isscalar(theirs)
         if head in VOCABULARY and (head in ("C", "I") or not overrides) and (called or head not in ("C", "I")):
             return name
@@ -132,7 +134,11 @@ def _resolve(name: str, called: bool, nested: bool, frame: pd.DataFrame, known: 
         if name in ("float", "int", "str", "bool") or head in VOCABULARY:
             return name
     if called:
-        hint = f" In Python write {_SPELLINGS[name]}." if name in _SPELLINGS else suggest(name, VOCABULARY)
+        hint = (
+            f" In Python write {_SPELLINGS[name]}."
+            if name in _SPELLINGS
+            else suggest(name, VOCABULARY.keys() - {SMOOTH})
+        )
         raise ValueError(f"formula: there is no function {name!r}.{hint}")
     raise _no_column(name, frame)
 

@@ -174,6 +174,7 @@ class Sample:
     order: NDArray[np.intp]
     schema: Schema
     facts: Facts
+    group: NDArray[np.intp] | None = None  # each row's code in `schema.groups`
 
 # %% ../../nbs/book/1_data/11_sample.ipynb #a2656e76
 def _read_columns(

@@ -11,13 +11,41 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .columns import Column
 from .terms import Terms
-from .._support.checks import suggest
+from .._support.checks import listing, suggest
 
 # %% auto #0
-__all__ = ['Schema', 'check_finite', 'read_controls', 'with_values']
+__all__ = ['Groups', 'Schema', 'check_finite', 'read_controls', 'with_values']
+
+# %% ../../nbs/book/1_data/08_schema.ipynb #41ee8aac
+@dataclass(frozen=True)
+class Groups:
+    """The column `by`. A group's code is its position in the two tuples."""
+
+    name: str
+    values: tuple[Any, ...]  # as a clean frame holds them
+    labels: tuple[Any, ...]  # as the user wrote them
+
+    def text(self, code: int) -> str:
+        label = self.labels[code]
+        return f"{label:.15g}" if isinstance(label, float) else str(label).removesuffix(" 00:00:00")
+
+    def title(self, code: int) -> str:
+        return f"{self.name} = {self.text(code)}"
+
+    def codes(self, values: Any, what: str) -> NDArray[np.intp]:
+        """Those of a clean column."""
+        rows, distinct = pd.factorize(values)
+        found = pd.Index(self.values, dtype=object, tupleize_cols=False).get_indexer(pd.Index(distinct, dtype=object))
+        if (found < 0).any():
+            raise ValueError(
+                f"{what}: {self.name!r} has groups that the fit has not seen: {listing(distinct[found < 0])}. "
+                f"Use one of {listing(self.labels)}."
+            )
+        return found[rows]
 
 # %% ../../nbs/book/1_data/08_schema.ipynb #42afb88e
 @dataclass(frozen=True)
@@ -26,6 +54,7 @@ class Schema:
     key: Column
     outcome: Terms
     controls: Terms
+    groups: Groups | None = None
 
     @property
     def outcome_name(self) -> str:
@@ -33,7 +62,13 @@ class Schema:
 
     @property
     def control_names(self) -> list[str]:
-        return [name for name in self.controls.columns if name != self.key.name]
+        """The formula's columns, but for the key covariate and `by`."""
+        return [name for name in self.controls.columns if name not in self.axes]
+
+    @property
+    def axes(self) -> list[str]:
+        """The columns that tell one reported row from another."""
+        return [self.key.name] + ([self.groups.name] if self.groups else [])
 
     @property
     def caller_names(self) -> dict[str, Any]:
@@ -50,6 +85,8 @@ def read_controls(schema: Schema, chosen: Mapping[str, Any]) -> dict[str, Any]:
     """The values in a `controls` dictionary, checked."""
     result = {}
     for name, value in chosen.items():
+        if name in schema.axes[1:]:
+            raise ValueError(f"controls: {name!r} is the column of by, and every group is reported. Leave it out.")
         if name not in schema.control_names:
             hint = " Use at= for the key covariate." if name == schema.key.name else suggest(name, schema.control_names)
             raise ValueError(f"controls: {name!r} is not a control in the formula.{hint}")
@@ -61,8 +98,12 @@ def read_controls(schema: Schema, chosen: Mapping[str, Any]) -> dict[str, Any]:
     return result
 
 # %% ../../nbs/book/1_data/08_schema.ipynb #7a20c7bb
-def with_values(schema: Schema, frame: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
-    """A frame with some columns set to constants."""
+def with_values(
+    schema: Schema, frame: pd.DataFrame, values: Mapping[str, Any], group: int | None = None
+) -> pd.DataFrame:
+    """A frame with some columns set to constants, and with all its rows put in one group if that is given."""
+    if schema.groups and group is not None:
+        values = {**values, schema.groups.name: schema.groups.values[group]}
     filled = {
         name: pd.Series([value], dtype=schema.columns[name].categories or float).array.repeat(len(frame))
         for name, value in values.items()

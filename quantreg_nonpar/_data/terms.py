@@ -23,7 +23,7 @@ from .vocabulary import VOCABULARY, unseen
 from .._support.checks import Array, listing
 
 # %% auto #0
-__all__ = ['PILOT_ROWS', 'factors_of', 'by_alias', 'assemble', 'Terms', 'used_columns', 'learn_terms', 'relearn']
+__all__ = ['PILOT_ROWS', 'factors_of', 'by_alias', 'assemble', 'Terms', 'parse_side', 'used_columns', 'learn_terms', 'relearn']
 
 # %% ../../nbs/book/1_data/07_terms.ipynb #f5321676
 @contextmanager
@@ -150,14 +150,14 @@ PILOT_ROWS = 2_000  # speed only
 _WIDE = re.compile(r"\b(poly|bs|cr|cs|cc|hashed)\(")
 
 
-def _parse(formula: Translation, outcome: bool) -> Any:
+def parse_side(formula: Translation, outcome: bool) -> Any:
     with _in_users_words(formula):
         return expand(f"0 + {formula.outcome}" if outcome else f"({formula.controls}) + 1")
 
 
 def used_columns(formula: Translation) -> list[str]:
     """The columns that remain once terms such as `- id` have been taken out."""
-    return formula.columns_in(" ".join([formula.outcome, *map(str, _parse(formula, outcome=False))]))
+    return formula.columns_in(" ".join([formula.outcome, *map(str, parse_side(formula, outcome=False))]))
 
 
 def _pilot(formula: Translation, parsed: Any, columns: Mapping[str, pd.Series], rows: int) -> None:
@@ -173,7 +173,7 @@ def _pilot(formula: Translation, parsed: Any, columns: Mapping[str, pd.Series], 
 # %% ../../nbs/book/1_data/07_terms.ipynb #b7cd52a3
 def learn_terms(formula: Translation, frame: pd.DataFrame, *, outcome: bool = False) -> tuple[Array, Terms]:
     """Evaluate one side on the fitted rows. The controls always start with an intercept."""
-    parsed, columns, rows = _parse(formula, outcome), by_alias(formula, frame), len(frame)
+    parsed, columns, rows = parse_side(formula, outcome), by_alias(formula, frame), len(frame)
     if rows > 2 * PILOT_ROWS and any(map(_WIDE.search, factors_of(parsed))):
         _pilot(formula, parsed, columns, rows)
     scope, values, memory, sizes = _scope(formula, {}), {}, {}, {}

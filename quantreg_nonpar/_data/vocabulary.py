@@ -18,7 +18,7 @@ from formulaic.transforms import TRANSFORMS, C
 from .._support.checks import MAX_CELLS, MAX_TERMS, check_size, listing
 
 # %% auto #0
-__all__ = ['VOCABULARY', 'unseen']
+__all__ = ['SMOOTH', 'VOCABULARY', 'unseen']
 
 # %% ../../nbs/book/1_data/02_vocabulary.ipynb #d27ca6c1
 def unseen(values: Any, categories: Any) -> list[Any]:
@@ -83,6 +83,14 @@ def _log(values: Any, base: float | None = None) -> Any:
     return np.log(values) if base is None else np.log(values) / np.log(base)
 
 
+SMOOTH = "_smooth_"  # what `s` is translated to
+
+
+def _straight_part(*covariates: Any) -> Any:
+    """The one column that `s(x)` or `s(w, x)` gives the formula. The design adds the curved ones."""
+    return covariates[-1]
+
+
 VOCABULARY: dict[str, Any] = {
     **TRANSFORMS,
     **{name: _limited(TRANSFORMS[name]) for name in ("poly", "bs")},
@@ -90,5 +98,5 @@ VOCABULARY: dict[str, Any] = {
     **{name: getattr(np, name) for name in ("sqrt", "abs", "sin", "cos", "floor", "log1p", "sign", "round")},
     **{"C": _factor, "factor": _factor, "hashed": _hashed, "log": _log, "ceiling": np.ceil},
     **{"pmin": np.minimum, "pmax": np.maximum, "ifelse": np.where, "exp10": lambda x: 10.0**x},
-    **{"pi": np.pi, "TRUE": True, "FALSE": False},
+    **{"pi": np.pi, "TRUE": True, "FALSE": False, SMOOTH: _straight_part},
 }

@@ -5,6 +5,8 @@
 # %% ../../nbs/book/4_inference/05_averages.ipynb #854845a7
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .bootstrap import exponential_weights
@@ -22,25 +24,26 @@ def _shares(own: OwnLoadings, design: Design, beta: Array) -> Array:
     """Rows or clusters x levels."""
     sample = design.sample
     shares = own.values @ (design.recipe.coordinates.to_z(own.lift) @ beta.T)
-    shares -= sample.weights @ shares / len(shares)
-    shares *= sample.weights[:, None] / len(shares)
+    shares -= own.weights @ shares / len(shares)
+    shares *= own.weights[:, None] / len(shares)
     if sample.cluster is None:
         return shares
     return np.column_stack([np.bincount(sample.cluster, column) for column in shares.T])
 
-# %% ../../nbs/book/4_inference/05_averages.ipynb #6a26cc59
+# %% ../../nbs/book/4_inference/05_averages.ipynb #d7149cd0
 AVERAGE_STREAM = (0, 0)  # a key of two numbers is no draw's own
 
 
 def average_error(
-    own: OwnLoadings, design: Design, beta: Array, count: int, seed: int, *, reweighted: bool
+    each: Sequence[OwnLoadings], design: Design, beta: Array, count: int, seed: int, *, reweighted: bool
 ) -> tuple[Array, Array]:
-    """Draws (draws x levels) of the average's own error, and its variance. `beta` is levels x terms."""
-    sample, shares = design.sample, _shares(own, design, beta)
-    covariance = shares.T @ shares * len(shares) / (len(shares) - 1)
-    if not reweighted:
-        normal = stream(seed, *AVERAGE_STREAM).standard_normal((count, len(beta)))
-        return normal @ matrix_root(covariance), np.diag(covariance)
-    mass = sample.weights if sample.cluster is None else np.bincount(sample.cluster, sample.weights)
-    redrawn = (exponential_weights(len(shares), None, seed, b) for b in range(count))
-    return np.array([e @ shares * (mass.sum() / (e @ mass)) for e in redrawn]), np.diag(covariance)
+    """For some averages over the same rows: draws (draws x levels x averages) of their own error, and its variance."""
+    sample, shares = design.sample, np.hstack([_shares(own, design, beta) for own in each])
+    covariance, weights = shares.T @ shares * len(shares) / (len(shares) - 1), each[0].weights
+    if reweighted:
+        mass = weights if sample.cluster is None else np.bincount(sample.cluster, weights)
+        redrawn = (exponential_weights(len(shares), None, seed, b) for b in range(count))
+        draws = np.array([e @ shares * (mass.sum() / (e @ mass)) for e in redrawn])
+    else:
+        draws = stream(seed, *AVERAGE_STREAM).standard_normal((count, len(covariance))) @ matrix_root(covariance)
+    return draws.reshape(count, len(each), -1).swapaxes(1, 2), np.diag(covariance).reshape(len(each), -1)

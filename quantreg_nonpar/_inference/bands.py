@@ -24,7 +24,7 @@ class Surface:
     estimate: Array
     loadings: Array  # rows x terms
     delta: Array  # draws x levels x terms
-    sampling: Array | None = None  # draws x levels: the error of a sample average's loading
+    sampling: Array | None = None  # draws x levels x rows: the error of a sample average's loading
     variance: Array | None = None  # rows x levels; None takes it from the draws
     rounding: float = 0.0  # an error in the coefficients that is too small to be real
     mirrored: bool = False  # whether one-sided bounds count each draw with both signs
@@ -32,11 +32,11 @@ class Surface:
     def draws(self, rows: slice = slice(None)) -> Array:
         """Rows x levels x draws."""
         errors = (self.loadings[rows] @ self.delta.transpose(1, 2, 0)).swapaxes(0, 1)
-        return errors if self.sampling is None else errors + self.sampling.T
+        return errors if self.sampling is None else errors + np.atleast_3d(self.sampling).T[rows]
 
     def across_levels(self, contrast: Array) -> Surface:
         """The surface whose columns are combinations (new x old) of this one's."""
-        sampling = None if self.sampling is None else self.sampling @ contrast.T
+        sampling = None if self.sampling is None else contrast @ np.atleast_3d(self.sampling)
         estimate, delta = self.estimate @ contrast.T, contrast @ self.delta
         return replace(self, estimate=estimate, delta=delta, sampling=sampling, variance=None)
 

@@ -5,8 +5,9 @@
 # %% ../../nbs/book/4_inference/13_estimators.ipynb #fa333aac
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,24 +16,26 @@ from .._data.sample import Sample
 from .process_choice import Evidence
 from .processes import Draws, ExactDraws
 from .sheets import Sheet, between
-from .spline_size import choose_series
+from .spline_size import choose_curves
+from .term_size import choose_terms
 from .._qr.qr_fit import Fit, fit_levels, losses_and_ties
 from .._series.bases import Basis
-from .._series.design import Design, build_design
+from .._series.design import Design, build_design, with_smooths
 from .._support.checks import MAX_CELLS, Array, check_size
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['SCALE_TOL', 'SIZE_TOL', 'EXACT_SERIES', 'Smoothing', 'Coefficients', 'DrawSource', 'Estimator', 'coefficients_of',
-           'ExactSeries']
+__all__ = ['SCALE_TOL', 'SIZE_TOL', 'EXACT_SERIES', 'Smoothing', 'Coefficients', 'DrawSource', 'Estimator', 'widest',
+           'coefficients_of', 'ExactSeries']
 
 # %% ../../nbs/book/4_inference/13_estimators.ipynb #ee6a2196
 @dataclass(frozen=True)
 class Smoothing:
     freedom: tuple[float, float, float]  # effective degrees of it, in location, spread and shape
-    unsettled: float  # the largest squared move that the fit still asked for, in standard errors
+    unsettled: float  # the largest mean squared move that the fit still asked for, in standard errors
     unshaped: Array | None  # beta before a shape was imposed
     strain: float  # how far that moved it, in standard errors
+    of_terms: tuple[float, ...] = ()  # the location's degrees of freedom in each of the recipe's smooth terms
 
 
 @dataclass(frozen=True)
@@ -49,17 +52,18 @@ class Coefficients:
     reach: tuple[float, float] | None = None  # the least and greatest fitted value of any row, at the outermost levels
     sheet: Sheet | None = None
     smoothing: Smoothing | None = None
+    reaches: tuple[tuple[float, float], ...] = ()  # with `by`, each group's own
 
     def evaluate(self, on_x: Array, on_z: Array) -> Array:
         """Rows x levels, for the same loadings on x, whose first column is the intercept, and on z."""
         return on_z @ self.beta.T + on_x[:, :1] * self.centre
 
-    def quantiles(self, on_x: Array, on_z: Array) -> Array:
+    def quantiles(self, on_x: Array, on_z: Array, group: Any = None) -> Array:
         """The same for rows of the design. With a sheet they are in order, and within its limits."""
         if self.sheet is None:
             return self.evaluate(on_x, on_z)
-        values = self.sheet.quantiles(on_z, self.centre) @ between(self.sheet.zeta, ndtri(self.taus)).T
-        return np.maximum.accumulate(values, axis=1).clip(*self.sheet.limits)  # against rounding
+        values = self.sheet.quantiles(on_z, self.centre, group) @ between(self.sheet.zeta, ndtri(self.taus)).T
+        return np.maximum.accumulate(values, axis=1).clip(*self.sheet.limits_of(group))  # against rounding
 
 # %% ../../nbs/book/4_inference/13_estimators.ipynb #5e9a1163
 class DrawSource(Protocol):
@@ -81,23 +85,35 @@ class Estimator(Protocol):
 SCALE_TOL, SIZE_TOL = 1e-10, 1e-14  # rounding, per unit of the residuals' scale and of the coefficients' size
 
 
+def widest(ranges: Sequence[tuple[float, float]]) -> tuple[float, float]:
+    return min(low for low, _ in ranges), max(high for _, high in ranges)
+
+
 def coefficients_of(fit: Fit, sample: Sample, workers: Workers) -> Coefficients:
     """An exact fit, out of the solver's units."""
     losses, on_fit = losses_and_ties(fit, workers)
     rounding = SCALE_TOL * fit.scale + SIZE_TOL * float(np.abs(fit.rough).max())
     objective, outermost = losses * sample.weight_scale, fit.coefficients[[0, -1]] @ fit.problem.Z.T
-    reach = fit.centre + float(outermost.min()), fit.centre + float(outermost.max())
-    return Coefficients(fit.taus, fit.coefficients, fit.centre, fit.scale, rounding, objective, on_fit, reach)
+    ends = [
+        (fit.centre + float(outermost[:, rows].min()), fit.centre + float(outermost[:, rows].max()))
+        for rows in fit.strata
+    ]
+    found = Coefficients(fit.taus, fit.coefficients, fit.centre, fit.scale, rounding, objective, on_fit, widest(ends))
+    return replace(found, reaches=tuple(ends)) if len(ends) > 1 else found
 
 # %% ../../nbs/book/4_inference/13_estimators.ipynb #1da1158a
 class ExactSeries:
     def design(self, basis: Basis | None, sample: Sample, controls: Array, workers: Workers) -> Design:
-        return build_design(sample, controls, choose_series(basis, sample, controls, workers))
+        smooths = choose_terms(sample, controls, workers)
+        series = choose_curves(basis, sample, with_smooths(sample, controls, smooths), workers)
+        return build_design(sample, controls, series, smooths)
 
     def fit(self, design: Design, taus: Array, workers: Workers) -> tuple[Coefficients, DrawSource]:
         sample, (n, m) = design.sample, design.Z.shape
         check_size(len(taus) * max(n, m * m), MAX_CELLS, "Taus x rows, or taus x terms squared", "Use fewer taus.")
         fit = fit_levels(design.Z, sample.y, taus, sample.weights, workers)
+        if sample.group is not None:
+            fit = replace(fit, strata=tuple(np.flatnonzero(sample.group == g) for g in range(len(sample.facts.groups))))
         return coefficients_of(fit, sample, workers), ExactDraws(fit, sample.cluster)
 
     def choose_process(self, asked: str, evidence: Evidence) -> str:

@@ -45,7 +45,7 @@ class Evidence:
     """What stands behind the weakest of the reported values."""
 
     find_support: Callable[[], float]  # a pass over the rows, which not every process needs
-    clusters: float  # of equal size; infinite for independent rows
+    clusters: float  # of equal size, in the group with the fewest; infinite for independent rows
 
     @cached_property
     def support(self) -> float:
@@ -57,4 +57,6 @@ class Evidence:
 
 
 def weigh_evidence(design: Design, taus: Array, loadings: Array) -> Evidence:
-    return Evidence(partial(support, design, taus, loadings), design.sample.facts.effective_clusters)
+    return Evidence(
+        partial(support, design, taus, loadings), min(own.effective_clusters for own in design.sample.facts.by_curve)
+    )

@@ -78,7 +78,8 @@ def _calibrated(fit: Fit, cluster: NDArray[np.intp] | None, refits: Draws, worke
     steady = fit.scale * gaussian_draws(fit, parts, None, count, seed + 1, quiet)  # a seed apart from the refits'
     delta = np.sqrt(share) * refits.delta + np.sqrt(1 - share) * steady
     if cluster is not None:
-        freedom = np.clip(cluster_freedom(cluster, m), LEAST_FREEDOM, max(units / m, LOCAL_FREEDOM))
+        own, terms = min((np.unique(cluster[rows]) for rows in fit.strata), key=len), m / len(fit.strata)
+        freedom = np.clip(cluster_freedom(len(own), terms), LEAST_FREEDOM, max(len(own) / terms, LOCAL_FREEDOM))
         delta *= np.sqrt(freedom / stream(seed, *CHI_STREAM).chisquare(freedom, count))[:, None, None]
     return Draws("calibrated", seed, delta)
 

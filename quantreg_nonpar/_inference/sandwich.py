@@ -19,7 +19,7 @@ from .._support.parallel import Workers, blocks, checkpoint
 
 # %% auto #0
 __all__ = ['BANDWIDTH_ALPHA', 'NORMAL_IQR', 'EQUAL_TOL', 'LEAST_FREEDOM', 'BLOCK_ROWS', 'KERNEL_REACH', 'EIGENVALUE_TOL',
-           'level_width', 'bandwidth', 'gram', 'signs', 'cluster_scores', 'Sandwich', 'sandwich']
+           'LEAST_WIDTH', 'level_width', 'bandwidth', 'gram', 'signs', 'cluster_scores', 'Sandwich', 'sandwich']
 
 # %% ../../nbs/book/4_inference/01_sandwich.ipynb #b4ad6329
 BANDWIDTH_ALPHA = 0.05  # the size of the test for which Hall and Sheather's width is best
@@ -71,15 +71,20 @@ def gram(Z: Array, rows: NDArray[np.intp], mass: Array) -> Array:
 # %% ../../nbs/book/4_inference/01_sandwich.ipynb #57415c30
 KERNEL_REACH = 6.5  # bandwidths, beyond which a row has under 1e-9 of the greatest weight
 EIGENVALUE_TOL = 1e-14  # of the largest
+LEAST_WIDTH = 1e-9  # of the widest group's bandwidth, for a group that is fitted exactly
 
 
-def _inverse_jacobian(Z: Array, r: Array, tau: float, weights: Array) -> Array:
+def _inverse_jacobian(fit: Fit, r: Array, tau: float) -> Array:
     """The inverse of H, or zero for an exact fit."""
     checkpoint()
-    if (h := bandwidth(r, tau, weights)) == 0:
+    Z, weights, h = fit.problem.Z, fit.weights, np.empty(len(r))
+    for stratum in fit.strata:
+        h[stratum] = bandwidth(r[stratum], tau, weights[stratum] / weights[stratum].mean())
+    if not h.any():
         return np.zeros((Z.shape[1],) * 2)
+    h = h.clip(LEAST_WIDTH * h.max())
     rows = np.flatnonzero(np.abs(r) < KERNEL_REACH * h)
-    H = gram(Z, rows, weights[rows] * np.exp(-0.5 * (r[rows] / h) ** 2) / (h * np.sqrt(2 * np.pi)))
+    H = gram(Z, rows, weights[rows] * np.exp(-0.5 * (r[rows] / h[rows]) ** 2) / (h[rows] * np.sqrt(2 * np.pi)))
     values, vectors = np.linalg.eigh(H)
     return (vectors / values.clip(EIGENVALUE_TOL * values[-1])) @ vectors.T
 
@@ -116,7 +121,7 @@ def sandwich(fit: Fit, cluster: NDArray[np.intp] | None, workers: Workers) -> Sa
     Z, weights = fit.problem.Z, fit.weights
 
     def work(group: slice) -> list[Array]:
-        return [_inverse_jacobian(Z, r, tau, weights) for r, tau in zip(fit.residuals(group), fit.taus[group])]
+        return [_inverse_jacobian(fit, r, tau) for r, tau in zip(fit.residuals(group), fit.taus[group])]
 
     if cluster is None:
         variance = np.multiply.outer(fit.taus * (1 - fit.taus), gram(Z, np.arange(len(Z)), weights**2))

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +28,17 @@ class Sheet:
     beta: Array  # levels x terms
     limits: tuple[float, float]  # no quantile lies beyond these
     bend: int  # 1 if the curves must be convex, -1 if concave, else 0
+    own_limits: Array | None = None  # with `by`: groups x 2
 
-    def quantiles(self, on_z: Array, centre: float) -> Array:
+    def limits_of(self, group: Any) -> tuple[Any, Any]:
+        """For rows with some group codes, or None: numbers, or columns with a value for each row."""
+        if group is None or self.own_limits is None:
+            return self.limits
+        return self.own_limits[group, :1], self.own_limits[group, 1:]
+
+    def quantiles(self, on_z: Array, centre: float, group: Any = None) -> Array:
         """Rows x the grid's levels."""
         values, first = on_z @ self.beta.T, (len(self.zeta) - 1) * (1 - self.bend) // 2
         np.maximum.accumulate(values[:, first:], axis=1, out=values[:, first:])
         np.minimum.accumulate(values[:, first::-1], axis=1, out=values[:, first::-1])
-        return (values + centre).clip(*self.limits)
+        return (values + centre).clip(*self.limits_of(group))

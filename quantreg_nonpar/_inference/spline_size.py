@@ -13,6 +13,7 @@ import numpy as np
 
 from .._data.columns import Column
 from .._data.facts import find_sites
+from .._data.groups import group_sample, in_group
 from .._data.sample import Sample
 from .sandwich import sandwich
 from .steady_sandwich import row_scales
@@ -21,13 +22,14 @@ from .._series.bases import Basis, BSplineBasis, Series, splines_on
 from .._series.breaks import Spacing, place_breaks, slope_error
 from .._series.coordinates import orthonormalise
 from .._series.design import build_design
+from .._series.grouped_series import Grouped
 from .._support.checks import Array
 from .._support.parallel import Workers
 
 # %% auto #0
 __all__ = ['SCALE_RANGE', 'QUARTILES', 'OPTIMISM_CHARGE', 'SMALL_SIZE', 'SIZES', 'PATIENCE', 'SIZE_RATE', 'FAIR_PRICE',
            'SURCHARGE', 'LOSS_TOL', 'MOST_EXTRA', 'LEAST_SIZE', 'LOW_PRICE', 'PRICE_RISE', 'DECISIVE_SURCHARGE',
-           'ROWS_PER_INTERVAL', 'CUBIC', 'Trials', 'prepare_trials', 'choose_series']
+           'ROWS_PER_INTERVAL', 'CUBIC', 'Trials', 'prepare_trials', 'trial_loss', 'choose_series', 'choose_curves']
 
 # %% ../../nbs/book/4_inference/10_spline_size.ipynb #26a7b82f
 SCALE_RANGE = 30  # a row's scale is held within this factor of the typical one
@@ -41,7 +43,7 @@ class Trials:
     workers: Workers
 
 
-def prepare_trials(sample: Sample, controls: Array, first: Series, workers: Workers) -> Trials:
+def prepare_trials(sample: Sample, controls: Array, first: Series | Grouped, workers: Workers) -> Trials:
     Z = build_design(sample, controls, first).Z
     residuals = fit_levels(Z, sample.y, np.array([0.5]), sample.weights, workers).residuals(slice(1))[0]
     scales = row_scales(Z, residuals, sample.weights)
@@ -54,16 +56,20 @@ QUARTILES = np.array([0.25, 0.5, 0.75])
 OPTIMISM_CHARGE = 1.5
 
 
-def _trial(trials: Trials, series: Series, surcharge: float = 0) -> float:
-    """The estimated loss on new data, with the optimism of `surcharge` more terms."""
+def trial_loss(trials: Trials, columns: Array, surcharge: float = 0) -> float:
+    """The estimated loss on new data with some more columns, and with the optimism of `surcharge` more terms."""
     sample, workers = trials.sample, trials.workers
-    X = np.hstack([trials.controls, series.evaluate(sample.w, 0)])
+    X = np.hstack([trials.controls, columns])
     X /= trials.scales[:, None]
     Z, y = orthonormalise(X)[0], (sample.y - np.median(sample.y)) / trials.scales
     fit = fit_levels(Z, y, QUARTILES, sample.weights, workers, has_constant=False)
     parts = sandwich(fit, sample.cluster, workers)
     optimism = fit.scale * np.einsum("tij,tji->", parts.inverse_jacobian, parts.score_variance)
     return float(losses_and_ties(fit, workers)[0].sum() + (OPTIMISM_CHARGE + surcharge / Z.shape[1]) * optimism)
+
+
+def _trial(trials: Trials, series: Series, surcharge: float = 0) -> float:
+    return trial_loss(trials, series.evaluate(trials.sample.w, 0), surcharge)
 
 # %% ../../nbs/book/4_inference/10_spline_size.ipynb #ecd11725
 SMALL_SIZE = 2
@@ -158,3 +164,20 @@ def choose_series(basis: Basis | None, sample: Sample, controls: Array, workers:
     )
     series = splines_on(place_breaks(spacing, size), degree, key)
     return replace(series, description=f"{series.description}, chosen from the data")
+
+# %% ../../nbs/book/4_inference/10_spline_size.ipynb #e967e248
+def choose_curves(basis: Basis | None, sample: Sample, controls: Array, workers: Workers) -> Series | Grouped:
+    if (groups := sample.schema.groups) is None:
+        return choose_series(basis, sample, controls, workers)
+    parts = []
+    for code in range(len(groups.values)):
+        own = controls[sample.order[sample.group == code]]
+        with in_group(groups, code):
+            varying = np.r_[True, np.ptp(own[:, 1:], axis=0) > 0]
+            parts.append(choose_series(basis, group_sample(sample, code), own[:, varying], workers))
+            if len(own) <= (terms := len(parts[-1].names) + 1):
+                raise ValueError(
+                    f"the curve has {terms:,} terms but only {len(own):,} usable rows. Merge the group with another, "
+                    "leave it out, or use a smaller basis."
+                )
+    return Grouped(groups, tuple(parts))

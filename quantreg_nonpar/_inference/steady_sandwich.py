@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .sandwich import Sandwich, gram, level_width, signs
+from .sandwich import LEAST_WIDTH, Sandwich, gram, level_width, signs
 from .._qr.qr_fit import Fit
 from .._qr.simplex import TINY
 from .._support.checks import Array, weighted_quantile
@@ -53,17 +53,22 @@ def _inverse_jacobian(fit: Fit) -> Array:
     """Levels x terms x terms, in the solver's units."""
     Z, weights, middle = fit.problem.Z, fit.weights, int(np.abs(fit.taus - 0.5).argmin())
     scales = row_scales(Z, fit.residuals(slice(middle, middle + 1))[0], weights)
-    sparsity = [
-        _sparsity(r / scales, weights, level_width(tau, len(Z)))
+    rows = [np.arange(len(Z))[stratum] for stratum in fit.strata]
+    grams = np.array([gram(Z, own, weights[own] / scales[own]) for own in rows])
+    sparsity = np.array([
+        [_sparsity((r / scales)[own], weights[own], level_width(tau, len(own))) for own in rows]
         for group in fit.groups()
         for r, tau in zip(fit.residuals(group), fit.taus[group])
-    ]
-    return np.multiply.outer(sparsity, np.linalg.inv(gram(Z, np.arange(len(Z)), weights / scales)))
+    ])  # fmt: skip
+    if len(rows) == 1:
+        return np.multiply.outer(sparsity[:, 0], np.linalg.inv(grams[0]))
+    most = sparsity.max(axis=1, keepdims=True)
+    densities = (most + TINY) / np.maximum(sparsity, LEAST_WIDTH * most + TINY)
+    return most[..., None] * np.linalg.inv(np.tensordot(densities, grams, 1))
 
 # %% ../../nbs/book/4_inference/07_steady_sandwich.ipynb #60df2e0b
-def cluster_freedom(cluster: NDArray[np.intp], terms: int) -> float:
+def cluster_freedom(count: int, terms: float) -> float:
     """The clusters' degrees of freedom. Many terms vary within clusters, so half the clusters always remain."""
-    count = int(cluster.max()) + 1
     return max(count - terms, count / 2)
 
 # %% ../../nbs/book/4_inference/07_steady_sandwich.ipynb #e6ee2b95
@@ -76,7 +81,8 @@ def steady_sandwich(fit: Fit, cluster: NDArray[np.intp] | None) -> Sandwich:
             psi = tau - (1 - sign) / 2
             own, both = own + psi @ psi, both + np.sum(np.bincount(cluster, psi) ** 2)
         correlation = (both - own) / pairs / (own / len(Z) + TINY)
-        correlation = np.clip(correlation * (cluster.max() + 1) / cluster_freedom(cluster, Z.shape[1]), 0, 1)
+        count = int(cluster.max()) + 1
+        correlation = np.clip(correlation * count / cluster_freedom(count, Z.shape[1]), 0, 1)
         totals = np.array([np.bincount(cluster, weights * column) for column in Z.T])
         variance = (1 - correlation) * variance + correlation * totals @ totals.T
     return Sandwich(_inverse_jacobian(fit), np.multiply.outer(fit.taus * (1 - fit.taus), variance))

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,6 +74,7 @@ class Fit:
     centre: float
     rough: Array
     scale: float
+    strata: tuple[Any, ...] = (slice(None),)  # sets of rows whose errors each have a law of their own
 
     @property
     def coefficients(self) -> Array:

@@ -5,7 +5,6 @@
 # %% ../../nbs/book/7_reporting/3_fine_grid.ipynb #ab377ef9
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,26 +13,42 @@ from numpy.typing import NDArray
 from .._analysis.fitted_model import surface_of
 from .._analysis.pipeline import Answer, reported
 from .._inference.bands import find_bands
-from .._series.functionals import Functional, at_fixed_controls
+from .._series.comparisons import by_group, rows_by_group
+from .._series.functionals import Functional, at_fixed_controls, chosen_in
 from .._support.checks import Array
 from .._support.parallel import one_blas_thread
 
 # %% auto #0
 __all__ = ['FINE_STEPS', 'Curves', 'on_fine_grid']
 
-# %% ../../nbs/book/7_reporting/3_fine_grid.ipynb #5df4340b
+# %% ../../nbs/book/7_reporting/3_fine_grid.ipynb #66c07674
 FINE_STEPS = 250  # no step is longer than the range over this
 
 
-def _fine_functional(answer: Answer) -> Functional:
-    given, model, w = answer.arguments, answer.model, np.unique(np.asarray(answer.functional.points))
-    if len(w) == 1 or (given.controls == "cell_mean" and model.schema.control_names):
-        return answer.functional
+def _fine_points(answer: Answer, code: int | None) -> Array:
+    """A group whose points were not chosen by the user gets those that it would have had alone as well."""
+    w, group = np.asarray(answer.functional.points), answer.functional.group
+    if group is not None and code is not None:
+        w = np.r_[
+            w[group == code], answer.model.facts.groups[code].grid[[0, -1]] if answer.arguments.at is None else []
+        ]
+    if len(w := np.unique(w)) == 1:
+        return w
     steps = np.ceil(np.diff(w) / (w[-1] - w[0]) * FINE_STEPS).astype(int)
-    fine = np.interp(np.arange(steps.sum() + 1), np.r_[0, steps.cumsum()], w)
-    chosen = given.controls if isinstance(given.controls, Mapping) else {}
+    return np.interp(np.arange(steps.sum() + 1), np.r_[0, steps.cumsum()], w)
+
+
+def _fine_functional(answer: Answer) -> Functional:
+    given, model = answer.arguments, answer.model
+
+    def finely(code: int | None) -> Functional:
+        points, chosen = _fine_points(answer, code), chosen_in(given.controls)
+        return at_fixed_controls(model.recipe, model.facts, given.nderivs, False, points, chosen, code)
+
+    if given.controls == "cell_mean" and model.schema.control_names:
+        return answer.functional
     try:
-        return at_fixed_controls(model.recipe, model.facts, given.nderivs, False, fine, chosen)
+        return by_group(model.schema, given.pair, finely) if model.schema.groups else finely(None)
     except ValueError:  # the model has no value at some point in between
         return answer.functional
 
@@ -47,12 +62,15 @@ class Curves:
 
 
 @one_blas_thread()
-def on_fine_grid(answer: Answer, uniform: bool | None) -> Curves:
-    """The curves of an answer that has a row per value of w. They get no band if `uniform` is None."""
+def on_fine_grid(answer: Answer, uniform: bool | None) -> list[Curves]:
+    """Each group's curves, for an answer that has a row per value of w. They get no band if `uniform` is None."""
     given, model, functional, bands = answer.arguments, answer.model, _fine_functional(answer), None
     if uniform is not None and model.draws is not None:
         bands = find_bands(surface_of(model, functional), given.alpha, uniform)
     estimate, bands = reported(given, model, functional, bands)
-    w, rows = np.unique(np.asarray(functional.points), return_index=True)
-    shown = np.flatnonzero(np.isin(w, np.asarray(answer.functional.points)))
-    return Curves(w, estimate[rows], None if bands is None else bands.ci[rows], shown)
+    found = []
+    for own, tabled in zip(rows_by_group(functional), rows_by_group(answer.functional)):
+        w, first = np.unique(np.asarray(functional.points)[own], return_index=True)
+        rows, shown = own[first], np.flatnonzero(np.isin(w, np.asarray(answer.functional.points)[tabled]))
+        found.append(Curves(w, estimate[rows], None if bands is None else bands.ci[rows], shown))
+    return found

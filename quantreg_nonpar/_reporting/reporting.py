@@ -16,35 +16,60 @@ import pandas as pd
 
 from .._analysis.pipeline import Answer
 from .tables import band_name, held_controls, quantity, row_labels, tidy
+from .._series.comparisons import rows_by_group
 from .._support.checks import locate_taus, top_level
 from .._support.parallel import blocks, spaced
 
 # %% auto #0
 __all__ = ['MOST_LINES', 'LONGEST_WORD', 'WIDEST_TABLE', 'LONGEST_TABLE', 'escape_html', 'escape_latex', 'Summary', 'summarise']
 
-# %% ../../nbs/book/7_reporting/2_reporting.ipynb #3575567e
+# %% ../../nbs/book/7_reporting/2_reporting.ipynb #f2683d75
 def _about_smoothing(answer: Answer) -> dict[str, str]:
     smoothing, shape = answer.model.coefficients.smoothing, answer.arguments.shape
     if smoothing is None:
         return {}
-    location, spread, rest = smoothing.freedom
+    (location, spread, rest), summed = smoothing.freedom, ", summed over the groups" * bool(answer.arguments.by)
     lines = {
         "Estimator": "smooth curves, not the exact series fit: all levels together, with smoothness from the data",
         "Flexibility": (
             f"{location:.1f} degrees of freedom for the location (a straight line has 2), {spread:.1f} for the spread "
-            f"(a constant has 1), and {rest:.1f} for changes in skewness and tails"
+            f"(a constant has 1), and {rest:.1f} for changes in skewness and tails{summed}"
         ),
     }
     return lines | ({"Shape": f"{' and '.join(shape)}, imposed; tests use the fit without it"} if shape else {})
 
 
+def _about_terms(answer: Answer) -> dict[str, str]:
+    recipe, smoothing = answer.model.recipe, answer.model.coefficients.smoothing
+    sizes = smoothing.of_terms if smoothing else [term.size for term in recipe.smooths]
+    parts = [
+        f"{round(size, 1):g} for the {'interaction' if term.of_w else 'bends'} in {recipe.names[term.position]}"
+        for term, size in zip(recipe.smooths, sizes)
+    ]
+    unit = "degrees of freedom in the location" if smoothing else "columns"
+    return {"Smooth terms": f"{unit}, chosen from the data: {'; '.join(parts)}"} if parts else {}
+
+
+def _about_groups(answer: Answer) -> dict[str, str]:
+    groups, key = answer.model.schema.groups, answer.model.key
+    if groups is None:
+        return {}
+    each = (
+        f"{groups.text(code)} ({own.rows_used:,} rows, {key.name} {' to '.join(map(key.text, own.span))})"
+        for code, own in enumerate(answer.model.facts.groups)
+    )
+    return {"Groups": f"{groups.name}: {', '.join(each)}"}
+
+# %% ../../nbs/book/7_reporting/2_reporting.ipynb #3575567e
 def _about_model(answer: Answer) -> dict[str, str]:
     given, recipe, facts = answer.arguments, answer.model.recipe, answer.model.facts
     lines = {
         "Model": " ".join(given.formula.split()),
         "Rows used": f"{facts.rows_used:,} of {facts.rows_given:,}",
+        **_about_groups(answer),
         **_about_smoothing(answer),
         "Basis": f"{answer.model.key.name}: {recipe.series.description}; {len(recipe.terms)} terms in all",
+        **_about_terms(answer),
     }
     if given.weights is not None:
         source = given.weights if isinstance(given.weights, str) else "given"
@@ -58,6 +83,11 @@ def _about_question(answer: Answer) -> dict[str, str]:
     given, points, var, lines = answer.arguments, answer.functional.points, answer.model.key.name, {}
     if given.average and points is not None:
         lines["Averaged over"] = "the sample" if given.at is None else f"{len(points):,} given values of {var}"
+        if given.by and given.at is None:
+            less = f", less {answer.functional.left_out:,} rows outside a group's range" * (
+                answer.functional.left_out > 0
+            )
+            lines["Averaged over"] = f"the same rows for each group: the whole sample{less}"
     if held := held_controls(answer):
         lines["Controls at"] = ", ".join(held)
     if given.rearrange:
@@ -96,18 +126,21 @@ def _estimates(answer: Answer, taus: Any) -> tuple[pd.DataFrame, str]:
         levels = spaced(T, MOST_LINES if J == 1 else max(MOST_LINES // J, 5))
     else:
         levels = np.unique(locate_taus(taus, fitted))
-    rows = spaced(J, max(MOST_LINES // len(levels), 3))
+    groups = rows_by_group(answer.functional)
+    rows = np.concatenate([own[spaced(len(own), max(MOST_LINES // len(levels) // len(groups), 3))] for own in groups])
     cells, labels = (rows[:, None] * T + levels).ravel(), row_labels(answer)
     table = tidy(labels, fitted, answer.estimate, answer.bands).iloc[cells]
     numbers = table.iloc[:, len(labels) + 1 :]
     unit = float(numbers.std_error.median()) if "std_error" in numbers else 0.0
     digits = 3 - int(np.floor(np.log10(unit or numbers.point_est.abs().max() / 10 or 1)))
     style = f"{{:z.{max(digits, 0)}f}}" if -6 <= digits <= 8 else "{:.5e}"
-    shown = pd.concat([table.iloc[:, : len(labels) + 1].map("{}".format), numbers.map(style.format)], axis=1)
+    shown = pd.concat(
+        [table.iloc[:, : len(labels) + 1].astype(object).map("{}".format), numbers.map(style.format)], axis=1
+    )
     if answer.over_w and answer.functional.points is not None:
         points = answer.functional.points[cells // T]
         gap = min(np.diff(np.unique(points)), default=0)
-        shown.iloc[:, 0] = [key.text(w, gap) for w in points]
+        shown.iloc[:, len(labels) - 1] = [key.text(w, gap) for w in points]
     titles = ["tau", "estimate", "std. error", "lower", "upper", "1-sided lower", "1-sided upper"]
     shown.columns = pd.Index([*labels, *titles][: shown.shape[1]])
     cut = len(rows) < J or (taus is None and len(levels) < T)

@@ -13,12 +13,22 @@ import pandas as pd
 
 from .._analysis.pipeline import Answer
 from .._inference.bands import Bands
+from .._series.comparisons import pair_codes
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['quantity', 'band_name', 'held_controls', 'row_labels', 'tidy']
+__all__ = ['compared', 'quantity', 'group_titles', 'band_name', 'held_controls', 'row_labels', 'tidy']
 
 # %% ../../nbs/book/7_reporting/1_tables.ipynb #044eb46b
+def compared(answer: Answer) -> str:
+    """The two groups of a difference. Labels that are not words get their column's name."""
+    groups, pair = answer.model.schema.groups, answer.arguments.pair
+    if groups is None or pair is None:
+        return ""
+    worded = all(isinstance(label, str) and label[:1].isalpha() for label in groups.labels)
+    return " minus ".join(map(groups.text if worded else groups.title, pair_codes(answer.model.schema, pair)))
+
+
 def quantity(answer: Answer) -> str:
     """What is estimated."""
     given, outcome, key = answer.arguments, answer.model.schema.outcome_name, answer.model.key
@@ -27,7 +37,16 @@ def quantity(answer: Answer) -> str:
     k, unit = given.nderivs, "" if key.kind == "number" else ", per day" + "²" * (given.nderivs == 2)
     name = {1: "slope", 2: "second derivative"}.get(k, f"derivative {k}")
     text = f"{name} of {outcome} in {key.name}{unit}" if k else f"quantile of {outcome}"
+    text += f", {compared(answer)}" * bool(given.pair)
     return f"Average {text}" if given.average else text[0].upper() + text[1:]
+
+
+def group_titles(answer: Answer) -> list[str]:
+    """One for each set of rows that is reported, and so one empty title for a lone curve or a difference."""
+    groups = answer.model.schema.groups
+    if groups is None or answer.functional.group is None:
+        return [""]
+    return [groups.title(code) for code in range(len(groups.values))]
 
 
 def band_name(answer: Answer) -> str:
@@ -43,11 +62,14 @@ def held_controls(answer: Answer) -> list[str]:
 
 # %% ../../nbs/book/7_reporting/1_tables.ipynb #177cbe4a
 def row_labels(answer: Answer) -> dict[str, Any]:
-    """The column that tells the rows apart, if there is one."""
-    key, points = answer.model.key, answer.functional.points
+    """The columns that tell the rows apart."""
+    schema, points, codes, labels = answer.model.schema, answer.functional.points, answer.functional.group, {}
     if points is None:
         return {"row": np.arange(len(answer.estimate))}
-    return {key.name: key.show(points)} if answer.over_w else {}
+    if schema.groups and codes is not None:
+        kind = schema.columns[schema.groups.name].categories
+        labels[schema.groups.name] = pd.Series(schema.groups.labels, dtype=kind).array[codes]
+    return labels | ({schema.key.name: schema.key.show(points)} if answer.over_w else {})
 
 
 def tidy(labels: Mapping[str, Any], taus: Array | None, estimate: Array, bands: Bands | None) -> pd.DataFrame:

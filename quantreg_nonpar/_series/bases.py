@@ -29,8 +29,8 @@ from quantreg_nonpar._support.checks import (
 )
 
 # %% auto #0
-__all__ = ['Basis', 'SERIES', 'Series', 'Splines', 'splines_on', 'BSplineBasis', 'OpenSplines', 'opened', 'Polynomials',
-           'PolynomialBasis', 'Waves', 'FourierBasis', 'Indicators', 'IndicatorBasis']
+__all__ = ['Basis', 'SERIES', 'Series', 'Splines', 'splines_on', 'BSplineBasis', 'centres_of', 'local_rows', 'OpenSplines',
+           'opened', 'Polynomials', 'PolynomialBasis', 'Waves', 'FourierBasis', 'Indicators', 'IndicatorBasis']
 
 # %% ../../nbs/book/2_series/1_bases.ipynb #8efeb630
 @dataclass(frozen=True, kw_only=True)
@@ -156,27 +156,35 @@ class BSplineBasis:
         return splines_on(_quantile_breaks(w, weights, asked, self.degree, key), self.degree, key, asked)
 
 # %% ../../nbs/book/2_series/1_bases.ipynb #166b6532
+def centres_of(knots: Array, degree: int) -> Array:
+    """The B-splines' coefficients for w itself."""
+    return np.convolve(knots[1:-1], np.full(degree, 1 / degree), "valid")
+
+
+def local_rows(t: Array, d: int, w: Array, k: int = 0) -> Any:
+    """The k-th derivative of all the B-splines of degree d on knots t, the first included, as a sparse matrix."""
+    inside = w.clip(t[0], t[-1])
+    if k > d or not len(w):
+        return sparse.csr_array((len(w), len(t) - d - 1))
+    rows = BSpline.design_matrix(inside, t[k : len(t) - k], d - k, extrapolate=True)  # which skips a slow check
+    for j in range(k, 0, -1):
+        rates = (d - j + 1) / (t[d + 1 : len(t) - j] - t[j : len(t) - d - 1])
+        rows = rows @ sparse.diags_array([-rates, rates], offsets=[0, 1], shape=(len(rates), len(rates) + 1))
+    if k == 1 or (w == inside).all():
+        return rows
+    if k:
+        return sparse.diags_array(1.0 * (w == inside)) @ rows
+    return rows + sparse.diags_array(w - inside) @ local_rows(t, d, inside, 1)
+
+
 @dataclass(frozen=True, kw_only=True)
 class OpenSplines(Splines):
     @property
     def centres(self) -> Array:
-        """The coefficients of w itself."""
-        return np.convolve(self.knots[1:-1], np.full(self.degree, 1 / self.degree), "valid")
+        return centres_of(self.knots, self.degree)
 
     def local(self, w: Array, k: int = 0) -> Any:
-        """The k-th derivative of all the B-splines, the first included, as a sparse matrix."""
-        t, d, inside = self.knots, self.degree, w.clip(self.knots[0], self.knots[-1])
-        if k > d or not len(w):
-            return sparse.csr_array((len(w), len(t) - d - 1))
-        rows = BSpline.design_matrix(inside, t[k : len(t) - k], d - k, extrapolate=True)  # which skips a slow check
-        for j in range(k, 0, -1):
-            rates = (d - j + 1) / (t[d + 1 : len(t) - j] - t[j : len(t) - d - 1])
-            rows = rows @ sparse.diags_array([-rates, rates], offsets=[0, 1], shape=(len(rates), len(rates) + 1))
-        if k == 1 or (w == inside).all():
-            return rows
-        if k:
-            return sparse.diags_array(1.0 * (w == inside)) @ rows
-        return rows + sparse.diags_array(w - inside) @ self.local(inside, 1)
+        return local_rows(self.knots, self.degree, w, k)
 
     def evaluate(self, w: Array, k: int) -> Array:
         return self.local(w, k).toarray()[:, 1:]

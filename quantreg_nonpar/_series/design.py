@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,14 @@ from .._data.sample import Sample
 from .._data.schema import Schema
 from .bases import OpenSplines, Series
 from .coordinates import Coordinates, in_coordinates, orthonormalise
+from .grouped_series import Grouped, is_open, parts_of, series_rows, starts_of
+from .smooth_terms import SmoothTerm, smooth_rows
 from .._support.checks import MAX_CELLS, MAX_TERMS, Array, check_size, listing
 from .._support.parallel import blocks
 
 # %% auto #0
-__all__ = ['Recipe', 'varying_columns', 'design_rows', 'identified', 'Design', 'build_design', 'rebuild_design']
+__all__ = ['Recipe', 'varying_columns', 'design_rows', 'identified', 'Design', 'with_smooths', 'constants_on', 'build_design',
+           'rebuild_design']
 
 # %% ../../nbs/book/2_series/5_design.ipynb #10c90625
 @dataclass(frozen=True)
@@ -31,14 +34,16 @@ class Recipe:
     """How to make a row of the design. It holds none of the sample's."""
 
     schema: Schema
-    series: Series
+    series: Series | Grouped
     coordinates: Coordinates
     span: tuple[float, float]  # of w; a term need not exist outside it
+    smooths: tuple[SmoothTerm, ...] = ()
 
     @cached_property
     def names(self) -> list[str]:
         """All the columns of x, dropped ones included."""
-        return self.schema.controls.names + self.series.names
+        controls = self.schema.controls.names
+        return controls + [name for term in self.smooths for name in term.names(controls)] + self.series.names
 
     @property
     def terms(self) -> list[str]:
@@ -50,16 +55,31 @@ class Recipe:
 
     @property
     def control_count(self) -> int:
-        """The number of columns before the series."""
-        return len(self.names) - len(self.series.names)
+        """The number of the formula's own columns."""
+        return len(self.schema.controls.spec.column_names)
+
+    @property
+    def group_constants(self) -> list[str]:
+        """The columns that depend on `by` alone, however the formula spells them."""
+        controls, by = self.schema.controls, self.schema.axes[1:]
+        own = [
+            columns
+            for term, columns in controls.spec.term_indices.items()
+            if controls.formula.columns_in(str(term)) == by
+        ]
+        return [self.names[j] for columns in own for j in columns] if by else []
+
+    @property
+    def series_start(self) -> int:
+        return self.control_count + sum(term.size for term in self.smooths)
 
 # %% ../../nbs/book/2_series/5_design.ipynb #a16a5043
 def varying_columns(recipe: Recipe, frame: pd.DataFrame, k: int) -> tuple[list[int], Any]:
     """The columns of `design_rows` that can differ from zero, and their values: sparse, for open splines."""
-    controls, var = recipe.schema.controls, recipe.schema.key.name
-    columns = list(range(recipe.control_count, len(recipe.names)))
-    w, terms_in_w = frame[var].to_numpy(), recipe.series
-    series = terms_in_w.local(w, k)[:, 1:] if isinstance(terms_in_w, OpenSplines) else terms_in_w.evaluate(w, k)
+    controls, var, groups = recipe.schema.controls, recipe.schema.key.name, recipe.schema.groups
+    codes = groups.codes(frame[groups.name], "newdata") if groups else None
+    own, series = series_rows(recipe.series, frame[var].to_numpy(), codes, k)
+    columns = (recipe.series_start + own).tolist()
     found = controls.containing(var) if k else (controls, list(range(recipe.control_count)))
     if found is None:
         return columns, series
@@ -73,12 +93,12 @@ def varying_columns(recipe: Recipe, frame: pd.DataFrame, k: int) -> tuple[list[i
         raise ValueError(f"nderivs={k}: C({var}) in formula has no derivative. Remove it, or use nderivs=0.")
     values = differentiate(terms, frame, var, k, recipe.span) if k else terms.matrix(frame)
     values = terms.checked(values, "the points asked for")
-    both = (
-        sparse.hstack([sparse.csr_array(values), series], "csr")
-        if sparse.issparse(series)
-        else np.hstack([values, series])
-    )
-    return positions + columns, both
+    if recipe.smooths:
+        values = np.hstack([values, smooth_rows(recipe.schema, recipe.smooths, frame, k)])
+        positions = positions + list(range(recipe.control_count, recipe.series_start))
+    if sparse.issparse(series):
+        return positions + columns, sparse.hstack([sparse.csr_array(values), series], "csr")
+    return positions + columns, np.hstack([values, series])
 
 
 def design_rows(recipe: Recipe, frame: pd.DataFrame, k: int = 0) -> Array:
@@ -99,35 +119,54 @@ def identified(recipe: Recipe, on_x: Array, what: str) -> Array:
         )
     return recipe.coordinates.to_z(on_x)
 
-# %% ../../nbs/book/2_series/5_design.ipynb #f5dbe9ca
+# %% ../../nbs/book/2_series/5_design.ipynb #4a374406
 @dataclass(frozen=True)
 class Design:
     recipe: Recipe
     sample: Sample
-    Z: Array  # without the columns of open splines
+    Z: Array  # for open splines, the formula's columns alone
     head_start: Any = None  # work that an estimator did to choose the series, and need not do again
 
 
-def _join(sample: Sample, controls: Array, series: Series) -> Array:
-    """X, from the controls in the order of `sample.frame`. For open splines it has w in their place."""
-    n, count = controls.shape
-    X = np.empty((n, count + (1 if isinstance(series, OpenSplines) else len(series.names))))
+def _join(sample: Sample, controls: Array, series: Series | Grouped) -> Array:
+    """X, from the controls in the order of `sample.frame`. For open splines it has w in each curve's place."""
+    (n, count), lines = controls.shape, len(parts_of(series))
+    X = np.zeros((n, count + (lines if is_open(series) else len(series.names))))
     for columns in blocks(count, 4):
         X[:, columns] = controls.T[columns].take(sample.order, axis=1).T
+    if is_open(series):
+        X[np.arange(n), count if sample.group is None else count + sample.group] = sample.w
+        return X
     for rows in blocks(n, 8192):
-        X[rows, count:] = (
-            sample.w[rows, None] if isinstance(series, OpenSplines) else series.evaluate(sample.w[rows], 0)
-        )
+        own, values = series_rows(series, sample.w[rows], None if sample.group is None else sample.group[rows], 0)
+        X[rows, slice(count, None) if len(own) == X.shape[1] - count else count + own] = values
     return X
 
-# %% ../../nbs/book/2_series/5_design.ipynb #ad904a1f
-def _open_design(sample: Sample, controls: Array, series: OpenSplines) -> Design:
-    count, m = controls.shape[1], len(series.names)
-    Z, small = orthonormalise(_join(sample, controls, series), np.r_[count, :count])
-    p, centres = len(small.kept) - 1, series.centres
-    line = np.r_[centres[0] - small.shift[-1], np.zeros(p - 1), centres[1:] - centres[0]]  # the centred w, on z
-    last = np.r_[small.backward[:p, small.kept[:p]] @ small.forward[:p, p], np.zeros(m)] + small.forward[p, p] * line
-    backward = np.eye(p + m, p) @ small.backward[:p, :count] + np.outer(last, small.backward[p, :count])
+
+def with_smooths(sample: Sample, controls: Array, smooths: tuple[SmoothTerm, ...]) -> Array:
+    return np.hstack([controls, smooth_rows(sample.schema, smooths, sample.frame)]) if smooths else controls
+
+# %% ../../nbs/book/2_series/5_design.ipynb #90f309c9
+def constants_on(Z: Array, sample: Sample) -> Array:
+    """Curves x the formula's orthonormal columns: the coefficients of each group's indicator."""
+    if sample.group is None:
+        return np.eye(1, Z.shape[1])
+    return np.array([Z[sample.group == g].sum(axis=0) for g in range(len(sample.facts.groups))]) / len(Z)
+
+
+def _open_design(sample: Sample, controls: Array, series: Series | Grouped, smooths: tuple[SmoothTerm, ...]) -> Design:
+    count, parts, spare = controls.shape[1], parts_of(series), sum(term.size for term in smooths)
+    Z, small = orthonormalise(_join(sample, controls, series), np.r_[count : count + len(parts), :count])
+    p, m = len(small.kept) - len(parts), spare + len(series.names)
+    lines = np.zeros((len(parts), p + m))  # on z, and centred
+    for line, part, constant, start in zip(lines, parts, constants_on(Z[:, :p], sample), p + spare + starts_of(series)):
+        centres = cast(OpenSplines, part).centres
+        line[:p], line[start : start + len(part.names)] = centres[0] * constant, centres[1:] - centres[0]
+    lines[:, 0] -= small.shift[count:]
+    last = (
+        np.eye(p + m, p) @ small.backward[:p, small.kept[:p]] @ small.forward[:p, p:] + lines.T @ small.forward[p:, p:]
+    )
+    backward = np.eye(p + m, p) @ small.backward[:p, :count] + last @ small.backward[p:, :count]
     coordinates = Coordinates(
         kept=np.r_[small.kept[:p], count : count + m],
         constant=small.constant,
@@ -135,25 +174,32 @@ def _open_design(sample: Sample, controls: Array, series: OpenSplines) -> Design
         forward=block_diag(small.forward[:p, :p], np.eye(m)),
         backward=np.hstack([backward, np.eye(p + m)[:, p:]]),
     )
-    return Design(Recipe(sample.schema, series, coordinates, sample.facts.span), sample, Z[:, :p])
+    return Design(Recipe(sample.schema, series, coordinates, sample.facts.span, smooths), sample, Z[:, :p])
 
 # %% ../../nbs/book/2_series/5_design.ipynb #58e4f803
-def build_design(sample: Sample, controls: Array, series: Series) -> Design:
-    (n, count), remedy = controls.shape, "Use a smaller basis or fewer controls."
-    m = count + len(series.names)
+def build_design(
+    sample: Sample, controls: Array, series: Series | Grouped, smooths: tuple[SmoothTerm, ...] = ()
+) -> Design:
+    n, count = len(controls), controls.shape[1] + sum(term.size for term in smooths)
+    m, remedy = (
+        count + len(series.names),
+        f"Use a smaller basis or fewer controls{' or groups' * bool(sample.facts.groups)}.",
+    )
     check_size(m, MAX_TERMS, "The number of terms", remedy)
-    if isinstance(series, OpenSplines):
-        return _open_design(sample, controls, series)
-    check_size(n * m, MAX_CELLS, "Rows x terms", remedy)
+    check_size(n * (count if is_open(series) else m), MAX_CELLS, "Rows x terms", remedy)
+    if is_open(series):
+        return _open_design(sample, controls, series, smooths)
     if n <= m:
         raise ValueError(f"The model has {m:,} terms but only {n:,} usable rows. {remedy}")
-    Z, coordinates = orthonormalise(_join(sample, controls, series), np.r_[count:m, :count])
-    return Design(Recipe(sample.schema, series, coordinates, sample.facts.span), sample, Z)
+    X = _join(sample, with_smooths(sample, controls, smooths), series)
+    Z, coordinates = orthonormalise(X, np.r_[count:m, :count])
+    return Design(Recipe(sample.schema, series, coordinates, sample.facts.span, smooths), sample, Z)
 
 
 def rebuild_design(recipe: Recipe, sample: Sample) -> Design:
     """The design that a recipe was made for. Z is large, so a pickle leaves it out."""
     controls = recipe.schema.controls.matrix(sample.frame)
-    if isinstance(recipe.series, OpenSplines):
-        return Design(recipe, sample, _open_design(sample, controls, recipe.series).Z)
-    return Design(recipe, sample, in_coordinates(_join(sample, controls, recipe.series), recipe.coordinates))
+    if is_open(recipe.series):
+        return Design(recipe, sample, _open_design(sample, controls, recipe.series, recipe.smooths).Z)
+    X = _join(sample, with_smooths(sample, controls, recipe.smooths), recipe.series)
+    return Design(recipe, sample, in_coordinates(X, recipe.coordinates))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._data.facts import Facts
 from .._data.schema import read_controls, with_values
@@ -18,7 +19,8 @@ from .design import Design, Recipe, design_rows, identified, varying_columns
 from .._support.checks import MAX_POINTS, Array, check_length, check_size, finite_array, listing, suggest
 
 # %% auto #0
-__all__ = ['OwnLoadings', 'Functional', 'report_points', 'at_fixed_controls', 'series_functional', 'user_functional']
+__all__ = ['OwnLoadings', 'Functional', 'report_points', 'at_fixed_controls', 'sample_average', 'check_order', 'chosen_in',
+           'at_points', 'series_functional', 'user_functional']
 
 # %% ../../nbs/book/2_series/6_functionals.ipynb #44cbd279
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class OwnLoadings:
 
     values: Any  # an array, which may be sparse
     lift: Array
+    weights: Array  # of mean one, and zero for a row that is left out
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,10 @@ class Functional:
     on_z: Array  # reported values x terms
     points: Array | None  # the values of w that the rows stand for, or are averaged over
     held: dict[str, Any]  # the values at which controls are held
-    own: OwnLoadings | None = None  # for a sample average
+    own: tuple[OwnLoadings, ...] = ()  # for sample averages, one for each reported value
+    group: NDArray[np.intp] | None = None  # with `by`, each reported value's code
+    less: Functional | None = None  # for a difference: the second group's, which has been taken off
+    left_out: int = 0  # the rows that a sample average passes over
 
 # %% ../../nbs/book/2_series/6_functionals.ipynb #1bcb3b43
 def report_points(recipe: Recipe, facts: Facts, at: Any) -> Array:
@@ -57,35 +63,42 @@ def _functional(recipe: Recipe, k: int, average: bool, on_x: Array, points: Arra
 
 # %% ../../nbs/book/2_series/6_functionals.ipynb #e8b0d423
 def at_fixed_controls(
-    recipe: Recipe, facts: Facts, k: int, average: bool, points: Array, chosen: Mapping[str, Any]
-) -> Functional:
+    recipe: Recipe, facts: Facts, k: int, average: bool, points: Array, chosen: Mapping[str, Any],
+    group: int | None = None,
+) -> Functional:  # fmt: skip
     schema, var = recipe.schema, recipe.schema.key.name
     held = read_controls(schema, chosen)
     held |= {name: value for name, value in facts.typical.items() if name not in held}
-    on_x = design_rows(recipe, with_values(schema, pd.DataFrame({var: points}), held), k)
+    on_x = design_rows(recipe, with_values(schema, pd.DataFrame({var: points}), held, group), k)
     moving = schema.controls.containing(var)
     held = {name: value for name, value in held.items() if k == 0 or (moving and name in moving[0].columns)}
     return _functional(recipe, k, average, on_x, points, held)
 
 # %% ../../nbs/book/2_series/6_functionals.ipynb #53889a63
-def _own_loadings(design: Design, k: int, held: Mapping[str, Any]) -> OwnLoadings:
+def _own_loadings(design: Design, k: int, held: Mapping[str, Any], group: int | None, used: Any = None) -> OwnLoadings:
+    """`used` marks the rows that count, if not all do."""
     recipe, sample, schema = design.recipe, design.sample, design.recipe.schema
-    if k == 0 and not held and design.Z.shape[1] == len(recipe.terms):
-        return OwnLoadings(design.Z, recipe.coordinates.to_x(np.eye(design.Z.shape[1])))
+    if k == 0 and not held and group is None and design.Z.shape[1] == len(recipe.terms):
+        return OwnLoadings(design.Z, recipe.coordinates.to_x(np.eye(design.Z.shape[1])), sample.weights)
     needed = sample.frame if k == 0 or schema.controls.containing(schema.key.name) else sample.frame[[schema.key.name]]
-    columns, values = varying_columns(recipe, with_values(schema, needed.iloc[sample.order], held), k)
-    return OwnLoadings(values, np.eye(len(recipe.names))[columns])
+    order, weights = sample.order, sample.weights
+    if used is not None:  # a basis may have no value at the others
+        order, weights = np.where(used, order, order[used.argmax()]), weights * used / np.mean(weights * used)
+    columns, values = varying_columns(recipe, with_values(schema, needed.iloc[order], held, group), k)
+    return OwnLoadings(values, np.eye(len(recipe.names))[columns], weights)
 
 
-def _sample_average(design: Design, k: int, chosen: Mapping[str, Any]) -> Functional:
+def sample_average(
+    design: Design, k: int, chosen: Mapping[str, Any], group: int | None = None, used: Any = None
+) -> Functional:
     sample, held = design.sample, read_controls(design.recipe.schema, chosen)
-    own = _own_loadings(design, k, held)
-    on_x = (sample.weights @ own.values / len(sample.w))[None] @ own.lift
-    return replace(_functional(design.recipe, k, True, on_x, sample.facts.grid, held), own=own)
+    own = _own_loadings(design, k, held, group, used)
+    on_x = (own.weights @ own.values / len(sample.w))[None] @ own.lift
+    return replace(_functional(design.recipe, k, True, on_x, sample.facts.grid, held), own=(own,))
 
-# %% ../../nbs/book/2_series/6_functionals.ipynb #e5090a3e
-def _cell_means(design: Design, k: int, average: bool, points: Array) -> Functional:
-    sample, own = design.sample, _own_loadings(design, k, {})
+# %% ../../nbs/book/2_series/6_functionals.ipynb #ffa23189
+def _cell_means(design: Design, k: int, average: bool, points: Array, group: int | None) -> Functional:
+    sample = design.sample
     cells = [
         slice(*ends) for ends in zip(np.searchsorted(sample.w, points), np.searchsorted(sample.w, points, "right"))
     ]
@@ -94,25 +107,36 @@ def _cell_means(design: Design, k: int, average: bool, points: Array) -> Functio
             f"controls='cell_mean' needs rows at each value in at, and there are none at {listing(empty)}. "
             "Use observed values, or controls='typical'."
         )
+    own = _own_loadings(design, k, {}, group, None if group is None else np.isin(sample.w, points))
     means = np.array([sample.weights[cell] @ own.values[cell] / sample.weights[cell].sum() for cell in cells])
     return _functional(design.recipe, k, average, means @ own.lift, points, {})
 
-# %% ../../nbs/book/2_series/6_functionals.ipynb #8117becb
-def series_functional(design: Design, k: int, average: bool, at: Any, controls: Any) -> Functional:
-    """The k-th derivative of the quantile function in w, at some points or averaged."""
-    recipe, facts, series = design.recipe, design.sample.facts, design.recipe.series
-    if k > series.smoothness:
+# %% ../../nbs/book/2_series/6_functionals.ipynb #0e65fe0c
+def check_order(recipe: Recipe, k: int) -> None:
+    if k > (most := recipe.series.smoothness):
         raise ValueError(
-            f"nderivs={k}: the basis ({series.description}) has no such derivative. "
-            f"Use nderivs={series.smoothness:g}{' or less' * (series.smoothness > 0)}, or a smoother basis."
+            f"nderivs={k}: the basis ({recipe.series.description}) has no such derivative. "
+            f"Use nderivs={most:g}{' or less' * (most > 0)}, or a smoother basis."
         )
-    chosen = controls if isinstance(controls, Mapping) else {}
-    if average and at is None:
-        return _sample_average(design, k, chosen)
-    points = report_points(recipe, facts, at)
+
+
+def chosen_in(controls: Any) -> Mapping[str, Any]:
+    """The values that the argument `controls` sets."""
+    return controls if isinstance(controls, Mapping) else {}
+
+
+def at_points(design: Design, k: int, average: bool, points: Array, controls: Any, group: int | None) -> Functional:
     if controls == "cell_mean":
-        return _cell_means(design, k, average, points)
-    return at_fixed_controls(recipe, facts, k, average, points, chosen)
+        return _cell_means(design, k, average, points, group)
+    return at_fixed_controls(design.recipe, design.sample.facts, k, average, points, chosen_in(controls), group)
+
+
+def series_functional(design: Design, k: int, average: bool, at: Any, controls: Any) -> Functional:
+    """The k-th derivative of a lone quantile function in w, at some points or averaged."""
+    check_order(design.recipe, k)
+    if average and at is None:
+        return sample_average(design, k, chosen_in(controls))
+    return at_points(design, k, average, report_points(design.recipe, design.sample.facts, at), controls, None)
 
 # %% ../../nbs/book/2_series/6_functionals.ipynb #a604717e
 def user_functional(recipe: Recipe, load: Any, what: str = "load") -> Functional:

@@ -5,17 +5,19 @@
 # %% ../../nbs/book/5_smooth/14_errors.ipynb #a061db79
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from .._inference.couplings import matrix_root
 from .._inference.sheets import between
+from .backfitting import jointly
 from .beliefs import GENEROUS, SCEPTICAL
 from .noise import group_deviations
-from .rounds import SmoothFit
+from .rounds import Posterior, SmoothFit
 from .rows import tally
 from .smoother import Readings
 from .._support.checks import Array
@@ -39,6 +41,14 @@ def _moments(found: Readings, k: int, weights: Array, estimate: Array) -> tuple[
     variance = within @ within.T
     return variance, variance + apart @ apart.T
 
+
+def _each_component(posterior: Posterior) -> Iterator[tuple[Array, Array]]:
+    for found, sceptical, generous in zip(
+        posterior.readings, posterior.weights(SCEPTICAL), posterior.weights(GENEROUS)
+    ):
+        for k, estimate in enumerate(found.curve(sceptical)):
+            yield _moments(found, k, generous[:, k], estimate)
+
 # %% ../../nbs/book/5_smooth/14_errors.ipynb #6eecaef0
 REPLACED = 0.75
 
@@ -48,6 +58,7 @@ class Spread(NamedTuple):
 
     roots: Array  # components x columns x columns
     by_group: Array | None  # groups x components x columns
+    gain: Array  # columns x columns: takes the location's b to its mean
 
 
 def root_of(covariance: Array) -> Array:
@@ -64,20 +75,20 @@ def spread_of(fit: SmoothFit) -> Spread:
     (gain, doubt), used = posterior.factors(problem, GENEROUS), posterior.factors(problem, SCEPTICAL)[0]
     replaced = REPLACED * (rows.group is not None)
     free = (gain - replaced * gain**2) * posterior.free_noise + (doubt + (gain - used) ** 2) * posterior.on_free**2
-    roots: list[Array] = []
-    maps = []
-    for found, *both in zip(posterior.readings, *(posterior.weights(problem, b) for b in (SCEPTICAL, GENEROUS))):
-        for j, estimate in enumerate(found.curve(both[0])):
-            (W, total), A, k = _moments(found, j, both[1][:, j], estimate), found.smoother.free, len(roots)
-            total += A * free[k] @ A.T - (replaced * W @ found.smoother.gram @ W if replaced else 0)
-            roots.append(root_of(total) * posterior.noise[k] ** 0.5)
+    blocks, roots, maps = [posterior, *posterior.beside], [], []
+    for k, moments in enumerate(zip(*map(_each_component, blocks))):
+        smoothers, noise = [block.readings[k > 0].smoother for block in blocks], posterior.noise[k]
+        scales, A = np.sqrt([block.noise[k] / noise for block in blocks]), smoothers[0].free
+        W, total = jointly(smoothers, moments, scales, replaced)
+        roots.append(root_of(total + A * free[k] @ A.T) * noise**0.5)
+        if k == 0 or replaced:
             maps.append(W + A * gain[k] @ A.T)
     if rows.group is None:
-        return Spread(np.array(roots) * frame.stretch[..., None], None)
+        return Spread(np.array(roots) * frame.stretch[..., None], None, maps[0])
     sums = tally(rows, fit.beta, problem.grid.mass, frame.parts.table, frame.weights, Workers(1), grouped=True)[0]
-    deviations = group_deviations(sums, fit.freedom[0]).transpose(2, 0, 1) * frame.stretch[:, None]
+    deviations = group_deviations(sums, fit.freedom[0] + fit.of_terms.sum()).transpose(2, 0, 1) * frame.stretch[:, None]
     by_group = (deviations @ np.array(maps)).swapaxes(0, 1) * frame.stretch
-    return Spread(np.array(roots) * frame.stretch[..., None], by_group)
+    return Spread(np.array(roots) * frame.stretch[..., None], by_group, maps[0])
 
 # %% ../../nbs/book/5_smooth/14_errors.ipynb #d6068f10
 CHORD, MOST_RATIO = 3, 10  # the first is in standard errors of the level
@@ -119,11 +130,15 @@ class Errors:
     widening: Array
     clusters: float  # their effective number, or infinite
     seed: int
+    shared: tuple[int, Any] | None = None  # a seed that other fits use too, and the groups' numbers among theirs
 
     def __call__(self, numbers: range) -> Array:
-        rng, count, (roots, by_group) = stream(self.seed, numbers.start), len(numbers), self.spread
+        rng, count, (roots, by_group, _) = stream(self.seed, numbers.start), len(numbers), self.spread
         own = (roots @ rng.standard_normal((*roots.shape[:2], count))).transpose(2, 0, 1)
-        if by_group is not None:
+        if by_group is not None and self.shared:
+            normals = stream(self.shared[0], numbers.start).standard_normal((self.shared[1].max() + 1, count))
+            own = own + np.tensordot(normals[self.shared[1]].T, by_group, 1)
+        elif by_group is not None:
             own = own + np.tensordot(rng.standard_normal((count, len(by_group))), by_group, 1)
         errors = self.phi @ own + (rng.standard_normal((count, len(self.law))) @ self.law)[..., None] * self.along
         if np.isfinite(freedom := max(self.clusters - 1, 2)):
@@ -131,10 +146,18 @@ class Errors:
         return errors * self.widening
 
 
-def draw_errors(fit: SmoothFit, spread: Spread, taus: Array, count: int, seed: int, workers: Workers) -> Array:
+def draw_errors(
+    fit: SmoothFit,
+    spread: Spread,
+    taus: Array,
+    count: int,
+    seed: int,
+    workers: Workers,
+    shared: tuple[int, Any] | None = None,
+) -> Array:
     """Draws x levels x columns, in the unit of the fit."""
     levels = between(fit.problem.grid.zeta, ndtri(taus)).T
     phi, law, clusters = (fit.frame.parts.phi @ levels).T, _law_loadings(fit) @ levels, fit.problem.rows.clusters
-    errors = Errors(spread, phi, law, fit.state.spread, _widening(fit, taus), clusters, seed)
+    errors = Errors(spread, phi, law, fit.state.spread, _widening(fit, taus), clusters, seed, shared)
     workers = Workers(1, workers.progress) if count <= DRAWS_AT_ONCE else workers  # starting others would take longer
     return np.concatenate(workers.draws(errors, count, DRAWS_AT_ONCE))

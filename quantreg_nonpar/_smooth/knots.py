@@ -5,33 +5,43 @@
 # %% ../../nbs/book/5_smooth/10_knots.ipynb #befdb55f
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._data.sample import Sample
-from .._series.bases import opened, splines_on
-from .._series.design import Design, build_design
+from .._data.smooths import sample_inputs
+from .._series.bases import OpenSplines, opened, splines_on
+from .._series.design import Design
+from .._series.smooth_terms import Margin, SmoothTerm, margin_on, wanted_terms
+from .backfitting import Block, block_of, margin_priors
 from .model import USUAL_ROWS
 from .priors import from_below, percentiles
+from .rows import Known
 from .start import Start, find_start
-from .._support.checks import MAX_TERMS, Array
+from .._support.checks import Array
 
 # %% auto #0
 __all__ = ['BY_RANK', 'BY_VALUE', 'BY_LOGARITHM', 'FREEDOM_SHARE', 'BINS_PER_INTERVAL', 'RESIDUAL_CAP', 'LEFT_OVER', 'INTERVALS',
-           'INTERVAL_RATE', 'PER_VALUE', 'MOST_INTERVALS', 'MOST_RATE', 'ruler', 'rich_design']
+           'INTERVAL_RATE', 'PER_VALUE', 'MOST_INTERVALS', 'MOST_RATE', 'TERM_INTERVALS', 'SURFACE_INTERVALS', 'ruler',
+           'rich_spline', 'with_spline', 'rich_margin', 'rich_terms', 'term_blocks']
 
 # %% ../../nbs/book/5_smooth/10_knots.ipynb #ac28c5a0
 BY_RANK, BY_VALUE, BY_LOGARITHM = 0.45, 0.3, 0.25
 
 
-def ruler(sample: Sample) -> tuple[Array, Array]:
-    """Some values of w, and their places from zero to one."""
-    marks, (low, high) = percentiles(sample), sample.facts.span
+def ruler(w: Array, weights: Array) -> tuple[Array, Array]:
+    """Some values of a sorted w, and their places from zero to one."""
+    marks, low, high = percentiles(w, weights), w[0], w[-1]
     distinct = np.union1d(marks, [0, 1])
     x = np.union1d(distinct, np.linspace(0, 1, 501))
     ranks = np.interp(x, distinct, np.linspace(0, 1, len(distinct)))
     return low * (1 - x) + high * x, BY_RANK * ranks + BY_VALUE * x + BY_LOGARITHM * from_below(x, marks)
+
+
+def _breaks(values: Array, places: Array, count: int) -> Array:
+    return np.unique([values[0], values[-1], *np.interp(np.linspace(0, 1, count + 1)[1:-1], places, values)])
 
 # %% ../../nbs/book/5_smooth/10_knots.ipynb #a0a4266f
 FREEDOM_SHARE = 0.45
@@ -57,18 +67,56 @@ INTERVALS, INTERVAL_RATE, PER_VALUE = 24, 0.2, 3  # at first, and at most so man
 MOST_INTERVALS, MOST_RATE = 400, 0.6  # the most is also n to that power, and about one for each of many values
 
 
-def rich_design(sample: Sample, controls: Array, degree: int) -> Design:
-    (values, places), facts, n = ruler(sample), sample.facts, sample.facts.effective_rows
+def rich_spline(
+    design: Design, degree: int, room: int, blocks: Sequence[Block] = (), known: Known | None = None
+) -> tuple[OpenSplines, Start]:
+    """A spline to take the place of the design's, with at most `room` terms, and a start on it."""
+    sample = design.sample
+    (values, places), facts, n = ruler(sample.w, sample.weights), sample.facts, sample.facts.effective_rows
     count = min(int(INTERVALS * max(n / USUAL_ROWS, 1) ** INTERVAL_RATE), PER_VALUE * (facts.distinct_w - 1))
     by_values = max(facts.distinct_w, min(PER_VALUE * (facts.distinct_w - 1), 4 * INTERVALS))
-    room = min(MOST_INTERVALS, MAX_TERMS - controls.shape[1] - degree)
-    most = max(int(min(room, max(n**MOST_RATE, 2 * INTERVALS), by_values)), count)
-    along = np.interp(sample.w, values, places)
+    most = max(int(min(MOST_INTERVALS, max(n**MOST_RATE, 2 * INTERVALS), by_values)), count)
+    most, along = max(min(most, room - degree), 1), np.interp(sample.w, values, places)
     while True:
-        inner = np.interp(np.linspace(0, 1, min(count, most) + 1)[1:-1], places, values)
-        series = opened(splines_on(np.unique([*facts.span, *inner]), degree, sample.schema.key))
-        design = build_design(sample, controls, series)
-        start = find_start(design)
+        series = opened(splines_on(_breaks(values, places, min(count, most)), degree, sample.schema.key))
+        start = find_start(with_spline(design, series), blocks, known)
         if count >= most or (start.freedom < FREEDOM_SHARE * count and not _structure_left(start, along, count)):
-            return replace(design, head_start=start)
+            return series, start
         count *= 2
+
+
+def with_spline(design: Design, series: OpenSplines) -> Design:
+    """All that a fit reads of a design. The controls' columns do not depend on the spline."""
+    return replace(design, recipe=replace(design.recipe, series=series))
+
+# %% ../../nbs/book/5_smooth/10_knots.ipynb #00a1677d
+TERM_INTERVALS, SURFACE_INTERVALS = (20, 12, 60), (6, 4, 10)  # at the usual number of rows, the fewest, and the most
+
+
+def rich_margin(x: Array, weights: Array, sizes: tuple[int, int, int], *, curved: bool) -> Margin:
+    order, distinct = np.argsort(x, kind="stable"), len(np.unique(x))
+    count = int(np.clip(round(sizes[0] * (len(x) / USUAL_ROWS) ** INTERVAL_RATE), *sizes[1:]))
+    breaks = _breaks(*ruler(x[order], weights[order]), 1 if distinct == 2 else min(count, PER_VALUE * (distinct - 1)))
+    return margin_on(breaks, 1 if distinct == 2 else 3, x, weights, curved=curved)
+
+
+def rich_terms(sample: Sample) -> tuple[SmoothTerm, ...]:
+    terms = []
+    for one in wanted_terms(sample_inputs(sample), sample.w, sample.weights):
+        covariates, sizes = ([one.x], TERM_INTERVALS) if one.w is None else ([one.x, one.w], SURFACE_INTERVALS)
+        terms.append(
+            SmoothTerm(one.position, *(rich_margin(x, one.weights, sizes, curved=one.w is None) for x in covariates))
+        )
+    return tuple(terms)
+
+
+def term_blocks(design: Design) -> list[Block]:
+    sample, blocks = design.sample, []
+    inputs = sample_inputs(sample) if design.recipe.smooths else {}
+    for term in design.recipe.smooths:
+        given = inputs[term.position]
+        used, kind = given.multiplier != 0, "surface" if term.of_w else "all"
+        margins = [(margin, x) for margin, x in [(term.of_w, sample.w), (term.of_x, given.x)] if margin]
+        priors = (margin_priors(margin, x[used], sample.weights[used], kind) for margin, x in margins)
+        blocks.append(block_of(term.rows(sample.w, given), sample.weights, *priors))
+    return blocks

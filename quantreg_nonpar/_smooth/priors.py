@@ -7,12 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import ndtr
 
-from .._data.sample import Sample
 from .._series.bases import OpenSplines
 from .._series.design import Design
 from .._support.checks import Array
@@ -20,7 +19,7 @@ from .._support.checks import Array
 # %% auto #0
 __all__ = ['LONGEST', 'SHORTEST', 'GAP_CHARGE', 'MOST_CHARGE', 'LENGTH_ODDS', 'LOW_OFFSET', 'HIGH_OFFSET', 'INNER_WIDTH',
            'INNER_LENGTHS', 'RANK_SHARE', 'LOW_ODDS', 'HIGH_ODDS', 'INNER_ODDS', 'ROUGH_ODDS', 'LINK', 'Priors',
-           'matern_roots', 'percentiles', 'from_below', 'priors_for', 'linked']
+           'matern_roots', 'percentiles', 'from_below', 'Covariate', 'warps', 'priors_on', 'priors_for', 'linked']
 
 # %% ../../nbs/book/5_smooth/04_priors.ipynb #7b380de8
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ def matern_roots(choices: Iterable[tuple[Array, float, bool]], gram: Array) -> A
     roots -= (gram.sum(axis=0) / gram.sum() @ roots)[:, None]
     return roots / np.sqrt((roots * (gram @ roots)).sum(axis=(1, 2), keepdims=True))
 
-# %% ../../nbs/book/5_smooth/04_priors.ipynb #4e93f7ea
+# %% ../../nbs/book/5_smooth/04_priors.ipynb #8abdba4d
 LONGEST, SHORTEST = 6.4, 2.3  # in ranges, and in spline coefficients
 GAP_CHARGE, MOST_CHARGE = 12, 6
 LENGTH_ODDS = 0.75  # the power of the length
@@ -47,11 +46,10 @@ INNER_LENGTHS, RANK_SHARE = (0.2, 0.4, 0.8), 0.4
 LOW_ODDS, HIGH_ODDS, INNER_ODDS, ROUGH_ODDS = -1.0, -1.5, -1.5, 1.0
 
 
-def percentiles(sample: Sample) -> Array:
-    """A hundred of them, on a scale from zero to one. A value counts as the root of its share, so a mass takes few."""
-    w = sample.w
+def percentiles(w: Array, weights: Array) -> Array:
+    """A hundred of a sorted w's, from zero to one. A value counts as the root of its share, so a mass takes few."""
     first = np.flatnonzero(np.r_[True, w[1:] != w[:-1]])
-    shares = np.sqrt(np.add.reduceat(sample.weights, first))
+    shares = np.sqrt(np.add.reduceat(weights, first))
     middles = (np.cumsum(shares) - shares / 2) / shares.sum()
     return np.interp((np.arange(100) + 0.5) / 100, middles, (w[first] - w[0]) / (w[-1] - w[0]))
 
@@ -64,11 +62,22 @@ def from_below(x: Array, marks: Array) -> Array:
     return _unit(np.log1p(x / (LOW_OFFSET * np.median(marks[marks > 0]))))
 
 
-def priors_for(design: Design, gram: Array, *, few: bool = False) -> Priors:
-    centres, (low, high) = cast(OpenSplines, design.recipe.series).centres, design.recipe.span
-    x, marks = _unit(centres), (percentiles(design.sample) * (high - low) + (low - centres[0])) / np.ptp(centres)
+class Covariate(NamedTuple):
+    span: tuple[float, float]
+    marks: Array  # its percentiles
+    sites: Array
+
+
+def warps(centres: Array, of: Covariate) -> tuple[Array, Array, Array]:
+    """From zero to one: a spline's centres, the percentiles on that scale, and the centres' smoothed ranks."""
+    (low, high), x = of.span, _unit(centres)
+    marks = (of.marks * (high - low) + (low - centres[0])) / np.ptp(centres)
+    return x, marks, _unit(ndtr((x[:, None] - marks) / ((marks[89] - marks[10]) / 11)).mean(axis=1))
+
+# %% ../../nbs/book/5_smooth/04_priors.ipynb #74e52231
+def priors_on(centres: Array, of: Covariate, gram: Array, *, few: bool = False) -> Priors:
+    x, marks, ranks = warps(centres, of)
     lengths, middle = LONGEST / 2.0 ** np.arange(int(np.log2(LONGEST * len(x) / SHORTEST)) + 1), marks[89] - marks[10]
-    ranks = _unit(ndtr((x[:, None] - marks) / (middle / 11)).mean(axis=1))
     kinds = [(x + RANK_SHARE * (ranks - x), lengths[1::2], True, ROUGH_ODDS)]
     kinds += [(x, lengths[:: 1 + few], False, 0), (from_below(x, marks), lengths[:: 1 + few], False, LOW_ODDS)]
     if not few:
@@ -77,10 +86,17 @@ def priors_for(design: Design, gram: Array, *, few: bool = False) -> Priors:
         kinds += [(_unit(u), np.array(INNER_LENGTHS), False, INNER_ODDS) for u in inner]
     choices = [(u, length, rough) for u, some, rough, _ in kinds for length in some]
     odds = np.concatenate([odds + LENGTH_ODDS * np.log(some) for _, some, _, odds in kinds])
-    sites, shares = cast(Array, design.sample.facts.sites)
+    sites, shares = of.sites
     gaps = np.array([np.diff(np.interp(sites, centres, u)) / length for u, length, _ in choices])
     charges = np.minimum(GAP_CHARGE * gaps**2 @ np.minimum(shares[1:], shares[:-1]), MOST_CHARGE)
     return Priors(matern_roots(choices, gram), odds - charges)
+
+
+def priors_for(design: Design, gram: Array, *, few: bool = False) -> Priors:
+    """Those of the curve in w."""
+    sample, centres = design.sample, cast(OpenSplines, design.recipe.series).centres
+    of = Covariate(sample.facts.span, percentiles(sample.w, sample.weights), cast(Array, sample.facts.sites))
+    return priors_on(centres, of, gram, few=few)
 
 # %% ../../nbs/book/5_smooth/04_priors.ipynb #4367c8b2
 LINK = 0.5  # that direction's variance, against one for the rest

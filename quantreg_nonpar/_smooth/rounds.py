@@ -6,10 +6,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from .._series.design import Design
+from .backfitting import backfit
 from quantreg_nonpar._smooth.beliefs import (
     GENEROUS,
     SCEPTICAL,
@@ -25,15 +27,16 @@ from .model import Grid, State, assemble, grid_for
 from .noise import noise_ratios
 from .priors import Priors, linked, priors_for
 from .rows import Rows, tally
-from .smoother import AMPLITUDES, Readings, Smoother, read, smoother_for
+from .smoother import AMPLITUDES, Readings, Smoother, smoother_for, smoother_on
 from .start import LEAST_AMPLITUDE, Start, bounded, find_start
 from .._support.checks import Array
 from .._support.parallel import Workers
 
 # %% auto #0
 __all__ = ['WILD_ROWS', 'WILD', 'LEAST_SPREAD_SHARE', 'MOST_AMPLITUDE', 'CENSORED_POWER', 'LEAST_INFORMATION', 'HALF_TRUST',
-           'PRIORS_BY_SIZE', 'LEAST_PRIORS', 'LAW_STEPS', 'STEP', 'SHORTER', 'TURNED', 'RENEWALS', 'MOST_ROUNDS',
-           'LEAST_ROUNDS', 'SETTLED', 'Problem', 'pose', 'Frame', 'Posterior', 'narrowed', 'SmoothFit', 'fit_smooth']
+           'TERM_LEAN', 'SWEEPS', 'PRIORS_BY_SIZE', 'LEAST_PRIORS', 'LAW_STEPS', 'STEP', 'SHORTER', 'TURNED',
+           'RENEWALS', 'MOST_ROUNDS', 'LEAST_ROUNDS', 'SETTLED', 'Problem', 'pose', 'Frame', 'Posterior', 'narrowed',
+           'SmoothFit', 'fit_smooth']
 
 # %% ../../nbs/book/5_smooth/12_rounds.ipynb #df1aadcc
 WILD_ROWS, WILD = 2, 20  # the second is in spreads
@@ -48,11 +51,12 @@ class Problem:
     law: LawSmoother
     heard: Array  # the rows' weights in the scores
     terms: list[Array]  # for each term of the controls, its columns in terms of V's
+    blocks: list[tuple[slice, Priors]]  # of the smooth terms
 
 
 def _terms(design: Design) -> list[Array]:
     coordinates, spec = design.recipe.coordinates, design.recipe.schema.controls.spec
-    columns = [np.intersect1d(found, coordinates.kept[1:]) for found in spec.term_indices.values()]
+    columns = [np.intersect1d(found, coordinates.kept[1 : design.Z.shape[1]]) for found in spec.term_indices.values()]
     return [coordinates.backward[1 : design.Z.shape[1], kept] for kept in columns if kept.size]
 
 
@@ -60,7 +64,7 @@ def pose(design: Design, start: Start) -> Problem:
     rows, grid, sizes = start.rows, grid_for(start.rows.effective), np.abs(start.residuals)
     heard = rows.weights * (sizes <= max(WILD, np.partition(sizes, -WILD_ROWS - 1)[-WILD_ROWS - 1]))
     gram = rows.gram(rows.weights / len(rows.weights))[: rows.size, : rows.size]
-    return Problem(rows, grid, gram, priors_for(design, gram), law_smoother(grid), heard, _terms(design))
+    return Problem(rows, grid, gram, priors_for(design, gram), law_smoother(grid), heard, _terms(design), start.blocks)
 
 # %% ../../nbs/book/5_smooth/12_rounds.ipynb #6f810afa
 LEAST_SPREAD_SHARE = 0.25
@@ -74,6 +78,7 @@ class Frame:
     weights: Array  # omega / s
     stretch: Array  # components x columns
     smoothers: tuple[Smoother, Smoother]  # of the location, and of the rest
+    beside: list[tuple[Smoother, Smoother]]  # the same for each smooth term
 
 
 def _information(problem: Problem, beta: Array) -> Array:
@@ -94,16 +99,26 @@ def _renewed(problem: Problem, state: State, trust: float, workers: Workers) -> 
     theta[0] += parts.shift * state.spread
     state = State(theta, state.law - parts.shift, m)
     gram = rows.gram(rows.weights / s**2 * _information(problem, assemble(state, parts.phi[2:], parts.anchor)))
-    amplitudes = AMPLITUDES[LEAST_AMPLITUDE:] / np.mean(s**-2.0) ** 0.5
+    typical = 1 / np.mean(s**-2.0) ** 0.5
+    amplitudes = AMPLITUDES[LEAST_AMPLITUDE:] * typical
     centred = theta[0, :m] - problem.gram.sum(axis=0) @ theta[0, :m]
     size = np.sqrt(centred @ problem.gram @ centred + np.mean(s**2)) * parts.precision[0]
     both = [
         (roots, gram, amplitudes[amplitudes < MOST_AMPLITUDE * size]),
         (linked(roots, middle, problem.gram), gram * np.outer(state.stretch, state.stretch), np.exp(SMALL)),
     ]
-    location, rest = workers.local(lambda given: smoother_for(given[0], given[1], given[2], problem.terms), both)
+    location, rest = workers.local(
+        lambda given: smoother_for(given[0], given[1], given[2], problem.terms, rows.spare), both
+    )
+    beside = [
+        (
+            smoother_on(columns, own.roots, location.gram, location.free, amplitudes),
+            smoother_on(columns, own.roots * typical, rest.gram, rest.free, np.exp(SMALL)),
+        )
+        for columns, own in problem.blocks
+    ]
     stretch = np.vstack([np.ones(len(gram)), np.tile(state.stretch, (len(theta) - 1, 1))])
-    return Frame(parts, problem.heard / s, stretch, (location, rest)), state
+    return Frame(parts, problem.heard / s, stretch, (location, rest), beside), state
 
 # %% ../../nbs/book/5_smooth/12_rounds.ipynb #0a45d2af
 HALF_TRUST = 0.6  # the root mean square of the log of a row's slope over the law's
@@ -116,20 +131,42 @@ def _trust(problem: Problem, state: State, beta: Array) -> float:
     logs = np.log(ratios.clip(1e-300)).clip(-3, 3)
     return float(1 / (1 + problem.grid.mass @ logs**2 @ problem.gram.sum(axis=0) / HALF_TRUST**2))
 
-# %% ../../nbs/book/5_smooth/12_rounds.ipynb #5ece8956
+# %% ../../nbs/book/5_smooth/12_rounds.ipynb #4999daee
+TERM_LEAN = -0.5  # the power of the amplitude
+SWEEPS = (20, 2)  # at most, for the location and for the rest
+
+
+def _weights(side: int, evidence: Array, odds: Array, belief: Belief, *, term: bool) -> Array:
+    if side == 0:
+        return location_weights(evidence, odds, belief)
+    return spread_and_shape_weights(evidence, odds, replace(belief, lean=belief.lean + TERM_LEAN * term))
+
+
 @dataclass(frozen=True)
 class Posterior:
     readings: tuple[Readings, Readings]
     noise: Array  # for each component's curve
     free_noise: Array  # components x free directions, over that of the curve
+    odds: Array
+    term: bool = False  # whether it is a smooth term's
+    beside: tuple[Posterior, ...] = ()  # those of the smooth terms
 
     @property
     def on_free(self) -> Array:
         return np.vstack([found.on_free for found in self.readings])
 
-    def weights(self, problem: Problem, belief: Belief) -> tuple[Array, Array]:
-        (first, rest), odds = self.readings, problem.priors.odds
-        return location_weights(first.evidence, odds, belief), spread_and_shape_weights(rest.evidence, odds, belief)
+    def weights(self, belief: Belief) -> list[Array]:
+        return [
+            _weights(side, found.evidence, self.odds, belief, term=self.term)
+            for side, found in enumerate(self.readings)
+        ]
+
+    def mean(self) -> tuple[Array, Array]:
+        """Each component's function in units of its noise, less its free part; and its freedom."""
+        pairs = list(zip(self.readings, self.weights(SCEPTICAL)))
+        return np.vstack([found.curve(own) for found, own in pairs]), np.concatenate(
+            [found.freedom(own) for found, own in pairs]
+        )
 
     def factors(self, problem: Problem, belief: Belief) -> tuple[Array, Array]:
         """The mean and variance of what multiplies each free direction's reading."""
@@ -138,27 +175,34 @@ class Posterior:
         mean[1:, 1:], variance[1:, 1:] = control_factors(u[1:, 1:], sizes, problem.grid.rows, belief)
         return mean, variance
 
-
+# %% ../../nbs/book/5_smooth/12_rounds.ipynb #d5f6452e
 def _posterior(problem: Problem, frame: Frame, state: State, sums: Array, freedom: float) -> Posterior:
-    sums, scaled, readings, ratios = sums * frame.stretch.T, state.theta * frame.parts.precision[:, None], [], []
-    for smoother, own in zip(frame.smoothers, (slice(1), slice(1, None))):
-        ratios.append(noise_ratios(problem.rows, smoother, sums[..., own], freedom))
-        b = scaled[own] @ smoother.gram + sums[..., own].sum(axis=0).T
-        readings.append(read(smoother, b / np.sqrt(ratios[-1][0])[:, None]))
-    noise, free = map(np.concatenate, zip(*ratios))
-    return Posterior((readings[0], readings[1]), noise, free / noise[:, None])
+    sums, scaled, sides = sums * frame.stretch.T, state.theta * frame.parts.precision[:, None], []
+    odds = [problem.priors.odds, *(own.odds for _, own in problem.blocks)]
+
+    def weigh(side: int, j: int, evidence: Array) -> Array:
+        return _weights(side, evidence, odds[j], SCEPTICAL, term=j > 0)
+
+    for side, (smoothers, own) in enumerate(zip(zip(frame.smoothers, *frame.beside), (slice(1), slice(1, None)))):
+        noises, free = zip(*(noise_ratios(problem.rows, smoother, sums[..., own], freedom) for smoother in smoothers))
+        b = scaled[own] @ smoothers[0].gram + sums[..., own].sum(axis=0).T
+        sides.append(zip(backfit(smoothers, b, scaled[own], noises, partial(weigh, side), SWEEPS[side]), noises, free))
+    each = []
+    for j, (first, rest) in enumerate(zip(*sides)):
+        noise, free = np.r_[first[1], rest[1]], np.r_[first[2], rest[2]]
+        each.append(Posterior((first[0], rest[0]), noise, free / noise[:, None], odds[j], term=j > 0))
+    return replace(each[0], beside=tuple(each[1:]))
 
 # %% ../../nbs/book/5_smooth/12_rounds.ipynb #3a99577e
 def _target(problem: Problem, frame: Frame, posterior: Posterior) -> tuple[Array, Array]:
-    """The posterior mean of theta, and each component's freedom."""
-    pairs = list(zip(posterior.readings, posterior.weights(problem, SCEPTICAL)))
+    """The posterior mean of theta, and the freedom (blocks x components)."""
     factors = posterior.factors(problem, SCEPTICAL)[0]
     factors[2:, 0] = 0
-    free, (location, rest) = factors * posterior.on_free, frame.smoothers
-    theta = np.vstack([found.curve(weights) for found, weights in pairs])
-    theta += np.vstack([free[:1] @ location.free.T, free[1:] @ rest.free.T])
-    freedom = np.concatenate([found.freedom(weights) for found, weights in pairs]) + factors[:, 0]
-    theta *= (np.sqrt(posterior.noise) / frame.parts.precision)[:, None]
+    free, (location, rest), blocks = factors * posterior.on_free, frame.smoothers, [posterior, *posterior.beside]
+    curves, freedom = map(np.array, zip(*(block.mean() for block in blocks)))
+    curves[0] += np.vstack([free[:1] @ location.free.T, free[1:] @ rest.free.T])
+    freedom[0] += factors[:, 0]
+    theta = (curves * (np.sqrt([block.noise for block in blocks]) / frame.parts.precision)[..., None]).sum(axis=0)
     theta[1, : problem.rows.size] = bounded(theta[1, : problem.rows.size], problem.grid.rows)
     return theta, freedom
 
@@ -174,7 +218,7 @@ PRIORS_BY_SIZE, LEAST_PRIORS = 1000, 12  # the priors kept, times the spline's s
 
 
 def narrowed(problem: Problem, posterior: Posterior, count: int) -> Problem:
-    weights = [found.sum(axis=2) for belief in (SCEPTICAL, GENEROUS) for found in posterior.weights(problem, belief)]
+    weights = [found.sum(axis=2) for belief in (SCEPTICAL, GENEROUS) for found in posterior.weights(belief)]
     best = np.hstack(weights).max(axis=1)
     best[0] = np.inf  # the noise is measured along the first
     kept = np.sort(np.argsort(-best)[:count])
@@ -196,6 +240,7 @@ class SmoothFit:
     beta: Array  # levels of the grid x columns
     freedom: Array  # of each component's curve
     unsettled: float  # the largest mean squared move that the last round still asked for
+    of_terms: Array  # the location's freedom in each smooth term
 
 
 def _first_state(problem: Problem, start: Start, workers: Workers) -> State:
@@ -208,11 +253,11 @@ def _first_state(problem: Problem, start: Start, workers: Workers) -> State:
     return State(theta, improved_law(problem.law, wide, shares, LAW_STEPS), rows.size)
 
 # %% ../../nbs/book/5_smooth/12_rounds.ipynb #bda8a244
-def fit_smooth(design: Design, workers: Workers) -> SmoothFit:
-    start = design.head_start or find_start(design)
+def fit_smooth(design: Design, workers: Workers, start: Start | None = None) -> SmoothFit:
+    start = start or find_start(design)
     problem, rows, used, posterior = pose(design, start), start.rows, start.freedom + 1, None
     state = _first_state(problem, start, workers)
-    trust, kept = 1.0, max(PRIORS_BY_SIZE // rows.size, LEAST_PRIORS)
+    trust, kept, plain = 1.0, max(PRIORS_BY_SIZE // rows.size, LEAST_PRIORS), rows.V.shape[1] - rows.spare
     steps = np.full(len(state.theta) + 1, STEP)  # the last is the law's
     for turn in range(MOST_ROUNDS):
         if turn in RENEWALS:
@@ -230,12 +275,13 @@ def fit_smooth(design: Design, workers: Workers) -> SmoothFit:
         move = change * frame.stretch * (parts.precision / np.sqrt(posterior.noise))[:, None]
         onward = ((move - TURNED * last) @ gram * last).sum(axis=1)
         steps[np.r_[onward, parts.anchor / parts.slope * (of_law - TURNED * last_law) @ last_law] < 0] *= SHORTER
-        unsettled = float(np.max((move @ gram * move).sum(axis=1) / (freedom + 1 + rows.V.shape[1])))
-        used, last, last_law = freedom[0], move, of_law
+        unsettled = float(np.max((move @ gram * move).sum(axis=1) / (freedom.sum(axis=0) + 1 + plain)))
+        used, last, last_law = freedom[:, 0].sum(), move, of_law
         change[1, : rows.size] = change[1, : rows.size].clip(-1, 1)
         state = State(state.theta + steps[:-1, None] * change, state.law + steps[-1] * of_law, rows.size)
         if turn + 1 >= LEAST_ROUNDS and unsettled < SETTLED:
             break
     assert posterior is not None
-    state = replace(state, law=state.law * (1 + (used + rows.V.shape[1]) / (2 * len(rows.weights))))
-    return SmoothFit(problem, frame, posterior, state, assemble(state, parts.phi[2:], parts.anchor), freedom, unsettled)
+    state = replace(state, law=state.law * (1 + (used + plain) / (2 * len(rows.weights))))
+    beta = assemble(state, parts.phi[2:], parts.anchor)
+    return SmoothFit(problem, frame, posterior, state, beta, freedom[0], unsettled, freedom[1:, 0])

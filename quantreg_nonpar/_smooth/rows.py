@@ -5,21 +5,25 @@
 # %% ../../nbs/book/5_smooth/02_rows.ipynb #d78a524c
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._data.sample import Sample
+from .._inference.sheets import between
 from .._series.bases import OpenSplines
 from .._series.design import Design
+from .model import grid_for
 from .._support.checks import Array, weighted_quantile
 from .._support.compilation import inner, kernel
 from .._support.parallel import Workers, blocks
 
 # %% auto #0
-__all__ = ['LEAST_PILE', 'MOST_GROUPS', 'BLOCK_ROWS', 'PART_ROWS', 'Outcome', 'read_outcome', 'Rows', 'read_rows', 'tally']
+__all__ = ['LEAST_PILE', 'MOST_GROUPS', 'BLOCK_ROWS', 'PART_ROWS', 'Outcome', 'read_outcome', 'Known', 'Rows', 'read_rows',
+           'tally']
 
 # %% ../../nbs/book/5_smooth/02_rows.ipynb #2ae925be
 LEAST_PILE = 4  # rows
@@ -137,11 +141,22 @@ def _band(starts: Any, local: Array, weights: Array, gram: Array) -> None:
                 gram[j + a, j + b] += total
                 gram[j + b, j + a] = gram[j + a, j + b]
 
-# %% ../../nbs/book/5_smooth/02_rows.ipynb #21b72f99
+# %% ../../nbs/book/5_smooth/02_rows.ipynb #7f36f5e1
 MOST_GROUPS = 1000
 BLOCK_ROWS, PART_ROWS = 2048, 32_768  # for the cache, and for a thread; they move answers only by rounding
 
 
+class Known(NamedTuple):
+    """Controls whose coefficients are given, and not to be fitted."""
+
+    V: Array
+    zeta: Array
+    gamma: Array  # levels x controls
+
+    def at(self, zeta: Array) -> Array:
+        return between(self.zeta, zeta) @ self.gamma
+
+# %% ../../nbs/book/5_smooth/02_rows.ipynb #21b72f99
 @dataclass(frozen=True)
 class Rows:
     outcome: Outcome
@@ -152,6 +167,8 @@ class Rows:
     group: NDArray[np.intp] | None  # None for a simple random sample
     clusters: float  # their effective number, or infinite
     effective: float  # the number of equal rows that these are worth
+    spare: int = 0  # the last columns of V, which belong to smooth terms
+    known: Known | None = None  # on the fit's grid and in its unit; V then has no columns
 
     @property
     def clustered(self) -> bool:
@@ -177,7 +194,10 @@ class Rows:
         return gram
 
     def places(self, beta: Array, y: Array, rows: slice = slice(None)) -> Array:
-        return _places(*self.parts(rows), np.ascontiguousarray(beta), y[rows])
+        first, local, V = self.parts(rows)
+        if self.known:
+            V, beta = self.known.V[rows], np.hstack([beta, self.known.gamma])
+        return _places(first, local, V, np.ascontiguousarray(beta), y[rows])
 
     def sums(self, scores: Array, *, grouped: bool) -> Array:
         """The sums of x times some scores: groups x columns x scores."""
@@ -188,15 +208,24 @@ class Rows:
         return sums
 
 # %% ../../nbs/book/5_smooth/02_rows.ipynb #592ff7c6
-def read_rows(design: Design) -> Rows:
+def read_rows(design: Design, more: Sequence[Array] = (), known: Known | None = None) -> Rows:
+    """`more` are the columns of smooth terms."""
     sample, n = design.sample, len(design.Z)
     unweighted = np.ptp(sample.weights) == 0
     ids = np.arange(n) if sample.cluster is None and not unweighted else sample.cluster
     series = cast(OpenSplines, design.recipe.series)  # given breaks may stop a hair short of the data
-    B, V = series.local(sample.w.clip(*series.knots[[0, -1]])), np.ascontiguousarray(design.Z[:, 1:])
-    group, facts = None if ids is None else ids % MOST_GROUPS, sample.facts
+    B, V = (
+        series.local(sample.w.clip(*series.knots[[0, -1]])),
+        np.ascontiguousarray(np.hstack([design.Z[:, 1:], *more])),
+    )
+    group, facts = None if ids is None else np.unique(ids % MOST_GROUPS, return_inverse=True)[1], sample.facts
     first, outcome = B.indices[B.indptr[:-1]].astype(np.intp), read_outcome(sample)
-    return Rows(outcome, B, first, V, sample.weights, group, facts.effective_clusters, facts.effective_rows)
+    if known:
+        known = Known(known.V, zeta := grid_for(facts.effective_rows).zeta, known.at(zeta) / outcome.unit)
+    spare = V.shape[1] - (design.Z.shape[1] - 1)
+    return Rows(
+        outcome, B, first, V, sample.weights, group, facts.effective_clusters, facts.effective_rows, spare, known
+    )
 
 
 def tally(

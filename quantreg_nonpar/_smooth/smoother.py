@@ -13,7 +13,7 @@ import numpy as np
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['AMPLITUDES', 'Smoother', 'smoother_for', 'Readings', 'read', 'normalised', 'smoothed']
+__all__ = ['AMPLITUDES', 'Smoother', 'smoother_on', 'smoother_for', 'Readings', 'read', 'normalised', 'smoothed']
 
 # %% ../../nbs/book/5_smooth/05_smoother.ipynb #2b84a961
 @dataclass(frozen=True)
@@ -24,28 +24,33 @@ class Smoother:
     strengths: Array  # priors x directions: lambda
     variances: Array  # priors x directions x amplitudes
     charges: Array  # priors x amplitudes
+    columns: slice  # those that the priors cover
 
 
-def _free_directions(gram: Array, size: int, terms: Sequence[Array]) -> Array:
-    columns = np.eye(len(gram))[:, size - 1 :]
+def _free_directions(gram: Array, size: int, terms: Sequence[Array], stop: int) -> Array:
+    columns = np.eye(len(gram))[:, size - 1 : stop]
     columns[:size, 0] = 1
     free = np.linalg.solve(np.linalg.cholesky(columns.T @ gram @ columns), columns.T).T
     if terms:
-        onto = free[:, 1:].T @ gram[:, size:]
+        onto = free[:, 1:].T @ gram[:, size:stop]
         left, _, right = np.linalg.svd(np.hstack([np.linalg.qr(onto @ term)[0] for term in terms]))
         free[:, 1:] = free[:, 1:] @ left @ right
     return free
 
 
-def smoother_for(roots: Array, gram: Array, amplitudes: Array, terms: Sequence[Array] = ()) -> Smoother:
-    """`roots` cover the first columns of `gram`. Each of `terms` spans some of the rest."""
-    m, free = roots.shape[1], _free_directions(gram, roots.shape[1], terms)
-    tied = gram[:m] @ free
-    strengths, turns = np.linalg.eigh(roots.swapaxes(1, 2) @ (gram[:m, :m] - tied @ tied.T) @ roots)
-    directions = (np.eye(len(gram), m) - free @ tied.T) @ (roots @ turns)
+def smoother_on(columns: slice, roots: Array, gram: Array, free: Array, amplitudes: Array) -> Smoother:
+    tied = gram[columns] @ free
+    strengths, turns = np.linalg.eigh(roots.swapaxes(1, 2) @ (gram[columns, columns] - tied @ tied.T) @ roots)
+    directions = (np.eye(len(gram))[:, columns] - free @ tied.T) @ (roots @ turns)
     strengths = strengths.clip(0)
     signal = 1 + strengths[..., None] * amplitudes**2
-    return Smoother(gram, free, directions, strengths, amplitudes**2 / signal, np.log(signal).sum(axis=1))
+    return Smoother(gram, free, directions, strengths, amplitudes**2 / signal, np.log(signal).sum(axis=1), columns)
+
+
+def smoother_for(roots: Array, gram: Array, amplitudes: Array, terms: Sequence[Array] = (), spare: int = 0) -> Smoother:
+    """`roots` cover the first columns of `gram`. The rest are free, but for the last `spare`; `terms` span them."""
+    free = _free_directions(gram, roots.shape[1], terms, len(gram) - spare)
+    return smoother_on(slice(0, roots.shape[1]), roots, gram, free, amplitudes)
 
 # %% ../../nbs/book/5_smooth/05_smoother.ipynb #61064e02
 @dataclass(frozen=True)

@@ -5,22 +5,25 @@
 # %% ../../nbs/book/5_smooth/09_start.ipynb #fe4aceb6
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._series.design import Design
+from .backfitting import Block, backfit
 from .noise import noise_ratios
-from .priors import priors_for
-from .rows import Rows, read_rows
-from .smoother import AMPLITUDES, Smoother, smoothed, smoother_for
+from .priors import Priors, priors_for
+from .rows import Known, Rows, read_rows
+from .smoother import AMPLITUDES, Smoother, normalised, smoother_for, smoother_on
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['HUBER_CAPS', 'SIZE_CAP', 'MEAN_SIZE', 'MEDIAN_SIZE', 'SIZE_NOISE', 'BEYOND_LIMIT', 'LEAST_SPREAD', 'BLUR',
-           'SPREAD_RANGE', 'LEAST_AMPLITUDE', 'SPREAD_AMPLITUDES', 'Start', 'bounded', 'find_start']
+__all__ = ['START_SWEEPS', 'HUBER_CAPS', 'SIZE_CAP', 'MEAN_SIZE', 'MEDIAN_SIZE', 'SIZE_NOISE', 'BEYOND_LIMIT', 'LEAST_SPREAD',
+           'BLUR', 'SPREAD_RANGE', 'LEAST_AMPLITUDE', 'SPREAD_AMPLITUDES', 'Start', 'bounded', 'find_start']
 
 # %% ../../nbs/book/5_smooth/09_start.ipynb #5f2fcf70
+START_SWEEPS = 3
 HUBER_CAPS, SIZE_CAP = (4, 1.5, 1.5, 1.5), 3.5  # in spreads; one round for each of the first
 MEAN_SIZE, MEDIAN_SIZE, SIZE_NOISE = 0.8, 0.67, 0.6  # of a standard normal; the last is the variance of size / mean
 BEYOND_LIMIT, LEAST_SPREAD, BLUR = 0.3, 1e-5, 1e-4  # in the outcome's `unit`
@@ -36,6 +39,7 @@ class Start:
     freedom: float  # the location's, its constant aside
     residuals: Array  # in spreads
     noise: float  # the location's noise ratio
+    blocks: list[tuple[slice, Priors]]  # the columns of each smooth term, and its priors
 
 
 def bounded(logs: Array, rows: float) -> Array:
@@ -44,21 +48,32 @@ def bounded(logs: Array, rows: float) -> Array:
 
 
 def _step(
-    rows: Rows, smoother: Smoother, odds: Array, theta: Array, weights: Array, scores: Array, freedom: float,
-    excess: float = 1,
+    rows: Rows, smoothers: list[Smoother], odds: list[Array], theta: Array, weights: Array, scores: Array,
+    freedom: float, excess: float = 1,
 ) -> tuple[Array, float, float]:  # fmt: skip
-    """A better theta, its freedom, and the noise ratio. `excess` is the scores' variance over that for a normal law."""
+    """A better theta, the curve's freedom and its noise ratio. `excess` is the scores' variance over a normal law's."""
+
+    def weigh(j: int, evidence: Array) -> Array:
+        return normalised(evidence + odds[j][:, None, None])
+
     sums = rows.sums((weights * scores)[:, None], grouped=rows.clustered)[:, : len(theta)]
-    noise = float(noise_ratios(rows, smoother, sums, freedom + 1)[0][0]) * (1 if rows.clustered else excess)
-    theta, freedom = smoothed(smoother, (smoother.gram @ theta + sums.sum(axis=0)[:, 0]) / noise**0.5, odds)
-    return theta * noise**0.5, freedom, noise
+    noises = [noise_ratios(rows, each, sums, freedom + 1)[0] * (1 if rows.clustered else excess) for each in smoothers]
+    b = smoothers[0].gram @ theta + sums.sum(axis=0)[:, 0]
+    found = backfit(smoothers, b[None], theta[None], noises, weigh, START_SWEEPS)
+    chances = [weigh(j, each.evidence) for j, each in enumerate(found)]
+    curves = sum(each.curve(own)[0] * noise**0.5 for each, own, noise in zip(found, chances, noises))
+    free = smoothers[0].free
+    return curves + free @ (b @ free), float(found[0].freedom(chances[0])[0]), float(noises[0][0])
 
 # %% ../../nbs/book/5_smooth/09_start.ipynb #6d1dd2c6
-def find_start(design: Design) -> Start:
-    rows = read_rows(design)
+def find_start(design: Design, blocks: Sequence[Block] = (), known: Known | None = None) -> Start:
+    rows = read_rows(design, [block.values for block in blocks], known)
     outcome, m, n = rows.outcome, rows.size, len(rows.weights)
     beyond = BEYOND_LIMIT * (1.0 * np.isinf(outcome.high) - np.isinf(outcome.low))
     y, least = outcome.y + beyond, np.where(beyond, BEYOND_LIMIT, (outcome.high - outcome.low) / 4 + LEAST_SPREAD)
+    y = y - rows.known.V @ rows.known.at(np.zeros(1))[0] if rows.known else y
+    ends = np.cumsum([m + rows.V.shape[1] - rows.spare, *(block.values.shape[1] for block in blocks)])
+    placed = [(slice(start, stop), block.priors) for start, stop, block in zip(ends, ends[1:], blocks)]
     gram = rows.gram(rows.weights)[:m, :m]
     priors = priors_for(design, gram / n, few=True)
     of_spread = smoother_for(priors.roots, gram / SIZE_NOISE, AMPLITUDES[LEAST_AMPLITUDE:SPREAD_AMPLITUDES])
@@ -67,16 +82,18 @@ def find_start(design: Design) -> Start:
         s = rows.B @ np.exp(logs)
         weights = rows.weights / s / np.maximum(s, np.abs(r) / cap)
         amplitudes = AMPLITUDES[LEAST_AMPLITUDE:] / np.mean(s**-2.0) ** 0.5
-        smoother = smoother_for(priors.roots, rows.gram(weights), amplitudes)
-        location, freedom, noise = _step(rows, smoother, priors.odds, location, weights, r, freedom)
+        first = smoother_for(priors.roots, rows.gram(weights), amplitudes, spare=rows.spare)
+        smoothers = [first, *(smoother_on(at, own.roots, first.gram, first.free, amplitudes) for at, own in placed)]
+        odds = [priors.odds, *(own.odds for _, own in placed)]
+        location, freedom, noise = _step(rows, smoothers, odds, location, weights, r, freedom)
         sizes = np.maximum(np.abs(r := y - rows.times(location)), least)
         logs += np.log(np.median(sizes / s) / MEDIAN_SIZE)
         for _ in range(2):
             ratios = np.minimum(sizes / (rows.B @ np.exp(logs)) / MEAN_SIZE, SIZE_CAP)
             spread = max(ratios.var() / SIZE_NOISE, 1)
-            logs = _step(rows, of_spread, priors.odds, logs, rows.weights / SIZE_NOISE, ratios - 1, 1, spread)[0]
+            logs = _step(rows, [of_spread], [priors.odds], logs, rows.weights / SIZE_NOISE, ratios - 1, 1, spread)[0]
         logs = bounded(logs, rows.effective)
     if logs.min() < np.log(BLUR):
         blurred = replace(outcome, low=outcome.low - BLUR, high=outcome.high + BLUR)
         rows = replace(rows, outcome=blurred)
-    return Start(rows, location, logs, freedom, r / (rows.B @ np.exp(logs)), noise)
+    return Start(rows, location, logs, freedom, r / (rows.B @ np.exp(logs)), noise, placed)
