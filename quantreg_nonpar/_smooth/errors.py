@@ -5,8 +5,9 @@
 # %% ../../nbs/book/5_smooth/14_errors.ipynb #a061db79
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from .._support.parallel import Workers, stream
 
 # %% auto #0
 __all__ = ['NEGLIGIBLE', 'REPLACED', 'CHORD', 'MOST_RATIO', 'WIDENING', 'TAIL_WIDENING', 'DRAWS_AT_ONCE', 'Spread', 'root_of',
-           'spread_of', 'Errors', 'draw_errors']
+           'spread_of', 'Errors', 'errors_of', 'draw_errors']
 
 # %% ../../nbs/book/5_smooth/14_errors.ipynb #e187c613
 NEGLIGIBLE = 1e-3  # a weight; moves answers very little
@@ -146,18 +147,17 @@ class Errors:
         return errors * self.widening
 
 
-def draw_errors(
-    fit: SmoothFit,
-    spread: Spread,
-    taus: Array,
-    count: int,
-    seed: int,
-    workers: Workers,
-    shared: tuple[int, Any] | None = None,
-) -> Array:
-    """Draws x levels x columns, in the unit of the fit."""
+def errors_of(fit: SmoothFit, spread: Spread, taus: Array, seed: int, shared: tuple[int, Any] | None = None) -> Errors:
     levels = between(fit.problem.grid.zeta, ndtri(taus)).T
     phi, law, clusters = (fit.frame.parts.phi @ levels).T, _law_loadings(fit) @ levels, fit.problem.rows.clusters
-    errors = Errors(spread, phi, law, fit.state.spread, _widening(fit, taus), clusters, seed, shared)
+    return Errors(spread, phi, law, fit.state.spread, _widening(fit, taus), clusters, seed, shared)
+
+
+def _batch(each: Sequence[Errors], numbers: range) -> list[Array]:
+    return [errors(numbers) for errors in each]
+
+
+def draw_errors(each: Sequence[Errors], count: int, workers: Workers) -> list[Array]:
+    """For each fit: draws x levels x columns, in its own unit."""
     workers = Workers(1, workers.progress) if count <= DRAWS_AT_ONCE else workers  # starting others would take longer
-    return np.concatenate(workers.draws(errors, count, DRAWS_AT_ONCE))
+    return [np.concatenate(parts) for parts in zip(*workers.draws(partial(_batch, each), count, DRAWS_AT_ONCE))]

@@ -18,7 +18,7 @@ from .._inference.processes import Draws
 from .._series.bases import Basis, BSplineBasis, OpenSplines, Splines, opened, splines_on
 from .._series.design import Design, build_design
 from .._series.grouped_series import Grouped
-from .errors import draw_errors
+from .errors import draw_errors, errors_of
 from .finish import Curve, coefficients_for
 from .knots import rich_spline, rich_terms, term_blocks
 from .polish import polished
@@ -43,8 +43,8 @@ class LoneFit:
         return np.concatenate([values[..., :1], values[..., m:], values[..., 1:m] - values[..., :1]], axis=-1)
 
     def draws(self, process: str, count: int, seed: int, workers: Workers) -> Draws:
-        errors = draw_errors(self.curve.fit, self.curve.spread, self.taus, count, seed, workers)
-        return Draws(process, seed, self.on_z([errors]) * self.curve.unit)
+        errors = draw_errors([errors_of(self.curve.fit, self.curve.spread, self.taus, seed)], count, workers)
+        return Draws(process, seed, self.on_z(errors) * self.curve.unit)
 
 # %% ../../nbs/book/5_smooth/18_estimator.ipynb #c0e2daf2
 LEAST_ROWS = 10  # effective ones, beyond one for each control

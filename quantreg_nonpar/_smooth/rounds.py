@@ -60,11 +60,13 @@ def _terms(design: Design) -> list[Array]:
     return [coordinates.backward[1 : design.Z.shape[1], kept] for kept in columns if kept.size]
 
 
-def pose(design: Design, start: Start) -> Problem:
+def pose(design: Design, start: Start, *, few: bool = False) -> Problem:
     rows, grid, sizes = start.rows, grid_for(start.rows.effective), np.abs(start.residuals)
     heard = rows.weights * (sizes <= max(WILD, np.partition(sizes, -WILD_ROWS - 1)[-WILD_ROWS - 1]))
     gram = rows.gram(rows.weights / len(rows.weights))[: rows.size, : rows.size]
-    return Problem(rows, grid, gram, priors_for(design, gram), law_smoother(grid), heard, _terms(design), start.blocks)
+    return Problem(
+        rows, grid, gram, priors_for(design, gram, few=few), law_smoother(grid), heard, _terms(design), start.blocks
+    )
 
 # %% ../../nbs/book/5_smooth/12_rounds.ipynb #6f810afa
 LEAST_SPREAD_SHARE = 0.25
@@ -132,7 +134,7 @@ def _trust(problem: Problem, state: State, beta: Array) -> float:
     return float(1 / (1 + problem.grid.mass @ logs**2 @ problem.gram.sum(axis=0) / HALF_TRUST**2))
 
 # %% ../../nbs/book/5_smooth/12_rounds.ipynb #4999daee
-TERM_LEAN = -0.5  # the power of the amplitude
+TERM_LEAN = -1.0  # the power of the amplitude
 SWEEPS = (20, 2)  # at most, for the location and for the rest
 
 
@@ -253,9 +255,9 @@ def _first_state(problem: Problem, start: Start, workers: Workers) -> State:
     return State(theta, improved_law(problem.law, wide, shares, LAW_STEPS), rows.size)
 
 # %% ../../nbs/book/5_smooth/12_rounds.ipynb #bda8a244
-def fit_smooth(design: Design, workers: Workers, start: Start | None = None) -> SmoothFit:
+def fit_smooth(design: Design, workers: Workers, start: Start | None = None, *, few: bool = False) -> SmoothFit:
     start = start or find_start(design)
-    problem, rows, used, posterior = pose(design, start), start.rows, start.freedom + 1, None
+    problem, rows, used, posterior = pose(design, start, few=few), start.rows, start.freedom + 1, None
     state = _first_state(problem, start, workers)
     trust, kept, plain = 1.0, max(PRIORS_BY_SIZE // rows.size, LEAST_PRIORS), rows.V.shape[1] - rows.spare
     steps = np.full(len(state.theta) + 1, STEP)  # the last is the law's

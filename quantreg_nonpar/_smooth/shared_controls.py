@@ -18,7 +18,7 @@ from .._series.bases import OpenSplines
 from .._series.design import Design, constants_on
 from .._series.grouped_series import parts_of
 from .backfitting import Block, block_of, margin_priors
-from .errors import draw_errors
+from .errors import Errors, draw_errors, errors_of
 from .finish import Curve
 from .knots import rich_margin, rich_spline, term_blocks, with_spline
 from .rounds import fit_smooth
@@ -30,7 +30,7 @@ from .._support.parallel import Workers
 __all__ = ['DEPARTURE_INTERVALS', 'POOLED_ROOM', 'Shared', 'share_controls', 'group_design', 'GroupedFit']
 
 # %% ../../nbs/book/5_smooth/17_shared_controls.ipynb #99db7d8f
-DEPARTURE_INTERVALS, POOLED_ROOM = (8, 3, 16), 2  # as for a smooth term; the spline's terms, over n to the third root
+DEPARTURE_INTERVALS, POOLED_ROOM = (4, 2, 8), 1.5  # as for a smooth term; the spline's terms, over n to the third root
 
 
 def _departures(design: Design) -> Iterator[Block]:
@@ -67,7 +67,10 @@ def share_controls(design: Design, workers: Workers) -> Shared | None:
         return None
     room = int(POOLED_ROOM * len(sample.w) ** (1 / 3))
     series, start = rich_spline(design, 3, room, [*term_blocks(design), *_departures(design)])
-    pooled, rows = Curve(fit_smooth(with_spline(design, series), workers, start), sample, series.centres), start.rows
+    pooled, rows = (
+        Curve(fit_smooth(with_spline(design, series), workers, start, few=True), sample, series.centres),
+        start.rows,
+    )
     members = (sample.group == code for code in range(len(sample.facts.groups)))
     means = np.array([np.average(rows.V[own, :count], axis=0, weights=sample.weights[own]) for own in members])
     return Shared(pooled, slice(rows.size, rows.size + count), means)
@@ -108,23 +111,19 @@ class GroupedFit:
     def on_z(self, parts: list[Array], zeta: Array) -> Array:
         return self._join(parts, self.shared.known.at(zeta) if self.shared else None)
 
-    def _own_errors(self, curve: Curve, code: int | None, count: int, seed: int, workers: Workers) -> Array:
-        """Those of a group's fit, or of the pooled one."""
-        cluster, shared = self.design.sample.cluster, None
-        if cluster is not None:
-            shared = (
-                seed,
-                np.unique(cluster[slice(None) if code is None else self.design.sample.group == code] % MOST_GROUPS),
-            )
-        own_seed = seed + (1 if code is None else code + 2)
-        return curve.unit * draw_errors(curve.fit, curve.spread, self.taus, count, own_seed, workers, shared)
+    def _errors(self, curve: Curve, code: int, seed: int) -> Errors:
+        """Those of a group's fit; or of the pooled one, which comes after them."""
+        sample, shared = self.design.sample, None
+        if sample.cluster is not None:
+            own = sample.cluster[sample.group == code] if code < len(self.curves) else sample.cluster
+            shared = seed, np.unique(own % MOST_GROUPS)
+        return errors_of(curve.fit, curve.spread, self.taus, seed + 1 + code, shared)
 
     def draws(self, process: str, count: int, seed: int, workers: Workers) -> Draws:
-        parts, gamma = (
-            [self._own_errors(curve, code, count, seed, workers) for code, curve in enumerate(self.curves)],
-            None,
-        )
+        curves, gamma = self.curves + ([self.shared.pooled] if self.shared else []), None
+        each = [self._errors(curve, code, seed) for code, curve in enumerate(curves)]
+        parts = [curve.unit * part for curve, part in zip(curves, draw_errors(each, count, workers))]
         if self.shared:
-            gamma = self._own_errors(self.shared.pooled, None, count, seed, workers)[..., self.shared.columns]
+            gamma = parts.pop()[..., self.shared.columns]
             parts = [part - gamma @ _smooths_of_controls(curve).T for part, curve in zip(parts, self.curves)]
         return Draws(process, seed, self._join(parts, gamma))
