@@ -46,6 +46,7 @@ bench: $(VENV)/has-dev $(VENV)/has-bench  ## Measure speed beside the peers; nee
 
 accuracy: $(VENV)/has-dev $(VENV)/has-bench  ## Score the curves beside the peers, and time the smooth fit
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/term_accuracy.py
 	$(BIN)/python benchmarks/smooth_speed.py
 	$(BIN)/nbdev-test nbs/manual/accuracy.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/accuracy.ipynb
@@ -53,6 +54,7 @@ accuracy: $(VENV)/has-dev $(VENV)/has-bench  ## Score the curves beside the peer
 coverage: $(VENV)/has-dev  ## Run the coverage study
 	$(BIN)/python benchmarks/coverage_study.py
 	$(BIN)/python benchmarks/smooth_coverage.py
+	$(BIN)/python benchmarks/group_coverage.py
 	$(BIN)/nbdev-test nbs/manual/coverage.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/coverage.ipynb
 

@@ -24,7 +24,7 @@ import quantreg_nonpar as qn
 from quantreg_nonpar._reporting.term_plots import effect_curves
 
 ESTIMATORS = {"series": False, "smooth": True}
-SAMPLES = {500: 400, 2_000: 300, 10_000: 100}
+SAMPLES = {500: 300, 2_000: 200, 10_000: 60}
 TERM_SAMPLES = {500: 100, 2_000: 100}
 CLUSTER_SIZE = 10
 
@@ -55,6 +55,10 @@ def wider(population: Population, factor: float, **changes: Any) -> Population:
     return replace(population, spread=lambda w: factor * population.spread(w), **changes)
 
 
+def raised(population: Population, slope: float) -> Population:
+    return replace(population, curve=lambda w: population.curve(w) + slope * w)
+
+
 tuning, reported = truths.TUNING, truths.REPORTED
 TUNING = {
     "unequal": Pair(tuning["wave"], wider(tuning["exponential"], 3), 0.15),
@@ -68,6 +72,7 @@ REPORTED = {
     "no difference": Pair(reported["heavy"], replace(reported["heavy"], covariate="central"), 0.25),
     "no difference, clusters": Pair(reported["clustered"], reported["clustered"], 0.3, "spanning"),
 }
+FAINT = {"faint difference": Pair(reported["normal"], raised(reported["normal"], 0.3), 0.4)}  # for the test's power
 
 
 def holds(result: qn.NpqrResult, true: Array) -> bool:
@@ -130,7 +135,10 @@ def main(*, tune: bool) -> None:
             study(pool, one_sample, TUNING, {600: 100})
             study(pool, one_term_sample, {name: name for name in two_covariates.TUNING}, {1000: 40})
             return
-        study(pool, one_sample, REPORTED, SAMPLES).to_csv(RESULTS / "group_coverage.csv", index=False)
+        faint = study(pool, one_sample, FAINT, {n: count // 3 for n, count in SAMPLES.items()})
+        pd.concat([study(pool, one_sample, REPORTED, SAMPLES), faint]).to_csv(
+            RESULTS / "group_coverage.csv", index=False
+        )
         terms = study(pool, one_term_sample, {name: name for name in two_covariates.REPORTED}, TERM_SAMPLES)
         terms.to_csv(RESULTS / "term_coverage.csv", index=False)
 

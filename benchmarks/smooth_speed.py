@@ -1,6 +1,6 @@
-"""What the smooth fit costs, against the same call with smooth=False, and at a million rows.
+"""What the smooth fit costs, against the same call with smooth=False, and at a million rows; and what `by` costs.
 
-`make accuracy` runs it. It writes results/smooth_speed.csv.
+`make accuracy` runs it. It writes results/smooth_speed.csv and results/group_speed.csv.
 """
 
 import resource
@@ -39,11 +39,23 @@ def measure(name: str, n: int) -> dict[str, Any]:
     return row | ({"series": seconds(partial(call, smooth=False))} if n < LARGEST else {})
 
 
+def with_groups(name: str, n: int, *, smooth: bool) -> dict[str, Any]:
+    data = qn.datasets.simulate_growth(n, rng=0)
+    call = partial(getattr(qn, name), FORMULA, data, var="age", smooth=smooth, uniform=True, rng=0, progress=False)
+    times = {"one curve": seconds(call), "two groups": seconds(partial(call, by="sex"))}
+    return {"call": name, "estimator": "smooth" if smooth else "series", "n": n, **times}
+
+
 def main() -> None:
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         rows = [pool.submit(measure, name, n).result() for name in ("curves", "npqr") for n in (*SIZES, LARGEST)]
     print(table := pd.DataFrame(rows).round(3))
     table.to_csv(RESULTS / "smooth_speed.csv", index=False)
+    rows = [
+        with_groups(name, n, smooth=smooth) for name in ("curves", "npqr") for smooth in (True, False) for n in SIZES
+    ]
+    print(table := pd.DataFrame(rows).round(3))
+    table.to_csv(RESULTS / "group_speed.csv", index=False)
 
 
 if __name__ == "__main__":

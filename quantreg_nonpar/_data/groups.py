@@ -22,8 +22,8 @@ from .._support.checks import Array, listing
 from .._support.parallel import spaced
 
 # %% auto #0
-__all__ = ['MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'grouped_formula', 'group_sample', 'in_group', 'common_span', 'within',
-           'with_groups']
+__all__ = ['MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'PILE_OVER_NEIGHBOURS', 'NEIGHBOURS', 'grouped_formula', 'group_sample',
+           'in_group', 'common_span', 'within', 'with_groups']
 
 # %% ../../nbs/book/1_data/15_groups.ipynb #0d6427c3
 MAX_GROUPS = 20
@@ -83,7 +83,7 @@ def _one_grid(sample: Sample, groups: Sequence[Facts]) -> Array:
             grid = np.union1d(grid, facts.grid[spaced(len(facts.grid), FEWEST_POINTS)])
     return grid
 
-# %% ../../nbs/book/1_data/15_groups.ipynb #4794de48
+# %% ../../nbs/book/1_data/15_groups.ipynb #c447b5ee
 def _read_groups(sample: Sample, data: pd.DataFrame, by: str) -> Groups:
     column = sample.schema.columns[by]
     if column.categories is not None:
@@ -93,6 +93,20 @@ def _read_groups(sample: Sample, data: pd.DataFrame, by: str) -> Groups:
     return Groups(by, tuple(values), tuple(labels[value] for value in values))
 
 
+PILE_OVER_NEIGHBOURS, NEIGHBOURS = 3, 3  # move a smooth fit's floor and cap
+
+
+def _own_facts(sample: Sample, code: int) -> Facts:
+    own = group_sample(sample, code)
+    if not sample.schema.control_names:
+        return own.facts
+    counts, ends = np.unique(own.y, return_counts=True)[1], []
+    for (value, count), (outermost, _), inward in zip(own.facts.y_ends, sample.facts.y_ends, (counts, counts[::-1])):
+        rounded = value != outermost and count <= PILE_OVER_NEIGHBOURS * inward[1 : 1 + NEIGHBOURS].max(initial=0)
+        ends.append((value, 1 if rounded else count))
+    return replace(own.facts, y_ends=tuple(ends))
+
+# %% ../../nbs/book/1_data/15_groups.ipynb #4794de48
 def with_groups(sample: Sample, data: pd.DataFrame, by: str) -> Sample:
     """A sample of a grouped formula, with its rows' codes and each group's facts."""
     groups, key = _read_groups(sample, data, by), sample.schema.key
@@ -107,7 +121,7 @@ def with_groups(sample: Sample, data: pd.DataFrame, by: str) -> Sample:
                     f"{key.name!r} takes one value only, in {len(w):,} row{'s' * (len(w) > 1)}, and a curve needs two. "
                     "Merge the group with another, or leave it out."
                 )
-            each.append(group_sample(sample, code).facts)
+            each.append(_own_facts(sample, code))
             if each[-1].clusters == 1:
                 raise ValueError("all rows lie in one cluster, so their error cannot be told. Use finer clusters.")
     typical = {name: value for name, value in sample.facts.typical.items() if name != by}

@@ -46,4 +46,5 @@ def average_error(
         draws = np.array([e @ shares * (mass.sum() / (e @ mass)) for e in redrawn])
     else:
         draws = stream(seed, *AVERAGE_STREAM).standard_normal((count, len(covariance))) @ matrix_root(covariance)
+        draws *= each[0].sign
     return draws.reshape(count, len(each), -1).swapaxes(1, 2), np.diag(covariance).reshape(len(each), -1)

@@ -24,7 +24,8 @@ from .._support.checks import Array
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['ORDERS', 'SURFACE_ORDERS', 'ROWS_PER_COLUMN', 'LEAST_EIGENVALUE', 'PATIENCE', 'FIRST_RUNGS', 'choose_terms']
+__all__ = ['ORDERS', 'SURFACE_ORDERS', 'ROWS_PER_COLUMN', 'LEAST_EIGENVALUE', 'PATIENCE', 'FIRST_RUNGS', 'SPARE_RUNGS',
+           'SPARE_SURFACE_RUNGS', 'choose_terms']
 
 # %% ../../nbs/book/4_inference/11_term_size.ipynb #3a98adf0
 ORDERS, SURFACE_ORDERS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 21, 26, 32), (1, 2, 3, 4, 5, 6, 7, 8, 10)
@@ -63,6 +64,7 @@ def _ladder(wanted: Wanted) -> Iterator[SmoothTerm]:
 
 # %% ../../nbs/book/4_inference/11_term_size.ipynb #b8a7e911
 PATIENCE, FIRST_RUNGS = 3, 3
+SPARE_RUNGS, SPARE_SURFACE_RUNGS = 2, 1  # no more than the patience
 
 
 def _climb(trials: Trials, wanted: Wanted, given: Input, others: Array) -> SmoothTerm | None:
@@ -72,7 +74,8 @@ def _climb(trials: Trials, wanted: Wanted, given: Input, others: Array) -> Smoot
         losses.append(trial_loss(trials, np.hstack([others, term.rows(trials.sample.w, given)])))
         if len(rungs) - np.argmin(losses) == PATIENCE:
             break
-    return rungs[min(int(np.argmin(losses)), len(rungs) - 1)] if rungs else None
+    spare = SPARE_RUNGS if wanted.w is None else SPARE_SURFACE_RUNGS
+    return rungs[: int(np.argmin(losses)) + spare][-1] if rungs else None
 
 
 def _modest_series(sample: Sample) -> Grouped | Series:

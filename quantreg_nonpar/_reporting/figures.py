@@ -53,7 +53,10 @@ def _levels(answer: Answer, taus: Any, most: int) -> Any:
     fitted = answer.arguments.taus
     if taus is not None:
         return np.unique(locate_taus(taus, fitted))
-    return spaced(len(fitted), most) if most > 1 else np.array([np.abs(fitted - 0.5).argmin()])
+    if most == 1:
+        return np.array([np.abs(fitted - 0.5).argmin()])
+    skipped = int(answer.arguments.by is not None and most == 3 and len(fitted) > 5)  # the widest bands, at each end
+    return skipped + spaced(len(fitted) - 2 * skipped, most)
 
 
 def _most_levels(answer: Answer, kind: str, overlaid: int) -> int:

@@ -52,13 +52,16 @@ def _panels(answer: Answer, axes: list[Any]) -> Iterator[tuple[Any, list[int]]]:
 
 
 def _finish(answer: Answer, axes: list[Any]) -> None:
-    """Panels get the same ranges, and one legend. A difference always shows zero."""
+    """Panels get the same ranges, and one legend beside them. A difference always shows zero."""
     share_limits(axes, "x", "y")
     for ax in axes:
         if answer.arguments.nderivs or answer.arguments.pair:
             zero_line(ax, always=bool(answer.arguments.pair))
-        if ax is not axes[0]:
+    if len(axes) > 1:
+        handles = axes[-1].get_legend().legend_handles
+        for ax in axes:
             ax.get_legend().remove()
+        axes[-1].legend(handles=handles, frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
 # %% ../../nbs/book/7_reporting/5_plots.ipynb #47db1186
 def _band(answer: Answer, axes: list[Any], levels: Any) -> None:

@@ -30,15 +30,15 @@ from quantreg_nonpar._reporting.strokes import (
     zero_line,
 )
 from .tables import band_name, quantity
-from .._series.comparisons import stacked
+from .._series.comparisons import rows_by_group, stacked
 from .._series.design import design_rows, identified
 from .._series.functionals import Functional, chosen_in
 from .._support.checks import Array, listing, suggest, weighted_quantile
 from .._support.parallel import one_blas_thread, spaced
 
 # %% auto #0
-__all__ = ['SHARES', 'MOST_TICKS', 'MAP_STEPS', 'NEAR', 'NEAR_IF_FEW', 'term_column', 'effect_curves', 'draw_effect',
-           'map_values', 'draw_maps']
+__all__ = ['SHARES', 'FEW_VALUES', 'MOST_TICKS', 'MAP_STEPS', 'NEAR', 'NEAR_IF_FEW', 'term_column', 'effect_curves',
+           'draw_effect', 'map_values', 'draw_maps']
 
 # %% ../../nbs/book/7_reporting/6_term_plots.ipynb #5f1682b0
 def term_column(answer: Answer, term: Any) -> str:
@@ -87,7 +87,7 @@ def _described(answer: Answer, held: dict[str, Any]) -> list[str]:
 
 # %% ../../nbs/book/7_reporting/6_term_plots.ipynb #db49dc9a
 SHARES = (np.arange(100) + 0.5) / 100
-MOST_TICKS = 1000
+FEW_VALUES, MOST_TICKS = 25, 1000
 
 
 def _ends(x: Array, weights: Array) -> tuple[float, float]:
@@ -98,7 +98,7 @@ def _ends(x: Array, weights: Array) -> tuple[float, float]:
 def _effect(answer: Answer, name: str, held: dict[str, Any], code: int | None, own: bool) -> Functional:
     x, _, weights = _data(answer, name, code if own else None)
     marks = weighted_quantile(x, SHARES, weights)
-    grid = np.linspace(*_ends(x, weights), FINE_STEPS)
+    grid = values if len(values := np.unique(x)) <= FEW_VALUES else np.linspace(*_ends(x, weights), FINE_STEPS)
     curve, mean = (_loadings(answer, {name: values}, held, code) for values in (grid, marks))
     on_x = curve.on_x - mean.on_x.mean(axis=0)
     on_x[:, 0] = 0
@@ -119,8 +119,8 @@ def effect_curves(answer: Answer, name: str) -> tuple[list[Curves], dict[str, An
         functional = _effect(answer, name, held, code, False)
     bands = answer.surface and find_bands(surface_for(answer, functional), given.alpha, given.uniform)
     x, estimate = np.asarray(functional.points), answer.model.estimate(functional)
-    parts = np.arange(len(x)).reshape(-1, FINE_STEPS)
-    found = [Curves(x[rows], estimate[rows], bands.ci[rows] if bands else None, rows) for rows in parts]
+    parts = rows_by_group(functional)
+    found = [Curves(x[rows], estimate[rows], bands.ci[rows] if bands else None, rows - rows[0]) for rows in parts]
     return found, {other: value for other, value in held.items() if other in beside}
 
 # %% ../../nbs/book/7_reporting/6_term_plots.ipynb #048e125a
@@ -140,7 +140,7 @@ def draw_effect(answer: Answer, name: str, ax: Any, levels: Any) -> None:
 
 # %% ../../nbs/book/7_reporting/6_term_plots.ipynb #1591f0c1
 MAP_STEPS = 90
-NEAR, NEAR_IF_FEW = 0.035, 1.5  # a distance; and one over the root of the rows
+NEAR, NEAR_IF_FEW = 0.05, 1.5  # a distance; and one over the root of the rows
 
 
 @one_blas_thread()

@@ -49,15 +49,15 @@ def rows_by_group(functional: Functional) -> list[np.ndarray]:
     return [rows] if functional.group is None else np.split(rows, np.flatnonzero(np.diff(functional.group)) + 1)
 
 
-def _own_difference(a: OwnLoadings, b: OwnLoadings) -> OwnLoadings:
+def _own_difference(a: OwnLoadings, b: OwnLoadings, sign: int) -> OwnLoadings:
     values = (
         sparse.hstack([a.values, b.values], "csr") if sparse.issparse(a.values) else np.hstack([a.values, b.values])
     )
-    return OwnLoadings(values, np.vstack([a.lift, -b.lift]), a.weights)
+    return OwnLoadings(values, np.vstack([a.lift, -b.lift]), a.weights, sign)
 
 
-def subtracted(a: Functional, b: Functional) -> Functional:
-    own = tuple(map(_own_difference, a.own, b.own))
+def subtracted(a: Functional, b: Functional, sign: int) -> Functional:
+    own = tuple(_own_difference(*both, sign) for both in zip(a.own, b.own))
     return Functional(a.on_x - b.on_x, a.on_z - b.on_z, a.points, a.held, own, less=replace(b, own=()))
 
 
@@ -115,10 +115,11 @@ def by_group(
     """`make(code)` for all the groups, or its difference for a pair of labels."""
     groups, parts = schema.groups, []
     assert groups is not None
-    for code in pair_codes(schema, pair) if pair else range(len(groups.values)):
+    codes = pair_codes(schema, pair) if pair else range(len(groups.values))
+    for code in codes:
         with in_group(groups, code):
             parts.append(make(code))
-    return subtracted(*parts) if pair else stacked(parts, average=average)
+    return subtracted(parts[0], parts[1], 1 if codes[0] < codes[1] else -1) if pair else stacked(parts, average=average)
 
 
 def asked_functional(design: Design, k: int, average: bool, at: Any, controls: Any, pair: Any = None) -> Functional:

@@ -30,6 +30,7 @@ class OwnLoadings:
     values: Any  # an array, which may be sparse
     lift: Array
     weights: Array  # of mean one, and zero for a row that is left out
+    sign: int = 1  # of the draws, so that b less a is the mirror image of a less b
 
 
 @dataclass(frozen=True)

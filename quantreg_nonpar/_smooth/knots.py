@@ -90,14 +90,16 @@ def with_spline(design: Design, series: OpenSplines) -> Design:
     return replace(design, recipe=replace(design.recipe, series=series))
 
 # %% ../../nbs/book/5_smooth/10_knots.ipynb #00a1677d
-TERM_INTERVALS, SURFACE_INTERVALS = (20, 12, 60), (6, 4, 10)  # at the usual number of rows, the fewest, and the most
+TERM_INTERVALS, SURFACE_INTERVALS = (20, 12, 60), (7, 5, 10)  # at the usual number of rows, the fewest, and the most
 
 
 def rich_margin(x: Array, weights: Array, sizes: tuple[int, int, int], *, curved: bool) -> Margin:
-    order, distinct = np.argsort(x, kind="stable"), len(np.unique(x))
+    order, breaks = np.argsort(x, kind="stable"), np.unique(x)
     count = int(np.clip(round(sizes[0] * (len(x) / USUAL_ROWS) ** INTERVAL_RATE), *sizes[1:]))
-    breaks = _breaks(*ruler(x[order], weights[order]), 1 if distinct == 2 else min(count, PER_VALUE * (distinct - 1)))
-    return margin_on(breaks, 1 if distinct == 2 else 3, x, weights, curved=curved)
+    degree = 1 if len(breaks) == 2 else 3
+    if len(breaks) > count + 1:
+        breaks = _breaks(*ruler(x[order], weights[order]), count)
+    return margin_on(breaks, degree, x, weights, curved=curved)
 
 
 def rich_terms(sample: Sample) -> tuple[SmoothTerm, ...]:

@@ -51,7 +51,7 @@ def read_outcome(sample: Sample) -> Outcome:
     values = (values - centre) / unit
     gaps = np.r_[np.inf, np.diff(values), np.inf]
     half = np.minimum(gaps[1:], gaps[:-1]) / 2 * (counts > 1)
-    low, high, piled = values - half, values + half, counts[[0, -1]] >= LEAST_PILE
+    low, high, piled = values - half, values + half, [count >= LEAST_PILE for _, count in sample.facts.y_ends]
     low[0], high[-1] = np.where(piled, [-np.inf, np.inf], [low[0], high[-1]])
     floor, cap = np.where(piled, values[[0, -1]], [-np.inf, np.inf])
     return Outcome(values[which], low[which], high[which], (floor, cap), centre, unit)

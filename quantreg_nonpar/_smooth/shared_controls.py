@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .._series.bases import OpenSplines
 from .._series.design import Design, constants_on
 from .._series.grouped_series import parts_of
 from .backfitting import Block, block_of, margin_priors
-from .errors import Errors, draw_errors, errors_of
+from .errors import draw_errors, errors_of
 from .finish import Curve
 from .knots import rich_margin, rich_spline, term_blocks, with_spline
 from .rounds import fit_smooth
@@ -77,11 +77,17 @@ def share_controls(design: Design, workers: Workers) -> Shared | None:
 
 
 def group_design(design: Design, code: int) -> Design:
-    """A group's rows and spline, with no controls."""
+    """A group's rows and spline, with no controls. Its clusters keep the numbers that they have among all."""
     sample, series = group_sample(design.sample, code), cast(OpenSplines, parts_of(design.recipe.series)[code])
+    if design.sample.cluster is not None:
+        sample = replace(sample, cluster=design.sample.cluster[design.sample.group == code])
     return replace(with_spline(design, series), sample=sample, Z=np.ones((len(sample.w), 1)))
 
 # %% ../../nbs/book/5_smooth/17_shared_controls.ipynb #db8707f1
+def _shared(curve: Curve, seed: int) -> tuple[int, Any] | None:
+    return None if curve.sample.cluster is None else (seed, np.unique(curve.sample.cluster % MOST_GROUPS))
+
+
 def _smooths_of_controls(curve: Curve) -> Array:
     rows, weights = curve.fit.problem.rows, curve.fit.frame.weights
     return curve.spread.gain @ (rows.B.T @ (cast(Known, rows.known).V * (weights**2 / rows.weights)[:, None]))
@@ -111,17 +117,9 @@ class GroupedFit:
     def on_z(self, parts: list[Array], zeta: Array) -> Array:
         return self._join(parts, self.shared.known.at(zeta) if self.shared else None)
 
-    def _errors(self, curve: Curve, code: int, seed: int) -> Errors:
-        """Those of a group's fit; or of the pooled one, which comes after them."""
-        sample, shared = self.design.sample, None
-        if sample.cluster is not None:
-            own = sample.cluster[sample.group == code] if code < len(self.curves) else sample.cluster
-            shared = seed, np.unique(own % MOST_GROUPS)
-        return errors_of(curve.fit, curve.spread, self.taus, seed + 1 + code, shared)
-
     def draws(self, process: str, count: int, seed: int, workers: Workers) -> Draws:
         curves, gamma = self.curves + ([self.shared.pooled] if self.shared else []), None
-        each = [self._errors(curve, code, seed) for code, curve in enumerate(curves)]
+        each = [errors_of(c.fit, c.spread, self.taus, seed + 1 + j, _shared(c, seed)) for j, c in enumerate(curves)]
         parts = [curve.unit * part for curve, part in zip(curves, draw_errors(each, count, workers))]
         if self.shared:
             gamma = parts.pop()[..., self.shared.columns]
