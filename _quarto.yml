@@ -29,6 +29,7 @@ website:
         contents:
           - tutorials/first_steps.ipynb
           - tutorials/india.ipynb
+          - tutorials/groups.ipynb
           - tutorials/your_own_data.ipynb
           - tutorials/explorer.ipynb
           - tutorials/coming_from_r.ipynb

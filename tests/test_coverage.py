@@ -1,6 +1,7 @@
 """A small seeded slice of the coverage study."""
 
 import cases
+import group_coverage
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,3 +40,9 @@ def test_the_cases_are_quantile_functions(name):
 def test_the_smooth_band_covers_with_clusters():
     rows = [row for seed in range(10, 40) for row in smooth_coverage.one_sample("clustered", 300, seed)]
     assert pd.DataFrame(rows).groupby("functional").covered.sum().min() >= 25  # at 95%, fewer has probability 0.003
+
+
+def test_the_band_of_a_difference_covers_with_clusters_that_span_the_groups():
+    pair = group_coverage.REPORTED["spanning clusters"]
+    table = pd.DataFrame([group_coverage.one_sample(pair, 500, seed, smooth=True) for seed in range(12)])
+    assert table.sum().min() >= 9  # at 95%, fewer has probability 0.002

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import PROCESSES, quiet, survey
-from pickles.write import answers, results, small_survey, smooth_answers
+from pickles.write import answers, grouped_answers, results, small_survey, smooth_answers
 
 import quantreg_nonpar as qn
 
@@ -61,6 +61,13 @@ def test_a_released_smooth_result_gives_its_answers():
     for name, value in smooth_answers(result, stored["newdata"]).items():
         np.testing.assert_allclose(value, stored["answers"][name], 1e-7, 1e-8, err_msg=name)
     assert "increasing, imposed" in result.summary() and result.update(taus=0.4, B=30).ci.shape == (3, 1, 2)
+
+
+def test_released_results_with_groups_and_a_surface_give_their_answers():
+    stored = pickle.loads(lzma.decompress(FILES[0].with_name("grouped_3.pickle.xz").read_bytes()))
+    for result, expected in zip(stored["results"], stored["answers"], strict=True):
+        for name, value in grouped_answers(pickle.loads(result), stored["newdata"]).items():
+            np.testing.assert_allclose(value, expected[name], 1e-7, 1e-8, err_msg=name)
 
 
 def test_the_pieces_of_a_released_result_open(stored):

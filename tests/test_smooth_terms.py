@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, fit
+from helpers import assert_same, fit, survey
 from scipy.stats import norm
 
 import quantreg_nonpar as qn
@@ -150,6 +150,13 @@ def test_a_control_that_is_constant_in_clusters_is_smoothed_for_their_number(smo
     result = quick(data, "y ~ s(x)", smooth=smooth, cluster="village", taus=0.5)
     x = np.linspace(0.02, 0.98, 50)
     assert np.std(result.predict({"w": 0 * x + 0.5, "x": x})[0.5] - x) < 0.25
+
+
+@both
+def test_an_outcome_with_no_noise_is_followed(smooth):
+    data = survey(240).assign(y=lambda d: d.w + d.x**2)
+    result = quick(data, "y ~ s(x)", smooth=smooth, by="g", process="auto", B=20, average=False)
+    np.testing.assert_allclose(result.point_est, 1, atol=0.02 if smooth else 1e-7)
 
 
 def test_a_shape_in_w_holds_beside_a_smooth_control_but_not_a_surface():

@@ -117,10 +117,10 @@ def _model_key(arguments: Mapping[str, Any]) -> tuple[Any, ...]:
 
 
 def _picture(answer: Answer) -> bytes:
-    figure, png = Figure(), io.BytesIO()
-    if isinstance(draw(answer, None, None, None, figure=figure), list):
-        figure.set_layout_engine("constrained")  # slower, but panels need it
-    else:
+    panels = answer.functional.group is not None  # they may need a layout, which is slow
+    figure, png = Figure(layout="constrained" if panels else None), io.BytesIO()
+    draw(answer, None, None, None, figure=figure)
+    if not panels:
         figure.subplots_adjust(0.13, 0.25 if natural_kind(answer) == "heatmap" else 0.17, 0.97, 0.97)
     figure.savefig(png, format="png", dpi=110, pil_kwargs={"compress_level": 1})
     return png.getvalue()

@@ -152,7 +152,7 @@ def _retry(problem: Problem, tau: Array, weights: Array, tilt: Array, points: li
         best = min(points, key=objective)
         at = position(problem, tau, weights, best[None])
         at.score[:] += tilt
-        if effort == OWN_DISTANCES:
+        if effort == OWN_DISTANCES and P.any():  # it is zero where the outcome has no noise
             problem = replace(problem, closeness=closeness(Z, P[0]))
         if _attempt(problem, tau, weights, tilt, at, P, effort)[0]:
             return at.beta[0]

@@ -100,7 +100,7 @@ def strokes(
             if len(shown) == 1:
                 handles.append(stroke(ax, x, y, band, colour, label, marked))
             else:
-                stroke(ax, x, y, band, own, f"{name}, {label}", marked, dash)
+                stroke(ax, x, y, band, own, "", marked, dash)  # the legend has keys in its place
         if len(shown) > 1:
             handles.append(Line2D([], [], color=own, linewidth=3, label=_shown(name)))
     keys = [Line2D([], [], color="0.3", linestyle=dash, label=literal(label)) for label, dash in zip(labels, dashes)]
@@ -130,8 +130,9 @@ def zero_line(ax: Any, *, always: bool) -> None:
 
 
 def frame(ax: Any, title: str, handles: list[Any], band: str | None, colour: Any = "0.4") -> None:
-    """The vertical axis' title, and a legend of some entries and a band's name."""
-    handles = handles + ([Patch(color=colour, alpha=0.22, linewidth=0, label=literal(band))] if band else [])
+    """The vertical axis' title, and a legend of what the Axes held already, some entries, and a band's name."""
+    handles = [earlier for earlier in ax.get_legend_handles_labels()[0] if earlier not in handles] + handles
+    handles += [Patch(color=colour, alpha=0.22, linewidth=0, label=literal(band))] if band else []
     ax.set_ylabel(literal(title))
     ax.legend(handles=handles, frameon=False, fontsize="small", ncols=1 + (len(handles) > 8))
     ax.spines[["top", "right"]].set_visible(False)

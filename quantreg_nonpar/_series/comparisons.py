@@ -138,5 +138,5 @@ def asked_functional(design: Design, k: int, average: bool, at: Any, controls: A
         return replace(found, points=spanned, left_out=int(np.sum(~used)))
     points = {code: points_for(recipe, facts, codes if pair else [code], at) for code in codes}
     if not pair and not average:
-        check_size(sum(map(len, points.values())), 2 * MAX_POINTS, "Groups x values in at", "Use a coarser grid.")
+        check_size(sum(map(len, points.values())), MAX_POINTS, "Groups x values in at", "Use a coarser grid.")
     return by_group(schema, pair, lambda g: at_points(design, k, average, points[g], controls, g), average=average)

@@ -17,7 +17,7 @@ from .._inference.couplings import matrix_root
 from .._inference.sheets import between
 from .backfitting import jointly
 from .beliefs import GENEROUS, SCEPTICAL
-from .noise import group_deviations
+from .noise import bundle_deviations
 from .rounds import Posterior, SmoothFit
 from .rows import tally
 from .smoother import Readings
@@ -58,7 +58,7 @@ class Spread(NamedTuple):
     """The law of the components' errors, as multiples of their phi."""
 
     roots: Array  # components x columns x columns
-    by_group: Array | None  # groups x components x columns
+    by_bundle: Array | None  # bundles x components x columns
     gain: Array  # columns x columns: takes the location's b to its mean
 
 
@@ -74,7 +74,7 @@ def root_of(covariance: Array) -> Array:
 def spread_of(fit: SmoothFit) -> Spread:
     problem, posterior, frame, rows = fit.problem, fit.posterior, fit.frame, fit.problem.rows
     (gain, doubt), used = posterior.factors(problem, GENEROUS), posterior.factors(problem, SCEPTICAL)[0]
-    replaced = REPLACED * (rows.group is not None)
+    replaced = REPLACED * (rows.bundle is not None)
     free = (gain - replaced * gain**2) * posterior.free_noise + (doubt + (gain - used) ** 2) * posterior.on_free**2
     blocks, roots, maps = [posterior, *posterior.beside], [], []
     for k, moments in enumerate(zip(*map(_each_component, blocks))):
@@ -84,12 +84,14 @@ def spread_of(fit: SmoothFit) -> Spread:
         roots.append(root_of(total + A * free[k] @ A.T) * noise**0.5)
         if k == 0 or replaced:
             maps.append(W + A * gain[k] @ A.T)
-    if rows.group is None:
+    if rows.bundle is None:
         return Spread(np.array(roots) * frame.stretch[..., None], None, maps[0])
-    sums = tally(rows, fit.beta, problem.grid.mass, frame.parts.table, frame.weights, Workers(1), grouped=True)[0]
-    deviations = group_deviations(sums, fit.freedom[0] + fit.of_terms.sum()).transpose(2, 0, 1) * frame.stretch[:, None]
-    by_group = (deviations @ np.array(maps)).swapaxes(0, 1) * frame.stretch
-    return Spread(np.array(roots) * frame.stretch[..., None], by_group, maps[0])
+    sums = tally(rows, fit.beta, problem.grid.mass, frame.parts.table, frame.weights, Workers(1), bundled=True)[0]
+    deviations = (
+        bundle_deviations(sums, fit.freedom[0] + fit.of_terms.sum()).transpose(2, 0, 1) * frame.stretch[:, None]
+    )
+    by_bundle = (deviations @ np.array(maps)).swapaxes(0, 1) * frame.stretch
+    return Spread(np.array(roots) * frame.stretch[..., None], by_bundle, maps[0])
 
 # %% ../../nbs/book/5_smooth/14_errors.ipynb #d6068f10
 CHORD, MOST_RATIO = 3, 10  # the first is in standard errors of the level
@@ -131,16 +133,16 @@ class Errors:
     widening: Array
     clusters: float  # their effective number, or infinite
     seed: int
-    shared: tuple[int, Any] | None = None  # a seed that other fits use too, and the groups' numbers among theirs
+    shared: tuple[int, Any] | None = None  # a seed that other fits use too, and the bundles' numbers among theirs
 
     def __call__(self, numbers: range) -> Array:
-        rng, count, (roots, by_group, _) = stream(self.seed, numbers.start), len(numbers), self.spread
+        rng, count, (roots, by_bundle, _) = stream(self.seed, numbers.start), len(numbers), self.spread
         own = (roots @ rng.standard_normal((*roots.shape[:2], count))).transpose(2, 0, 1)
-        if by_group is not None and self.shared:
+        if by_bundle is not None and self.shared:
             normals = stream(self.shared[0], numbers.start).standard_normal((self.shared[1].max() + 1, count))
-            own = own + np.tensordot(normals[self.shared[1]].T, by_group, 1)
-        elif by_group is not None:
-            own = own + np.tensordot(rng.standard_normal((count, len(by_group))), by_group, 1)
+            own = own + np.tensordot(normals[self.shared[1]].T, by_bundle, 1)
+        elif by_bundle is not None:
+            own = own + np.tensordot(rng.standard_normal((count, len(by_bundle))), by_bundle, 1)
         errors = self.phi @ own + (rng.standard_normal((count, len(self.law))) @ self.law)[..., None] * self.along
         if np.isfinite(freedom := max(self.clusters - 1, 2)):
             errors *= np.sqrt(freedom / rng.chisquare(freedom, count))[:, None, None]

@@ -53,8 +53,8 @@ def _shaped(curve: Curve, beta: Array, shape: tuple[str, ...], limits: tuple[flo
     """The coefficients under a shape, and its strain."""
     spread, m, phi, shaped = curve.spread, curve.fit.state.size, curve.fit.frame.parts.phi, beta.copy()
     covariances = spread.roots[:, :m] @ spread.roots[:, :m].swapaxes(1, 2)
-    if spread.by_group is not None:
-        covariances += spread.by_group[..., :m].transpose(1, 2, 0) @ spread.by_group[..., :m].swapaxes(0, 1)
+    if spread.by_bundle is not None:
+        covariances += spread.by_bundle[..., :m].transpose(1, 2, 0) @ spread.by_bundle[..., :m].swapaxes(0, 1)
     shaped[:, :m] = impose(shape, beta[:, :m], curve.centres, phi, covariances, limits)
     moved = np.abs(shaped - beta)[:, :m] / np.sqrt(phi.T**2 @ np.diagonal(covariances, axis1=1, axis2=2))
     return shaped, float(moved[np.abs(curve.zeta) < CENTRAL].max())

@@ -12,26 +12,26 @@ from .smoother import Smoother
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['SMOOTHEST', 'PRIOR_CLUSTERS', 'group_deviations', 'noise_ratios']
+__all__ = ['SMOOTHEST', 'PRIOR_CLUSTERS', 'bundle_deviations', 'noise_ratios']
 
 # %% ../../nbs/book/5_smooth/07_noise.ipynb #9d8ffe48
 SMOOTHEST, PRIOR_CLUSTERS = 6, 3
 
 
-def group_deviations(sums: Array, freedom: float) -> Array:
-    """The groups' sums about their mean, as they would be had nothing been fitted."""
+def bundle_deviations(sums: Array, freedom: float) -> Array:
+    """The bundles' sums about their mean, as they would be had nothing been fitted."""
     return (sums - sums.mean(axis=0)) / np.sqrt(1 - min(freedom / len(sums), 0.5))
 
 
 def noise_ratios(rows: Rows, smoother: Smoother, sums: Array, freedom: float) -> tuple[Array, Array]:
-    """For each component's curve, and for its free directions. `sums` is groups x columns x components."""
+    """For each component's curve, and for its free directions. `sums` is bundles x columns x components."""
     kish, (count, _, components) = len(rows.weights) / rows.effective, sums.shape
     if not rows.clustered:
         return np.full(components, kish), np.full((components, smoother.free.shape[1]), kish)
     strengths = smoother.strengths[0]
     seen = strengths > 1e-12 * smoother.gram[: rows.size, : rows.size].sum()
     curve = smoother.directions[0][:, seen] / np.sqrt(strengths[seen])
-    along = group_deviations(sums, freedom).swapaxes(1, 2) @ np.hstack([smoother.free, curve])
+    along = bundle_deviations(sums, freedom).swapaxes(1, 2) @ np.hstack([smoother.free, curve])
     ratios = (count * (along**2).sum(axis=0) + PRIOR_CLUSTERS * kish) / (count + PRIOR_CLUSTERS)
     free, curves = np.hsplit(ratios, [smoother.free.shape[1]])
     curves = curves if seen.any() else free[:, :1]

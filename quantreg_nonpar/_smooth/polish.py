@@ -44,7 +44,7 @@ def _count(fit: SmoothFit, smoother: Smoother, beta: Array, workers: Workers) ->
     seen = np.flatnonzero(np.minimum(taus, 1 - taus) * rows.effective >= LEAST_BEYOND_LEVEL)
     unit = np.sqrt(taus * (1 - taus))[seen]
     table = ((np.arange(len(taus) - 1)[:, None] < seen) - taus[seen]) / unit
-    sums = tally(rows, beta, grid.mass, table, rows.weights, workers, grouped=rows.clustered)[0][:, : rows.size]
+    sums = tally(rows, beta, grid.mass, table, rows.weights, workers, bundled=rows.clustered)[0][:, : rows.size]
     noise, of_mean = (np.sqrt(ratios).reshape(-1, 1) for ratios in noise_ratios(rows, smoother, sums, fit.freedom[0]))
     return Counts(seen, sums.sum(axis=0).T / noise, unit[:, None] * noise, of_mean / noise)
 

@@ -251,7 +251,7 @@ def _first_state(problem: Problem, start: Start, workers: Workers) -> State:
     theta[0], theta[1, : rows.size] = start.location, start.log_spread
     wide = np.sinh(grid.zeta)
     beta = theta[0] + np.outer(wide, State(theta, wide, rows.size).spread)
-    shares = tally(rows, beta, grid.mass, np.zeros((len(grid.mass), 0)), rows.weights, workers, grouped=False)[1]
+    shares = tally(rows, beta, grid.mass, np.zeros((len(grid.mass), 0)), rows.weights, workers, bundled=False)[1]
     return State(theta, improved_law(problem.law, wide, shares, LAW_STEPS), rows.size)
 
 # %% ../../nbs/book/5_smooth/12_rounds.ipynb #bda8a244
@@ -269,7 +269,7 @@ def fit_smooth(design: Design, workers: Workers, start: Start | None = None, *, 
         parts, gram, mass = frame.parts, frame.smoothers[0].gram, problem.grid.mass
         beta = assemble(state, parts.phi[2:], parts.anchor)
         trust = _trust(problem, state, beta)
-        sums, shares = tally(rows, beta, mass, parts.table, frame.weights, workers, grouped=rows.clustered)
+        sums, shares = tally(rows, beta, mass, parts.table, frame.weights, workers, bundled=rows.clustered)
         posterior = _posterior(problem, frame, state, sums, used)
         target, freedom = _target(problem, frame, posterior)
         change, of_law = target - state.theta, _target_law(problem, frame, state.law, shares) - state.law

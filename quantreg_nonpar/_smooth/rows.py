@@ -22,7 +22,7 @@ from .._support.compilation import inner, kernel
 from .._support.parallel import Workers, blocks
 
 # %% auto #0
-__all__ = ['LEAST_PILE', 'MOST_GROUPS', 'BLOCK_ROWS', 'PART_ROWS', 'Outcome', 'read_outcome', 'Known', 'Rows', 'read_rows',
+__all__ = ['LEAST_PILE', 'MOST_BUNDLES', 'BLOCK_ROWS', 'PART_ROWS', 'Outcome', 'read_outcome', 'Known', 'Rows', 'read_rows',
            'tally']
 
 # %% ../../nbs/book/5_smooth/02_rows.ipynb #2ae925be
@@ -118,15 +118,15 @@ def _by_row(low: Array, high: Array, mass: Array, table: Array) -> Array:
 
 
 @kernel
-def _by_group(first: Any, local: Array, V: Array, scores: Array, group: Any, sums: Array) -> None:
+def _by_bundle(first: Any, local: Array, V: Array, scores: Array, bundle: Any, sums: Array) -> None:
     m = sums.shape[1] - V.shape[1]
     for i in range(len(scores)):
         for d in range(local.shape[1]):
             for k in range(scores.shape[1]):
-                sums[group[i], first[i] + d, k] += local[i, d] * scores[i, k]
+                sums[bundle[i], first[i] + d, k] += local[i, d] * scores[i, k]
         for c in range(V.shape[1]):
             for k in range(scores.shape[1]):
-                sums[group[i], m + c, k] += V[i, c] * scores[i, k]
+                sums[bundle[i], m + c, k] += V[i, c] * scores[i, k]
 
 
 @kernel
@@ -142,7 +142,7 @@ def _band(starts: Any, local: Array, weights: Array, gram: Array) -> None:
                 gram[j + b, j + a] = gram[j + a, j + b]
 
 # %% ../../nbs/book/5_smooth/02_rows.ipynb #7f36f5e1
-MOST_GROUPS = 1000
+MOST_BUNDLES = 1000
 BLOCK_ROWS, PART_ROWS = 2048, 32_768  # for the cache, and for a thread; they move answers only by rounding
 
 
@@ -164,7 +164,7 @@ class Rows:
     first: NDArray[np.intp]  # each row's first B-spline
     V: Array
     weights: Array
-    group: NDArray[np.intp] | None  # None for a simple random sample
+    bundle: NDArray[np.intp] | None  # None for a simple random sample
     clusters: float  # their effective number, or infinite
     effective: float  # the number of equal rows that these are worth
     spare: int = 0  # the last columns of V, which belong to smooth terms
@@ -199,12 +199,12 @@ class Rows:
             V, beta = self.known.V[rows], np.hstack([beta, self.known.gamma])
         return _places(first, local, V, np.ascontiguousarray(beta), y[rows])
 
-    def sums(self, scores: Array, *, grouped: bool) -> Array:
-        """The sums of x times some scores: groups x columns x scores."""
-        if not grouped or self.group is None:
+    def sums(self, scores: Array, *, bundled: bool) -> Array:
+        """The sums of x times some scores: bundles x columns x scores."""
+        if not bundled or self.bundle is None:
             return np.vstack([self.B.T @ scores, self.V.T @ scores])[None]
-        sums = np.zeros((int(self.group.max()) + 1, self.size + self.V.shape[1], scores.shape[1]))
-        _by_group(*self.parts(), scores, self.group, sums)
+        sums = np.zeros((int(self.bundle.max()) + 1, self.size + self.V.shape[1], scores.shape[1]))
+        _by_bundle(*self.parts(), scores, self.bundle, sums)
         return sums
 
 # %% ../../nbs/book/5_smooth/02_rows.ipynb #592ff7c6
@@ -218,21 +218,21 @@ def read_rows(design: Design, more: Sequence[Array] = (), known: Known | None = 
         series.local(sample.w.clip(*series.knots[[0, -1]])),
         np.ascontiguousarray(np.hstack([design.Z[:, 1:], *more])),
     )
-    group, facts = None if ids is None else np.unique(ids % MOST_GROUPS, return_inverse=True)[1], sample.facts
+    bundle, facts = None if ids is None else np.unique(ids % MOST_BUNDLES, return_inverse=True)[1], sample.facts
     first, outcome = B.indices[B.indptr[:-1]].astype(np.intp), read_outcome(sample)
     if known:
         known = Known(known.V, zeta := grid_for(facts.effective_rows).zeta, known.at(zeta) / outcome.unit)
     spare = V.shape[1] - (design.Z.shape[1] - 1)
     return Rows(
-        outcome, B, first, V, sample.weights, group, facts.effective_clusters, facts.effective_rows, spare, known
+        outcome, B, first, V, sample.weights, bundle, facts.effective_clusters, facts.effective_rows, spare, known
     )
 
 
 def tally(
-    rows: Rows, beta: Array, mass: Array, table: Array, weights: Array, workers: Workers, *, grouped: bool
+    rows: Rows, beta: Array, mass: Array, table: Array, weights: Array, workers: Workers, *, bundled: bool
 ) -> tuple[Array, Array]:
     """One pass under coefficients `beta`: the weighted sums of the scores, and the share of the rows in each bin."""
-    outcome, n, group = rows.outcome, len(weights), rows.group if grouped else None
+    outcome, n, bundle = rows.outcome, len(weights), rows.bundle if bundled else None
     ends = np.empty((2, n))
 
     def count(part: slice) -> Array:
@@ -246,10 +246,10 @@ def tally(
 
     bins = np.sum(workers.local(count, blocks(n, PART_ROWS)), axis=0)
     shares = bins[:, -1] / bins[:, -1].sum()
-    if group is None:
+    if bundle is None:
         return (bins[:, :-1].T @ table)[None], shares
-    sums = np.zeros((int(group.max()) + 1, bins.shape[1] - 1, table.shape[1]))
+    sums = np.zeros((int(bundle.max()) + 1, bins.shape[1] - 1, table.shape[1]))
     for part in blocks(n, PART_ROWS):
         scores = _by_row(ends[0, part], ends[1, part], mass, table) * weights[part, None]
-        _by_group(*rows.parts(part), scores, group[part], sums)
+        _by_bundle(*rows.parts(part), scores, bundle[part], sums)
     return sums, shares

@@ -22,7 +22,7 @@ from .errors import draw_errors, errors_of
 from .finish import Curve
 from .knots import rich_margin, rich_spline, term_blocks, with_spline
 from .rounds import fit_smooth
-from .rows import MOST_GROUPS, Known
+from .rows import MOST_BUNDLES, Known
 from .._support.checks import Array
 from .._support.parallel import Workers
 
@@ -85,7 +85,7 @@ def group_design(design: Design, code: int) -> Design:
 
 # %% ../../nbs/book/5_smooth/17_shared_controls.ipynb #db8707f1
 def _shared(curve: Curve, seed: int) -> tuple[int, Any] | None:
-    return None if curve.sample.cluster is None else (seed, np.unique(curve.sample.cluster % MOST_GROUPS))
+    return None if curve.sample.cluster is None else (seed, np.unique(curve.sample.cluster % MOST_BUNDLES))
 
 
 def _smooths_of_controls(curve: Curve) -> Array:

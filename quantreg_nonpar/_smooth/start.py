@@ -56,7 +56,7 @@ def _step(
     def weigh(j: int, evidence: Array) -> Array:
         return normalised(evidence + odds[j][:, None, None])
 
-    sums = rows.sums((weights * scores)[:, None], grouped=rows.clustered)[:, : len(theta)]
+    sums = rows.sums((weights * scores)[:, None], bundled=rows.clustered)[:, : len(theta)]
     noises = [noise_ratios(rows, each, sums, freedom + 1)[0] * (1 if rows.clustered else excess) for each in smoothers]
     b = smoothers[0].gram @ theta + sums.sum(axis=0)[:, 0]
     found = backfit(smoothers, b[None], theta[None], noises, weigh, START_SWEEPS)

@@ -2,7 +2,7 @@
 
 Run it once for each format, as `python tests/pickles/write.py 3`, with the lowest versions in settings.ini: newer
 numpy and pandas read older pickles, but not the other way round. `write.py 3 smooth` does the same for the smooth
-estimator. The files are never rewritten.
+estimator, and `write.py 3 grouped` for groups and smooth terms. The files are never rewritten.
 """
 
 import lzma
@@ -92,6 +92,31 @@ def write_smooth(data):
         pickle.dump(stored, file)
 
 
+def grouped_answers(result, newdata):
+    gap = numbers(result.difference("male", "female").update(nderivs=1))
+    return smooth_answers(result, newdata) | {f"difference's {name}": value for name, value in gap.items()}
+
+
+def write_grouped(data):
+    options = {
+        "var": "age",
+        "by": "sex",
+        "cluster": "village",
+        "at": [3, 20, 50],
+        "taus": [0.3, 0.7],
+        "B": 20,
+        "rng": 0,
+    }
+    fitted = [qn.curves("height ~ s(age, mother_bmi)", data, smooth=smooth, **options) for smooth in (True, False)]
+    stored = {
+        "results": [pickle.dumps(result) for result in fitted],
+        "newdata": data[:8],
+        "answers": [grouped_answers(result, data[:8]) for result in fitted],
+    }
+    with lzma.open(Path(__file__).with_name(f"grouped_{sys.argv[1]}.pickle.xz"), "xb") as file:
+        pickle.dump(stored, file)
+
+
 def write_exact(data):
     fitted = results(data)
     pieces = fitted["defaults"].summary(), fitted["defaults"].pvalues, fitted["defaults"].test(0), qn.FourierBasis(5)
@@ -110,4 +135,4 @@ def write_exact(data):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qn.NpqrWarning)
-    (write_smooth if "smooth" in sys.argv else write_exact)(small_survey())
+    {"smooth": write_smooth, "grouped": write_grouped}.get(sys.argv[-1], write_exact)(small_survey())
