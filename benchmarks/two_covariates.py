@@ -49,6 +49,7 @@ TUNING = {
     "saddle": Truth(even, even, 0, lambda w, x, u: 6 * (w - 0.5) * (x - 0.5) + x**2 + 0.5 * z(u)),
     "ripple": Truth(central, even, 0.3, lambda w, x, u: np.sin(6 * w) * np.cos(5 * x) + (0.3 + 0.3 * x) * skew(u)),
     "peak": Truth(even, even, 0, lambda w, x, u: 2 * np.exp(-20 * ((w - 0.4) ** 2 + (x - 0.6) ** 2)) + 0.4 * t4(u)),
+    "slant": Truth(even, even, -0.3, lambda w, x, u: np.tanh(4 * (w + x - 1)) + 0.35 * z(u)),
     "product": Truth(even, normal, 0.5, lambda w, x, u: np.exp(w + 0.3 * x + 0.25 * z(u))),
 }
 REPORTED = {

@@ -122,7 +122,7 @@ def _shape(value: Any) -> tuple[str, ...]:
         raise ValueError(f"shape cannot be both {' and '.join(sorted(chosen))}. Pair a direction with a curvature.")
     return tuple(name for name in [*DIRECTIONS, *BENDS] if name in chosen)
 
-
+# %% ../../nbs/book/6_analysis/1_arguments.ipynb #7aa329e3
 def _by(value: Any) -> str | None:
     if value is None or isinstance(value, str):
         return value

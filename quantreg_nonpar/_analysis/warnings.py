@@ -115,7 +115,7 @@ def floor_or_cap(model: FittedModel) -> str | None:
             f"{start} A series cannot follow the corner there, so estimates are biased and bands under-cover. Use "
             f"smooth=True, or taus or a range of {model.key.name!r} that stay clear of it."
         )
-    before = " Derivatives, averages, gaps and coefficients are those of the quantiles before they are held to it."
+    before = " Derivatives, averages, gaps, tests and coefficients are for the quantiles before they are held to it."
     return f"{start} It is held there, and bands near it are approximate." + before * latent
 
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #e1eb13ad

@@ -14,7 +14,14 @@ from .._data.facts import Facts
 from .._data.sample import Sample
 from .._data.sites import find_sites
 from .._data.smooths import Input, sample_inputs
-from .spline_size import CUBIC, SIZE_RATE, Trials, prepare_trials, trial_loss
+from quantreg_nonpar._inference.spline_size import (
+    CUBIC,
+    ROWS_PER_INTERVAL,
+    SIZE_RATE,
+    Trials,
+    prepare_trials,
+    trial_loss,
+)
 from .._series.bases import Series, splines_on
 from .._series.breaks import Spacing, place_breaks
 from .._series.coordinates import orthonormalise
@@ -25,11 +32,11 @@ from .._support.parallel import Workers
 
 # %% auto #0
 __all__ = ['ORDERS', 'SURFACE_ORDERS', 'ROWS_PER_COLUMN', 'LEAST_EIGENVALUE', 'PATIENCE', 'FIRST_RUNGS', 'SPARE_RUNGS',
-           'SPARE_SURFACE_RUNGS', 'choose_terms']
+           'choose_terms']
 
 # %% ../../nbs/book/4_inference/11_term_size.ipynb #3a98adf0
 ORDERS, SURFACE_ORDERS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 21, 26, 32), (1, 2, 3, 4, 5, 6, 7, 8, 10)
-ROWS_PER_COLUMN = 25
+ROWS_PER_COLUMN = 10
 LEAST_EIGENVALUE = 1e-6  # of the products of two orthonormal margins
 
 
@@ -64,7 +71,7 @@ def _ladder(wanted: Wanted) -> Iterator[SmoothTerm]:
 
 # %% ../../nbs/book/4_inference/11_term_size.ipynb #b8a7e911
 PATIENCE, FIRST_RUNGS = 3, 3
-SPARE_RUNGS, SPARE_SURFACE_RUNGS = 2, 1  # no more than the patience
+SPARE_RUNGS = 2  # no more than the patience
 
 
 def _climb(trials: Trials, wanted: Wanted, given: Input, others: Array) -> SmoothTerm | None:
@@ -74,17 +81,16 @@ def _climb(trials: Trials, wanted: Wanted, given: Input, others: Array) -> Smoot
         losses.append(trial_loss(trials, np.hstack([others, term.rows(trials.sample.w, given)])))
         if len(rungs) - np.argmin(losses) == PATIENCE:
             break
-    spare = SPARE_RUNGS if wanted.w is None else SPARE_SURFACE_RUNGS
-    return rungs[: int(np.argmin(losses)) + spare][-1] if rungs else None
+    return rungs[: int(np.argmin(losses)) + SPARE_RUNGS][-1] if rungs else None
 
 
 def _modest_series(sample: Sample) -> Grouped | Series:
     def modest(facts: Facts) -> Series:
         sites, rows = np.asarray(facts.sites), facts.effective_rows
         spacing = Spacing(
-            sites, facts.span, rows, int(np.clip(rows // ROWS_PER_COLUMN, 1, min(CUBIC, sites.shape[1] - 1)))
+            sites, facts.span, rows, int(np.clip(rows // ROWS_PER_INTERVAL, 1, min(CUBIC, sites.shape[1] - 1)))
         )
-        count = min(round(2 * rows**SIZE_RATE), spacing.room, max(int(rows) // ROWS_PER_COLUMN - CUBIC, 1))
+        count = min(round(2 * rows**SIZE_RATE), spacing.room, max(int(rows) // ROWS_PER_INTERVAL - CUBIC, 1))
         return splines_on(place_breaks(spacing, count), spacing.degree, sample.schema.key)
 
     parts = tuple(map(modest, sample.facts.by_curve))

@@ -50,9 +50,8 @@ def rows_by_group(functional: Functional) -> list[np.ndarray]:
 
 
 def _own_difference(a: OwnLoadings, b: OwnLoadings, sign: int) -> OwnLoadings:
-    values = (
-        sparse.hstack([a.values, b.values], "csr") if sparse.issparse(a.values) else np.hstack([a.values, b.values])
-    )
+    both = [a.values, b.values]
+    values = sparse.hstack(both, "csr") if sparse.issparse(a.values) else np.hstack(both)
     return OwnLoadings(values, np.vstack([a.lift, -b.lift]), a.weights, sign)
 
 

@@ -163,9 +163,8 @@ def _open_design(sample: Sample, controls: Array, series: Series | Grouped, smoo
         centres = cast(OpenSplines, part).centres
         line[:p], line[start : start + len(part.names)] = centres[0] * constant, centres[1:] - centres[0]
     lines[:, 0] -= small.shift[count:]
-    last = (
-        np.eye(p + m, p) @ small.backward[:p, small.kept[:p]] @ small.forward[:p, p:] + lines.T @ small.forward[p:, p:]
-    )
+    on_controls = np.eye(p + m, p) @ small.backward[:p, small.kept[:p]] @ small.forward[:p, p:]
+    last = on_controls + lines.T @ small.forward[p:, p:]  # the lines' orthonormal columns, on z
     backward = np.eye(p + m, p) @ small.backward[:p, :count] + last @ small.backward[p:, :count]
     coordinates = Coordinates(
         kept=np.r_[small.kept[:p], count : count + m],
@@ -181,10 +180,8 @@ def build_design(
     sample: Sample, controls: Array, series: Series | Grouped, smooths: tuple[SmoothTerm, ...] = ()
 ) -> Design:
     n, count = len(controls), controls.shape[1] + sum(term.size for term in smooths)
-    m, remedy = (
-        count + len(series.names),
-        f"Use a smaller basis or fewer controls{' or groups' * bool(sample.facts.groups)}.",
-    )
+    m = count + len(series.names)
+    remedy = f"Use a smaller basis or fewer controls{' or groups' * bool(sample.facts.groups)}."
     check_size(m, MAX_TERMS, "The number of terms", remedy)
     check_size(n * (count if is_open(series) else m), MAX_CELLS, "Rows x terms", remedy)
     if is_open(series):

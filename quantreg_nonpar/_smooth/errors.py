@@ -148,7 +148,7 @@ class Errors:
             errors *= np.sqrt(freedom / rng.chisquare(freedom, count))[:, None, None]
         return errors * self.widening
 
-
+# %% ../../nbs/book/5_smooth/14_errors.ipynb #a060a396
 def errors_of(fit: SmoothFit, spread: Spread, taus: Array, seed: int, shared: tuple[int, Any] | None = None) -> Errors:
     levels = between(fit.problem.grid.zeta, ndtri(taus)).T
     phi, law, clusters = (fit.frame.parts.phi @ levels).T, _law_loadings(fit) @ levels, fit.problem.rows.clusters

@@ -116,13 +116,10 @@ def coefficients_for(
         return on_z([between(curve.zeta, zeta) @ part for curve, part in zip(curves, parts)], zeta)
 
     limits, reaches, several = [end.limits for end in ends], tuple(end.reach for end in ends), len(curves) > 1
-    sheet = Sheet(
-        zeta, joined([end.beta for end in ends]), widest(limits), signs(shape)[1], np.array(limits) if several else None
-    )
-    levels, scale = between(zeta, ndtri(taus)), min(end.scale for end in ends)
-    location, spread, rest = np.sum(
-        [np.add.reduceat(np.r_[c.fit.freedom, 0], [0, 1, 2]) for c in curves], axis=0
-    ).tolist()
+    own_limits = np.array(limits) if several else None
+    sheet = Sheet(zeta, joined([end.beta for end in ends]), widest(limits), signs(shape)[1], own_limits)
+    levels, scale, each = between(zeta, ndtri(taus)), min(end.scale for end in ends), [c.fit.freedom for c in curves]
+    location, spread, rest = (float(sum(own[part].sum() for own in each)) for part in np.s_[:1, 1:2, 2:])
     smoothing = Smoothing(
         (location, spread, rest), max(fit.unsettled for fit in fits),
         levels @ joined([end.unshaped for end in ends]) if shape else None, max(end.strain for end in ends),

@@ -29,7 +29,7 @@ from .._support.parallel import Workers
 # %% auto #0
 __all__ = ['DEPARTURE_INTERVALS', 'POOLED_ROOM', 'Shared', 'share_controls', 'group_design', 'GroupedFit']
 
-# %% ../../nbs/book/5_smooth/17_shared_controls.ipynb #99db7d8f
+# %% ../../nbs/book/5_smooth/17_shared_controls.ipynb #2d744af1
 DEPARTURE_INTERVALS, POOLED_ROOM = (4, 2, 8), 1.5  # as for a smooth term; the spline's terms, over n to the third root
 
 
@@ -51,15 +51,13 @@ class Shared:
 
     @cached_property
     def known(self) -> Known:
-        rows = self.pooled.fit.problem.rows
-        return Known(
-            rows.V[:, : self.means.shape[1]], self.pooled.zeta, self.pooled.fit.beta[:, self.columns] * self.pooled.unit
-        )
+        fit, count = self.pooled.fit, self.means.shape[1]
+        return Known(fit.problem.rows.V[:, :count], self.pooled.zeta, fit.beta[:, self.columns] * self.pooled.unit)
 
     def known_in(self, code: int) -> Known:
         return self.known._replace(V=self.known.V[self.pooled.sample.group == code] - self.means[code])
 
-
+# %% ../../nbs/book/5_smooth/17_shared_controls.ipynb #1f4dfb5f
 def share_controls(design: Design, workers: Workers) -> Shared | None:
     """The first stage, if there are any controls but the groups' constants."""
     sample, count = design.sample, design.Z.shape[1] - 1 + sum(term.size for term in design.recipe.smooths)
@@ -67,10 +65,8 @@ def share_controls(design: Design, workers: Workers) -> Shared | None:
         return None
     room = int(POOLED_ROOM * len(sample.w) ** (1 / 3))
     series, start = rich_spline(design, 3, room, [*term_blocks(design), *_departures(design)])
-    pooled, rows = (
-        Curve(fit_smooth(with_spline(design, series), workers, start, few=True), sample, series.centres),
-        start.rows,
-    )
+    pooled = Curve(fit_smooth(with_spline(design, series), workers, start, few=True), sample, series.centres)
+    rows = start.rows
     members = (sample.group == code for code in range(len(sample.facts.groups)))
     means = np.array([np.average(rows.V[own, :count], axis=0, weights=sample.weights[own]) for own in members])
     return Shared(pooled, slice(rows.size, rows.size + count), means)
