@@ -73,11 +73,18 @@ website:
               - book/2_series/8_breaks.ipynb
           - section: "The exact fit (qr)"
             contents:
-              - book/3_qr/1_simplex.ipynb
-              - book/3_qr/2_search_state.ipynb
-              - book/3_qr/3_near_rows.ipynb
-              - book/3_qr/4_all_rows.ipynb
-              - book/3_qr/5_qr_fit.ipynb
+              - book/3_qr/01_simplex.ipynb
+              - book/3_qr/02_interior.ipynb
+              - book/3_qr/03_sparse_rows.ipynb
+              - book/3_qr/04_search_state.ipynb
+              - book/3_qr/05_distinct_rows.ipynb
+              - book/3_qr/06_guides.ipynb
+              - book/3_qr/07_near_rows.ipynb
+              - book/3_qr/08_sparse_search.ipynb
+              - book/3_qr/09_all_rows.ipynb
+              - book/3_qr/10_qr_fit.ipynb
+              - book/3_qr/11_unit_effects.ipynb
+              - book/3_qr/12_panel_search.ipynb
           - section: "Inference"
             contents:
               - book/4_inference/01_sandwich.ipynb

@@ -5,7 +5,7 @@
 # %% ../../nbs/book/4_inference/03_bootstrap.ipynb #2eb3e63f
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from .couplings import multiplier_scores, pivotal_scores
 from .sandwich import Sandwich, signs
 from .._qr.all_rows import solve
+from .._qr.guides import Guide, guides_at
 from .._qr.qr_fit import Fit, level_groups
-from .._qr.search_state import NUDGE, Position, closeness, nudged, position, scores
+from .._qr.search_state import NUDGE, Position, nudged, position, scores
 from .._support.checks import Array
 from .._support.parallel import Workers, checkpoint, stream
 
@@ -45,7 +46,8 @@ class Bootstrap:
     gradient: bool
     seed: int
     inverse_jacobian: Array
-    base: Position
+    guides: list[Guide]
+    base: Position  # on the distinct rows
     sign: NDArray[np.int8] | None  # for the wild gradient bootstrap
 
     def perturbation(self, number: int) -> tuple[Array, Array]:
@@ -68,13 +70,14 @@ def _refit(bootstrap: Bootstrap, weights: Array, tilt: Array) -> Array:
     """The exact minimisers, with NaN at a level that has none."""
     fit, base, result = bootstrap.fit, bootstrap.base, np.empty_like(bootstrap.fit.beta)
     levels, weights = nudged(fit.problem, fit.taus, weights)
-    tilt = tilt * (1 - TILT_NUDGES * NUDGE / np.sqrt(len(weights)))
+    tilt = tilt * (fit.distinct.share * (1 - TILT_NUDGES * NUDGE / np.sqrt(len(weights))))
+    problem, weights = fit.distinct.problem, fit.distinct.weigh(weights)
     for group in level_groups(len(fit.taus), len(weights), shared=False):
         checkpoint()
-        taus, side, P = levels[group], base.side[group].copy(), bootstrap.inverse_jacobian[group]
-        push = base.score[group] + tilt[group] if bootstrap.gradient else scores(fit.problem.Z, side, taus, weights)
-        start = Position(fit.beta[group] + (P @ push[..., None])[..., 0], side, push)
-        result[group] = solve(fit.problem, taus, weights, start, P, tilt[group])
+        taus, side, guides = levels[group], base.side[group].copy(), bootstrap.guides[group]
+        push = base.score[group] + tilt[group] if bootstrap.gradient else scores(problem.Z, side, taus, weights)
+        start = Position(fit.beta[group] + [guide.P @ score for guide, score in zip(guides, push)], side, push)
+        result[group] = solve(problem, taus, weights, start, guides, tilt[group])
     return result
 
 # %% ../../nbs/book/4_inference/03_bootstrap.ipynb #7cfca7ce
@@ -93,14 +96,15 @@ def refit_batch(bootstrap: Bootstrap, numbers: range) -> tuple[Array, NDArray[np
 def prepare_bootstrap(
     fit: Fit, parts: Sandwich, cluster: NDArray[np.intp] | None, gradient: bool, seed: int
 ) -> Bootstrap:
-    P = parts.inverse_jacobian
-    if (typical := np.median(P, axis=0)).any():  # rows where the density is low move further
-        reach = closeness(fit.problem.Z, typical / np.trace(typical) * len(typical))
-        fit = replace(fit, problem=replace(fit.problem, closeness=reach))
     levels, weights = nudged(fit.problem, fit.taus, fit.weights)
-    places = [position(fit.problem, levels[group], weights, fit.beta[group]) for group in fit.groups()]
+    problem, weights = fit.distinct.problem, fit.distinct.weigh(weights)
+    places = [position(problem, levels[group], weights, fit.beta[group]) for group in fit.groups()]
     base = Position(fit.beta, np.vstack([at.side for at in places]), np.vstack([at.score for at in places]))
-    return Bootstrap(fit, cluster, gradient, seed, P, base, signs(fit) if gradient and cluster is not None else None)
+    guides, sign = (
+        guides_at(problem, weights, fit.beta, fit.guide),
+        signs(fit) if gradient and cluster is not None else None,
+    )
+    return Bootstrap(fit, cluster, gradient, seed, parts.inverse_jacobian, guides, base, sign)
 
 # %% ../../nbs/book/4_inference/03_bootstrap.ipynb #fcdf1102
 BATCH_CELLS, MOST_IN_BATCH = 100_000_000, 50  # about a tenth of a second's work

@@ -111,7 +111,7 @@ class ExactSeries:
     def fit(self, design: Design, taus: Array, workers: Workers) -> tuple[Coefficients, DrawSource]:
         sample, (n, m) = design.sample, design.Z.shape
         check_size(len(taus) * max(n, m * m), MAX_CELLS, "Taus x rows, or taus x terms squared", "Use fewer taus.")
-        fit = fit_levels(design.Z, sample.y, taus, sample.weights, workers)
+        fit = fit_levels(design.Z, sample.y, taus, sample.weights, workers, R=design.recipe.coordinates.R)
         if sample.group is not None:
             fit = replace(fit, strata=tuple(np.flatnonzero(sample.group == g) for g in range(len(sample.facts.groups))))
         return coefficients_of(fit, sample, workers), ExactDraws(fit, sample.cluster)

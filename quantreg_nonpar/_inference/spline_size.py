@@ -44,12 +44,15 @@ class Trials:
 
 
 def prepare_trials(sample: Sample, controls: Array, first: Series | Grouped, workers: Workers) -> Trials:
-    Z = build_design(sample, controls, first).Z
-    residuals = fit_levels(Z, sample.y, np.array([0.5]), sample.weights, workers).residuals(slice(1))[0]
+    design = build_design(sample, controls, first)
+    Z, R = design.Z, design.recipe.coordinates.R
+    residuals = fit_levels(Z, sample.y, np.array([0.5]), sample.weights, workers, R=R).residuals(slice(1))[0]
     scales = row_scales(Z, residuals, sample.weights)
     scales *= row_scales(Z, residuals / scales, sample.weights)  # one pass caps the widest rows
     scales = scales.clip(1 / SCALE_RANGE, SCALE_RANGE)
-    return Trials(sample, orthonormalise(np.ascontiguousarray(controls[sample.order]))[0], scales, workers)
+    controls = np.ascontiguousarray(controls[sample.order])
+    found = orthonormalise(controls.copy())[1]
+    return Trials(sample, (controls - found.shift)[:, found.kept], scales, workers)
 
 # %% ../../nbs/book/4_inference/10_spline_size.ipynb #25a25273
 QUARTILES = np.array([0.25, 0.5, 0.75])
@@ -61,8 +64,8 @@ def trial_loss(trials: Trials, columns: Array, surcharge: float = 0) -> float:
     sample, workers = trials.sample, trials.workers
     X = np.hstack([trials.controls, columns])
     X /= trials.scales[:, None]
-    Z, y = orthonormalise(X)[0], (sample.y - np.median(sample.y)) / trials.scales
-    fit = fit_levels(Z, y, QUARTILES, sample.weights, workers, has_constant=False)
+    (Z, coordinates), y = orthonormalise(X), (sample.y - np.median(sample.y)) / trials.scales
+    fit = fit_levels(Z, y, QUARTILES, sample.weights, workers, has_constant=False, R=coordinates.R)
     parts = sandwich(fit, sample.cluster, workers)
     optimism = fit.scale * np.einsum("tij,tji->", parts.inverse_jacobian, parts.score_variance)
     return float(losses_and_ties(fit, workers)[0].sum() + (OPTIMISM_CHARGE + surcharge / Z.shape[1]) * optimism)

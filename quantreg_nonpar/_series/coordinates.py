@@ -55,6 +55,11 @@ class Coordinates:
     forward: Array  # kept x kept: Z = centred[:, kept] @ forward
     backward: Array  # kept x all: centred = Z @ backward
 
+    @property
+    def R(self) -> Array:
+        """Z @ R is the kept columns, centred."""
+        return self.backward[:, self.kept]
+
     def _centred(self, rows: Array) -> Array:
         return rows - rows[:, [self.constant or 0]] * self.shift
 
