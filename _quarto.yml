@@ -61,6 +61,7 @@ website:
               - book/1_data/13_derivatives.ipynb
               - book/1_data/14_smooths.ipynb
               - book/1_data/15_groups.ipynb
+              - book/1_data/16_units.ipynb
           - section: "Series"
             contents:
               - book/2_series/1_bases.ipynb
@@ -100,6 +101,7 @@ website:
               - book/4_inference/11_term_size.ipynb
               - book/4_inference/12_sheets.ipynb
               - book/4_inference/13_estimators.ipynb
+              - book/4_inference/14_panels.ipynb
           - section: "Smooth curves"
             contents:
               - book/5_smooth/01_model.ipynb

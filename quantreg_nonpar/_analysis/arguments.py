@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._data.formulas import split_bar
 from .._inference.bands import critical_rank
 from .._inference.processes import PROCESSES
 from .._series.bases import Basis, BSplineBasis
@@ -39,12 +40,13 @@ from quantreg_nonpar._support.checks import (
 )
 
 # %% auto #0
-__all__ = ['PROCESS_CHOICES', 'SMOOTH_PROCESSES', 'REARRANGEMENTS', 'NAMES', 'Seed', 'Arguments', 'read_arguments',
-           'check_combinations']
+__all__ = ['PROCESS_CHOICES', 'SMOOTH_PROCESSES', 'PANEL_PROCESSES', 'REARRANGEMENTS', 'NAMES', 'Seed', 'Arguments',
+           'read_arguments', 'check_combinations']
 
 # %% ../../nbs/book/6_analysis/1_arguments.ipynb #8a543967
 PROCESS_CHOICES = ["auto", *(key for key, process in PROCESSES.items() if key == process.name), "none"]
 SMOOTH_PROCESSES = ["auto", "gaussian", "none"]
+PANEL_PROCESSES = ["auto", "wbootstrap", "none"]
 REARRANGEMENTS = ["quantile", "var", "both", "var_decreasing", "both_decreasing"]
 
 
@@ -78,7 +80,12 @@ class Arguments:
     smooth: bool = False
     shape: tuple[str, ...] | None = None
     by: str | None = None
+    debias: bool = False
     pair: tuple[Any, Any] | None = None  # the labels in `difference`; no argument of `npqr`
+
+    @property
+    def absorbs(self) -> bool:
+        return split_bar(self.formula)[1] is not None
 
     @property
     def unconditional(self) -> bool:
@@ -183,6 +190,7 @@ _READERS: dict[str, Any] = {
     "smooth": lambda value: flag(value, "smooth"),
     "shape": lambda value: None if value is None else _shape(value),
     "by": _by,
+    "debias": lambda value: flag(value, "debias"),
     "rng": _seed,
     "n_jobs": lambda value: None if value is None else _n_jobs(value),
     "progress": lambda value: None if value is None else not callable(value) and flag(value, "progress"),
@@ -238,6 +246,26 @@ def _rules_of_smoothing(given: Arguments) -> list[tuple[Any, str]]:
     ]
 
 # %% ../../nbs/book/6_analysis/1_arguments.ipynb #254ffec9
+def _rules_of_panels(given: Arguments) -> list[tuple[Any, str]]:
+    return [
+        (
+            given.debias and not given.absorbs,
+            "debias=True corrects the bias from absorbed units, and formula has none. Write them after a bar, as in "
+            "'y ~ x | unit', in place of C(unit).",
+        ),
+        (
+            given.absorbs and given.smooth,
+            "smooth=True cannot absorb units: it would take their noisy effects for known. Use smooth=False, or leave "
+            "the units out of formula and name them in cluster=.",
+        ),
+        (
+            given.absorbs and given.process not in PANEL_PROCESSES,
+            f"process={given.process!r} needs a Jacobian, which few rows in a unit cannot give. With absorbed units "
+            "use process='auto' or 'wbootstrap', which reweight whole units, or 'none'.",
+        ),
+    ]
+
+
 def _rules_of_groups(given: Arguments) -> list[tuple[Any, str]]:
     return [
         (given.pair and given.by is None, "difference compares two groups, so it needs a result fitted with by=."),
@@ -278,6 +306,6 @@ def check_combinations(given: Arguments) -> None:
             f"Use B={math.ceil(1 / given.alpha - 1 - 1e-9)} or more, or a larger alpha.",
         ),
     ]
-    for broken, message in _rules_of_smoothing(given) + _rules_of_groups(given) + rules:
+    for broken, message in _rules_of_panels(given) + _rules_of_smoothing(given) + _rules_of_groups(given) + rules:
         if broken:
             raise ValueError(message)

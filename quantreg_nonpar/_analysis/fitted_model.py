@@ -45,10 +45,15 @@ class FittedModel:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was dropped, converted or merged on the way."""
-        of_by = self.recipe.group_constants
-        dropped = [name for name in self.recipe.dropped if name not in of_by]
-        note = f"Dropped collinear terms, which the others determine: {listing(dropped, 20)}."
-        return self.facts.notes + self.recipe.series.notes + ((note,) if dropped else ())
+        recipe, units = self.recipe, self.recipe.units
+        absorbed = [recipe.names[j] for j in units.absorbed] if units else []
+        dropped = [name for name in recipe.dropped if name not in recipe.group_constants + absorbed]
+        found = [
+            f"Dropped collinear terms, which the others determine: {listing(dropped, 20)}." * bool(dropped),
+            f"Dropped terms that never change within a unit, and are part of its effect: {listing(absorbed, 20)}."
+            * bool(absorbed),
+        ]
+        return self.facts.notes + recipe.series.notes + tuple(filter(None, found))
 
     @property
     def unshaped(self) -> FittedModel:

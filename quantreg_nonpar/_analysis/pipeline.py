@@ -22,7 +22,7 @@ from .._inference.estimators import Estimator
 from .._inference.process_choice import weigh_evidence
 from .._inference.rearrangement import rearrange
 from .._series.comparisons import asked_functional, pair_codes, rows_by_group
-from .._series.functionals import Functional, user_functional
+from .._series.functionals import Functional, chosen_in, user_functional
 from .._support.checks import Array
 from .._support.parallel import Workers, one_blas_thread
 
@@ -135,6 +135,15 @@ def _answer(
     return Answer(given, model, training, kept, estimate, notes, surface, bands)
 
 # %% ../../nbs/book/6_analysis/5_pipeline.ipynb #6eeed43b
+def _check_held(given: Arguments, training: Training) -> None:
+    for name in () if given.nderivs else chosen_in(given.controls):
+        if training.recipe.absorbed_parts(name).any():
+            raise ValueError(
+                f"controls: {name!r} never changes within a unit, so its effect on the level cannot be told from the "
+                "units' own. Leave it out of controls, or compare its groups with by=."
+            )
+
+
 @one_blas_thread()
 def analyse(
     given: Arguments, data: pd.DataFrame, names: Mapping[str, Any], workers: Workers,
@@ -145,6 +154,7 @@ def analyse(
     estimator = estimator or estimator_for(given)
     training = previous.training if previous else prepare_training(given, data, names, estimator, workers)
     if given.load is None:
+        _check_held(given, training)
         functional = asked_functional(
             training.design, given.nderivs, given.average, given.at, given.controls, given.pair
         )

@@ -40,28 +40,27 @@ def _clean(schema: Schema, data: pd.DataFrame, names: list[str]) -> tuple[pd.Dat
 BLOCK_CELLS = 5_000_000
 
 
-def _loadings(model: FittedModel, frame: pd.DataFrame) -> Iterator[tuple[slice, Array, Array, Any]]:
-    """Blocks of rows, with their loadings on x and on z, and their groups."""
+def _loadings(model: FittedModel, frame: pd.DataFrame) -> Iterator[tuple[slice, Array, Array, Any, Any]]:
+    """Blocks of rows, with their loadings on x and on z, their groups, and their units' effects."""
     sheet, groups = model.coefficients.sheet, model.schema.groups
     codes = groups.codes(frame[groups.name], "newdata") if groups else None
+    units, effects = model.recipe.units, model.coefficients.effects
+    unit = units.codes(frame[units.name]) if units else None
     for block in blocks(len(frame), BLOCK_CELLS // max(len(model.recipe.names), len(sheet.zeta) if sheet else 0)):
-        on_x = design_rows(model.recipe, frame.iloc[block])
-        yield (
-            block,
-            on_x,
-            identified(model.recipe, on_x, "A prediction for newdata"),
-            None if codes is None else codes[block],
-        )
+        on_x, own = design_rows(model.recipe, frame.iloc[block]), None if unit is None else unit[block]
+        on_z = identified(model.recipe, on_x, "A prediction for newdata", own)
+        yield block, on_x, on_z, None if codes is None else codes[block], 0 if effects is None else effects[:, own].T
     warn(extrapolation(model, dict(frame.items()), "newdata", codes))
 
 
 @one_blas_thread()
 def predict(model: FittedModel, newdata: Any, *, sort: bool = False) -> pd.DataFrame:
     data, schema = as_frame(newdata, "newdata"), model.schema
-    frame, complete = _clean(schema, data, [*schema.axes, *schema.control_names])
+    unit = [model.recipe.units.name] if model.recipe.units else []
+    frame, complete = _clean(schema, data, [*schema.axes, *schema.control_names, *unit])
     values, places = np.full((len(data), len(model.taus)), np.nan), np.flatnonzero(complete)
-    for block, on_x, on_z, group in _loadings(model, frame):
-        values[places[block]] = model.coefficients.quantiles(on_x, on_z, group)
+    for block, on_x, on_z, group, effects in _loadings(model, frame):
+        values[places[block]] = model.coefficients.quantiles(on_x, on_z, group) + effects
     if sort:
         values.sort(axis=1)
     warn(said(crossing(model, values[complete], frame[model.key.name].to_numpy(), "newdata")))
@@ -88,8 +87,8 @@ def centile(model: FittedModel, newdata: Any, beyond: str) -> pd.Series:
         raise ValueError("The outcome in formula depends on the other rows. Compute it as a column first.")
     y = schema.outcome.checked(schema.outcome.matrix(frame), "newdata") if len(frame) else np.empty((0, 1))
     ranks, side = np.empty((2, len(frame)))
-    for block, on_x, on_z, group in _loadings(model, frame):
-        q = sheet.quantiles(on_z, fitted.centre, group) if sheet else np.sort(fitted.evaluate(on_x, on_z), axis=1)
+    for block, on_x, on_z, group, effects in _loadings(model, frame):
+        q = sheet.quantiles(on_z, fitted.centre, group) if sheet else np.sort(fitted.evaluate(on_x, on_z) + effects)
         ranks[block], side[block] = _position(q, y[block], marks, 1e-9 * fitted.scale)
     ranks, taus = (ndtr(ranks), ndtr(marks)) if sheet else (ranks, marks)
     warn(said(beyond_the_levels(taus, int(np.sum(side < 0)), int(np.sum(side > 0)), clipped=clip)))

@@ -18,7 +18,9 @@ from .._data.formulas import translate
 from .._data.groups import grouped_formula, with_groups
 from .._data.sample import Sample, prepare
 from .._data.smooths import checked_smooths
+from .._data.units import with_units
 from .._inference.estimators import EXACT_SERIES, DrawSource, Estimator
+from .._inference.panels import Absorbed
 from .._series.design import Design, Recipe, rebuild_design
 from .._smooth.estimator import Smooth
 from .._support.checks import MAX_CELLS, Array, check_size
@@ -75,6 +77,8 @@ def check_draw_size(count: int, levels: int, terms: int) -> None:
 
 
 def estimator_for(given: Arguments) -> Estimator:
+    if given.absorbs:
+        return Absorbed(given.debias)
     return Smooth(given.shape or ()) if given.smooth else EXACT_SERIES
 
 
@@ -86,6 +90,7 @@ def prepare_training(
     formula = checked_smooths(formula, given.var, given.by)
     formula = formula if given.by is None else grouped_formula(formula, data, given.var, given.by)
     sample, controls = prepare(formula, data, given.var, given.weights, given.cluster)
+    sample = with_units(sample) if formula.unit else sample
     sample = sample if given.by is None else with_groups(sample, data, given.by)
     check_draw_size(given.B or 0, len(given.taus), controls.shape[1])
     design = estimator.design(given.basis, sample, controls, workers)

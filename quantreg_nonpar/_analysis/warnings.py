@@ -14,6 +14,7 @@ import numpy as np
 
 from .arguments import Arguments
 from .fitted_model import FittedModel
+from .._data.expansion import absorbing
 from .._data.groups import common_span
 from .._data.terms import factors_of
 from .._inference.process_choice import AMPLE_SUPPORT, MANY_CLUSTERS, Evidence
@@ -28,12 +29,12 @@ from .._support.checks import Array, listing
 
 # %% auto #0
 __all__ = ['LEAST_BEYOND', 'SMOOTH_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'FEW_OUTCOMES', 'ON_FIT_SHARE', 'ON_FIT_PER_TERM',
-           'PILE_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'CURVED_MARGIN', 'LINEAR_MARGIN', 'FEW_SITES',
-           'IMPRECISE', 'TINY_GROUP', 'LEFT_OUT_SHARE', 'MOST_STRAIN', 'UNSETTLED', 'FEW_CLUSTERS', 'WILD_DRAWS',
-           'UNBOUNDED_SHARE', 'one_group', 'thin_tails', 'heavy_ties', 'floor_or_cap', 'short_panel', 'crossing',
-           'extrapolation', 'few_values', 'beyond_the_levels', 'imprecision', 'tiny_group', 'apart', 'contradicted',
-           'unsettled', 'few_clusters', 'analytic_too_narrow', 'gradient_too_wide', 'many_unbounded', 'said',
-           'about_estimates', 'about_bands']
+           'PILE_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'SLOW_DUMMIES', 'HELPED_BEYOND',
+           'CURVED_MARGIN', 'LINEAR_MARGIN', 'FEW_SITES', 'IMPRECISE', 'TINY_GROUP', 'LEFT_OUT_SHARE', 'MOST_STRAIN',
+           'UNSETTLED', 'FEW_CLUSTERS', 'WILD_DRAWS', 'UNBOUNDED_SHARE', 'one_group', 'thin_tails', 'heavy_ties',
+           'floor_or_cap', 'short_panel', 'short_units', 'crossing', 'extrapolation', 'few_values', 'beyond_the_levels',
+           'imprecision', 'tiny_group', 'apart', 'contradicted', 'unsettled', 'few_clusters', 'analytic_too_narrow',
+           'gradient_too_wide', 'many_unbounded', 'said', 'about_estimates', 'about_bands']
 
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #3f9273cd
 def one_group(model: FittedModel, code: int) -> FittedModel:
@@ -118,20 +119,56 @@ def floor_or_cap(model: FittedModel) -> str | None:
     before = " Derivatives, averages, gaps, tests and coefficients are for the quantiles before they are held to it."
     return f"{start} It is held there, and bands near it are approximate." + before * latent
 
-# %% ../../nbs/book/6_analysis/4_warnings.ipynb #e1eb13ad
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #62b6375e
 MANY_CONTROLS, SHORT_PANEL = 10, 50  # N from the one, and T under the other
 UNITS_PER_ROW = 2  # N / T, from which the bias can be half a standard error
+SLOW_DUMMIES = 200
+
+
+def _widest_factor(model: FittedModel) -> tuple[str, int]:
+    """The term that is one factor and has the most columns, and their number."""
+    terms = model.schema.controls
+    factors = [factor for factor, (kind, _) in terms.spec.encoder_state.items() if kind.value == "categorical"]
+    widths = [(len(own), str(term)) for term, own in terms.spec.term_indices.items() if str(term) in factors]
+    width, term = max(widths, default=(0, "unit"))
+    return terms.formula.restore(term), width
+
+
+def _is_short(count: int, each: float) -> bool:
+    return count >= max(MANY_CONTROLS, UNITS_PER_ROW * each) and each < SHORT_PANEL
 
 
 def short_panel(model: FittedModel) -> str | None:
     count = int(np.sum(model.recipe.coordinates.kept < model.recipe.control_count))
-    each = model.facts.rows_used / max(count, 1)
-    if count < max(MANY_CONTROLS, UNITS_PER_ROW * each) or each >= SHORT_PANEL:
+    each, bar = model.facts.rows_used / max(count, 1), absorbing(_widest_factor(model)[0])
+    if _is_short(count, each):
+        return (
+            f"The controls take {count:,} terms, with only {each:.1f} rows for each, as in a short panel with a dummy "
+            "per unit. Outer quantiles are then biased towards the median, and bands under-cover. Absorb the units, "
+            f"as in {bar}, and use debias=True; or leave them out of formula and name them in cluster=."
+        )
+    if (width := _widest_factor(model)[1]) >= SLOW_DUMMIES and not (model.recipe.units or model.coefficients.smoothing):
+        return f"A factor with {width:,} dummies makes the exact fit slow. Absorbing it is far faster: {bar}."
+    return None
+
+# %% ../../nbs/book/6_analysis/4_warnings.ipynb #eb8f6a90
+HELPED_BEYOND = 2.5  # a unit's rows beyond the quantile, from which the jackknife removes about half the bias or more
+
+
+def short_units(model: FittedModel, *, debias: bool) -> str | None:
+    if (units := model.recipe.units) is None:
         return None
-    return (
-        f"The controls take {count:,} terms, with only {each:.1f} rows for each, as in a short panel with a dummy per "
-        "unit. Outer quantiles are then biased towards the median, and bands under-cover. Use fewer controls, or "
-        "leave the units out of formula and name them in cluster=."
+    sizes = units.sizes[units.sizes > 1]
+    thin = model.taus[sizes.mean() * np.minimum(model.taus, 1 - model.taus) < HELPED_BEYOND - 1e-9]
+    thin = thin[thin != 0.5]
+    if not _is_short(len(sizes), sizes.mean()) or (debias and not thin.size):
+        return None
+    start = f"A short panel: the {len(sizes):,} units of {units.name!r} have only {sizes.mean():.1f} rows each"
+    limit = f"too few rows of a unit lie beyond tau = {listing(thin)} for"
+    if debias:
+        return f"{start}, and {limit} debias=True to remove the bias there. Bands under-cover; use more central taus."
+    return f"{start}. Outer quantiles are then biased towards the median, and bands under-cover. Use debias=True" + (
+        f", though {limit} it to be enough." if thin.size else "."
     )
 
 # %% ../../nbs/book/6_analysis/4_warnings.ipynb #d4e44c60
@@ -351,6 +388,7 @@ def about_estimates(model: FittedModel, functional: Functional, estimate: Array,
         *each(partial(thin_tails, in_group=bool(codes))),
         *each(floor_or_cap),
         short_panel(model),
+        short_units(model, debias=given.debias),
         heavy_ties(model) if given.smooth else None,  # they change a smooth estimate, and only an exact one's bands
         contradicted(model, given.shape),
         unsettled(model),

@@ -16,10 +16,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._analysis.arguments import NAMES, PROCESS_CHOICES, REARRANGEMENTS, SMOOTH_PROCESSES, Arguments
+from quantreg_nonpar._analysis.arguments import (
+    NAMES,
+    PANEL_PROCESSES,
+    PROCESS_CHOICES,
+    REARRANGEMENTS,
+    SMOOTH_PROCESSES,
+    Arguments,
+)
 from .npqr import npqr
 from .._data.columns import as_series, interpret
-from .._data.formulas import quote
+from .._data.formulas import quote, split_bar
 from .._series.bases import Basis, BSplineBasis, FourierBasis, IndicatorBasis, PolynomialBasis
 
 # %% auto #0
@@ -72,6 +79,7 @@ _QUOTED_OR_SPACE = re.compile(r"""(`[^`]*`|"[^"]*"|'[^']*')|\s+""")
 def split_formula(formula: str) -> tuple[str, list[str]]:
     """The outcome, and the controls as pieces that can be switched on and off one by one."""
     pieces, depth, quoted = [""], 0, ""
+    formula = split_bar(formula)[0]  # absorbed units stay as they were given
     formula = _QUOTED_OR_SPACE.sub(lambda match: match[1] or " ", formula).strip()  # spaces in a name belong to it
     for char in formula:
         if quoted or char in "`'\"":
@@ -148,6 +156,8 @@ def choices(menu: Menu, name: str, settings: Mapping[str, Any]) -> list[Any]:
         return list(range(1 + min(degree, menu.distinct[var] - 1, max(2, start["nderivs"]))))
     if name == "process" and start["smooth"]:
         return SMOOTH_PROCESSES
+    if name == "process" and split_bar(start.get("formula"))[1] is not None:
+        return PANEL_PROCESSES
     if name == "process":
         return [process for process in PROCESS_CHOICES if process != "pivotal" or start["cluster"] is None]
     if name == "alpha":
@@ -163,6 +173,8 @@ def to_arguments(menu: Menu, settings: Mapping[str, Any]) -> dict[str, Any]:
         raise ValueError(f"taus must be numbers, such as 0.25, 0.5, 0.75; got {settings['taus']!r}.") from None
     arguments = {**menu.start, **{k: v for k, v in settings.items() if k not in ("outcome", "controls", "size")}}
     arguments["formula"] = f"{settings['outcome']} ~ {' + '.join(settings['controls']) or 1}"
+    if (tail := split_bar(menu.start.get("formula"))[1]) is not None:
+        arguments["formula"] += f" | {tail}"
     if settings["var"] != menu.start.get("var", settings["var"]):
         arguments["at"] = None
     if isinstance(held := arguments["controls"], Mapping):

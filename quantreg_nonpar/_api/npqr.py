@@ -40,6 +40,7 @@ def npqr(
     smooth: bool = False,
     shape: str | Sequence[str] | None = None,
     by: str | None = None,
+    debias: bool = False,
     basis: Basis | None = None,
     taus: ArrayLike = (0.25, 0.5, 0.75),
     nderivs: int = 1,
@@ -69,7 +70,8 @@ def npqr(
     ----------
     formula : str
         `"outcome ~ controls"`, or `"outcome ~ 1"` for none. It is evaluated as Python. There is always an intercept.
-        `s(x)` is a smooth control, and `s(w, x)` a smooth surface in the key covariate and x.
+        `s(x)` is a smooth control, and `s(w, x)` a smooth surface in the key covariate and x. `y ~ x | unit`
+        gives each unit its own effect at each level; levels are then reported at the mean effect.
     data : data frame
         pandas, polars or a dict of columns. It is never changed. Rows with missing values are dropped, with a warning.
     var : str
@@ -83,6 +85,8 @@ def npqr(
         A column of up to 20 labels: each group gets its own curves. Controls are held at the same values for all, and
         share their coefficients unless the formula crosses them with this column. Averages are over the same rows for
         all. See `NpqrResult.difference`.
+    debias : bool
+        With absorbed units, correct the bias that comes from each having few rows, by a split-panel jackknife.
     basis : basis object, optional
         The series in w. By default, a cubic B-spline whose breaks are chosen from the data. With `smooth` it must
         be a B-spline, and only bounds how flexible the curves can be.
@@ -106,7 +110,8 @@ def npqr(
         How errors are drawn. "auto" is this package's own, backed by simulation. Where data are thin it is
         "calibrated". Where they are plentiful it draws as "gaussian" does and reports that name, but with a steadier
         Jacobian, so its standard errors differ. Name "gaussian" or "pivotal" to get R's. With `smooth`, draws are
-        Gaussian, from a posterior that allows for the bias of smoothing, and the other processes are refused.
+        Gaussian, from a posterior that allows for the bias of smoothing, and the other processes are refused. With
+        absorbed units, draws are "wbootstrap" over whole units.
     B : int, optional
         The number of draws: by default 1,000, or 200 for a bootstrap, or 2 / `alpha` if that is more.
     alpha : float

@@ -136,7 +136,8 @@ class _Predictions(_Part):
 
         Rows with missing values get NaN. Quantiles are sorted within each row if the result was rearranged over
         them, and a smooth fit's never cross; otherwise crossing warns. So does extrapolation in `var` or in a numeric
-        control. An unseen factor level or group is an error.
+        control. Each row gets its own unit's effect, if units are absorbed. An unseen factor level, group or unit is
+        an error.
         """
         sort = (self._answer.arguments.rearrange or "").startswith(("quantile", "both"))
         return prediction.predict(self._answer.model, newdata, sort=sort)
@@ -149,7 +150,7 @@ class _Predictions(_Part):
         Parameters
         ----------
         newdata : data frame
-            The outcome, `var`, the controls and any column of `by`.
+            The outcome, `var`, the controls, and any column of `by` or of absorbed units.
         beyond : {"clip", "nan"}
             A row outside the fitted quantiles gets the nearest fitted level, as a bound, or NaN. Either way a
             warning counts such rows.
@@ -256,7 +257,7 @@ class _Reports(_Part):
         return draw(self._answer, kind, ax, taus, term)
 
 # %% ../../nbs/book/8_api/3_result.ipynb #bc05f246
-NEW_DESIGN = {"data", "formula", "var", "basis", "weights", "cluster", "smooth", "shape", "by"}
+NEW_DESIGN = {"data", "formula", "var", "basis", "weights", "cluster", "smooth", "shape", "by", "debias"}
 
 
 def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any]) -> Answer:
@@ -278,7 +279,7 @@ def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any])
     progress = changes["progress"] if callable(changes.get("progress")) else given.progress
     previous = None if changes.keys() & NEW_DESIGN else answer
     known = {**own, **names} if "formula" in changes else own
-    estimator = None if changes.keys() & {"smooth", "shape"} else answer.training.estimator
+    estimator = None if changes.keys() & {"formula", "smooth", "shape", "debias"} else answer.training.estimator
     return analyse(given, data, known, Workers(given.n_jobs, progress), previous, estimator)
 
 # %% ../../nbs/book/8_api/3_result.ipynb #2730cea5

@@ -31,7 +31,7 @@ from .._inference.processes import Draws
 from .._inference.sheets import Sheet
 from .._series.bases import SERIES, Series
 from .._series.coordinates import Coordinates
-from .._series.design import Recipe
+from .._series.design import Recipe, Units
 from .._series.functionals import Functional
 from .._series.grouped_series import Grouped
 from .._series.smooth_terms import Margin, SmoothTerm
@@ -148,6 +148,7 @@ def model_state(model: FittedModel) -> State:
         "schema": _schema_state(model.schema),
         "series": _series_state(model.recipe.series),
         "smooths": [asdict(term) for term in model.recipe.smooths],
+        "units": model.recipe.units and _fields(model.recipe.units),
         "coordinates": _fields(model.recipe.coordinates),
         "facts": _fields(model.facts) | {"groups": [_fields(own) for own in model.facts.groups]},
         "coefficients": _fields(fitted) | {name: part and _fields(part) for name, part in parts.items()},
@@ -159,6 +160,7 @@ def restore_model(state: State, frame: Any = None) -> FittedModel:
     schema, facts = _schema(state["schema"], frame), _facts(state["facts"])
     smooths = tuple(map(_smooth_term, state.get("smooths", ())))
     recipe = Recipe(schema, _series(state["series"], schema), Coordinates(**state["coordinates"]), facts.span, smooths)
+    recipe = replace(recipe, units=Units(**state["units"])) if state.get("units") else recipe
     fitted, kinds = state["coefficients"], {"sheet": Sheet, "smoothing": Smoothing}
     parts = {name: kind(**fitted[name]) for name, kind in kinds.items() if fitted.get(name)}
     return FittedModel(recipe, facts, Coefficients(**fitted | parts), state["draws"] and Draws(**state["draws"]))

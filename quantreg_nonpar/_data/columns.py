@@ -405,5 +405,7 @@ def _read_labels(
     codes, distinct = pd.factorize(text)
     if (numeric or not factor) and (numbers := _parse_text(distinct, name, numeric, notes)) is not None:
         return np.append(numbers, np.nan)[codes], Column(name)
-    check_size(len(distinct), 100 * MAX_TERMS, f"The number of labels in {name!r}", "Leave ID columns out of formula.")
+    if not factor:  # which may be absorbed
+        remedy = f"Leave ID columns out of formula, or absorb them as in 'y ~ x | {name}'."
+        check_size(len(distinct), 100 * MAX_TERMS, f"The number of labels in {name!r}", remedy)
     return _sorted_factor(codes, distinct), Column(name, "factor")

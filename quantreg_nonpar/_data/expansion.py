@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -17,10 +18,11 @@ from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.types import Operator, OrderedSet, Term
 
 from .expressions import aliases_in
+from .formulas import quote
 from .._support.checks import MAX_CELLS, MAX_TERMS, check_size
 
 # %% auto #0
-__all__ = ['MAX_EXPANSION', 'expand', 'is_categorical', 'measure', 'count_columns']
+__all__ = ['MAX_EXPANSION', 'expand', 'is_categorical', 'measure', 'absorbing', 'count_columns']
 
 # %% ../../nbs/book/1_data/06_expansion.ipynb #46de7506
 MAX_EXPANSION = 2 * MAX_TERMS  # on the way; a later `-` may take some out again
@@ -103,12 +105,20 @@ def measure(value: Any) -> tuple[int, bool]:
     return width, bool(marked and marked.spans_intercept)
 
 # %% ../../nbs/book/1_data/06_expansion.ipynb #d43293b8
+def absorbing(term: str) -> str:
+    """A formula that absorbs the factor in a term."""
+    inside = re.fullmatch(r"(?:C|factor)\(([^,()]+)(?:,.*)?\)", term)
+    return f"'y ~ x | {quote(inside[1] if inside else term)}'"
+
+
 def count_columns(terms: Iterable[Term], sizes: Mapping[str, tuple[int, bool]], rows: int, show: Callable) -> int:
     """The width of the terms' matrix, if it is within the limits. A factor that is not in `sizes` counts as one."""
     parts = {term: {f.expr: sizes.get(f.expr, (1, False)) for f in term.factors if f.expr != "1"} for term in terms}
     widths = {term: math.prod(width for width, _ in factors.values()) for term, factors in parts.items()}
     widest = max(widths, key=lambda term: widths[term])
     remedy = f"The widest term is {show(str(widest))!r}; group its levels, make it smaller or leave it out."
+    if len(parts[widest]) == 1 and all(holds for _, holds in parts[widest].values()):
+        remedy += f" A factor of any size can be absorbed: {absorbing(show(str(widest)))}."
     check_size(widths[widest], MAX_TERMS, "The number of terms", remedy)
     pieces: dict[frozenset[str], int] = {}
     for factors in parts.values():

@@ -18,12 +18,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .columns import pick
 from .snapshots import snapshot
 from .vocabulary import SMOOTH, VOCABULARY
 from .._support.checks import suggest
 
 # %% auto #0
-__all__ = ['caller_names', 'Translation', 'translate', 'quote']
+__all__ = ['caller_names', 'Translation', 'split_bar', 'translate', 'quote']
 
 # %% ../../nbs/book/1_data/04_formulas.ipynb #e6f016cc
 _GONE = object()
@@ -74,6 +75,7 @@ class Translation:
     factors: set[str] = field(default_factory=set)  # columns wrapped in C()
     context: dict[str, Any] = field(default_factory=dict)  # the caller's objects that the formula uses
     python_logic: bool = False  # True + True is True, as it was when an older pickle was fitted
+    unit: str | None = None  # the column that is absorbed
 
     @property
     def names(self) -> dict[str, Any]:
@@ -148,7 +150,7 @@ def _no_column(name: str, frame: pd.DataFrame) -> ValueError:
     hint = f" Back-quote a name like `{odd[0]}`." if odd else suggest(name, frame.columns)
     return ValueError(f"formula: there is no column {name!r} in data.{hint}")
 
-# %% ../../nbs/book/1_data/04_formulas.ipynb #15c3476a
+# %% ../../nbs/book/1_data/04_formulas.ipynb #c2c7e70e
 def _translate_side(side: str, frame: pd.DataFrame, known: Mapping, others: list[str], out: Translation) -> str:
     """Rewrite one side of a formula. `others` are the columns that a dot stands for."""
     pieces: list[str] = []
@@ -182,24 +184,56 @@ def _translate_side(side: str, frame: pd.DataFrame, known: Mapping, others: list
         elif token == "." and not is_code[-1]:
             token = f"({' + '.join(map(out.alias, others)) or 1})"
         elif token in ("|", "~") and not is_code[-1]:
-            raise ValueError(f"formula: {token!r} cannot stand among the controls. Join terms with +, : or *.")
+            hint = " To give each unit its own effect, write 'y ~ x | unit'." * (token == "|")
+            raise ValueError(f"formula: {token!r} cannot stand among the controls. Join terms with +, : or *.{hint}")
         pieces.append(" " if token.isspace() else token)
     return "".join(pieces)
 
-# %% ../../nbs/book/1_data/04_formulas.ipynb #73a71e76
+# %% ../../nbs/book/1_data/04_formulas.ipynb #ee16e386
+def split_bar(formula: Any) -> tuple[Any, str | None]:
+    """The formula up to a bar among its controls, and what follows that if there is one."""
+    depth, right = 0, False
+    for match in _TOKEN.finditer(formula) if isinstance(formula, str) else ():
+        depth, right = depth + (match[0] in "([{") - (match[0] in ")]}"), right or match[0] == "~"
+        if match[0] == "|" and right and not depth:
+            return formula[: match.start()].strip(), formula[match.end() :].strip()
+    return formula, None
+
+
+def _after_bar(tail: str, frame: pd.DataFrame, out: Translation) -> list[str]:
+    """The columns, from the one with the most levels."""
+    plain, columns = r"(?:(?:C|factor) *\( *_col\d+_ *\)|_col\d+_)", []
+    text = "" if "|" in re.sub("`.*?`", "", tail) else _translate_side(tail, frame, {}, [], out)
+    if not re.fullmatch(rf"{plain}( *\+ *{plain})*", text):
+        raise ValueError(
+            f"formula: only names of columns, joined by +, can follow the bar; got {tail!r}. To absorb a combination "
+            "or a transform, make it a column first."
+        )
+    for name in out.columns_in(text):
+        if name in out.outcome_columns:
+            raise ValueError(f"formula: {name!r} is the outcome, and cannot be absorbed.")
+        columns.append((-pick(frame, name, "formula").astype(str).nunique() if "+" in text else 0, name))
+    return [name for _, name in sorted(columns)]
+
+# %% ../../nbs/book/1_data/04_formulas.ipynb #08d582ac
 def translate(formula: Any, frame: pd.DataFrame, known: Mapping, reserved: Iterable[Any] = ()) -> Translation:
     """Translate `outcome ~ controls`. A dot leaves out the outcome and the `reserved` columns."""
     if not isinstance(formula, str):
         raise TypeError(f"formula must be text such as 'y ~ x1 + x2'; got {type(formula).__name__}.")
-    tilde = next((match.start() for match in _TOKEN.finditer(formula) if match[0] == "~"), 0)
-    left, right = formula[:tilde].strip(), formula[tilde + 1 :].strip()
+    head, tail = split_bar(formula)
+    tilde = next((match.start() for match in _TOKEN.finditer(head) if match[0] == "~"), 0)
+    left, right = head[:tilde].strip(), head[tilde + 1 :].strip()
     if not left or not right:
         raise ValueError(f"formula must read 'outcome ~ controls', or 'outcome ~ 1' for none; got {formula!r}.")
     out = Translation(formula)
     out.outcome = _translate_side(f"I({left})", frame, known, [], out)  # as in R, the left side is arithmetic
     out.outcome_columns = list(out.aliases)
-    taken = {*out.outcome_columns, *(name for name in reserved if isinstance(name, str))}
+    absorbed = [] if tail is None else _after_bar(tail, frame, out)
+    taken = {*out.outcome_columns, *absorbed, *(name for name in reserved if isinstance(name, str))}
     out.controls = _translate_side(right, frame, known, [c for c in frame.columns if c not in taken], out)
+    if absorbed:
+        out.unit, out.factors = absorbed[0], out.factors | set(absorbed)
+        out.controls = " + ".join([f"({out.controls})", *(f"C({out.alias(name)})" for name in absorbed[1:])])
     return out.detached()
 
 

@@ -51,7 +51,8 @@ def group_sample(sample: Sample, code: int) -> Sample:
     cluster = None if sample.cluster is None else pd.factorize(sample.cluster[rows])[0]
     known = sample.facts.groups
     facts = known[code] if known else find_facts(sample.schema, frame, order, y, weights, cluster, len(rows), ())
-    return Sample(y, sample.w[rows], weights, sample.weight_scale * mean, cluster, frame, order, schema, facts)
+    own = Sample(y, sample.w[rows], weights, sample.weight_scale * mean, cluster, frame, order, schema, facts)
+    return own if sample.unit is None else replace(own, unit=pd.factorize(sample.unit[rows])[0])
 
 
 @contextmanager

@@ -175,6 +175,7 @@ class Sample:
     schema: Schema
     facts: Facts
     group: NDArray[np.intp] | None = None  # each row's code in `schema.groups`
+    unit: NDArray[np.intp] | None = None  # with absorbed effects: 0, 1, ...
 
 # %% ../../nbs/book/1_data/11_sample.ipynb #a2656e76
 def _read_columns(
@@ -202,6 +203,8 @@ def prepare(formula: Translation, data: pd.DataFrame, var: str, weights: Any, cl
     notes: list[str] = []
     read, mass = _read_columns(formula, data, var, notes), _read_weights(weights, data, notes)
     groups = _read_clusters(cluster, data, notes)
+    if formula.unit and cluster is None:  # where a unit is missing, it is counted under its own name
+        cluster, groups = formula.unit, pd.factorize(read[formula.unit][0], use_na_sentinel=False)[0]
     missing = {name: np.asarray(pd.isna(values)) for name, (values, _) in read.items()}
     usable = _usable_rows({"weights": np.isnan(mass), "cluster": groups < 0, **missing}, mass, notes)
     rows = slice(None) if usable.all() else usable
@@ -218,6 +221,8 @@ def prepare(formula: Translation, data: pd.DataFrame, var: str, weights: Any, cl
     contents = frame if ids is None else _ids_as_labels(frame, formula, ids)
     order = _canonical_order(contents, w, y[:, 0], mass, ids, [var, *formula.outcome_columns])
     ids = None if ids is None else pd.factorize(ids[order])[0]
+    if formula.unit and frame[formula.unit].nunique() == 1:
+        raise ValueError(f"formula: {formula.unit!r} has one unit only in the usable rows. Leave out the bar.")
     if ids is not None and ids.max() == 0:
         raise ValueError(
             "cluster has one value only. Cluster-robust inference needs two clusters, and wants 30 or more."

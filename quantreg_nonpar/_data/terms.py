@@ -157,7 +157,8 @@ def parse_side(formula: Translation, outcome: bool) -> Any:
 
 def used_columns(formula: Translation) -> list[str]:
     """The columns that remain once terms such as `- id` have been taken out."""
-    return formula.columns_in(" ".join([formula.outcome, *map(str, parse_side(formula, outcome=False))]))
+    unit = formula.aliases.get(formula.unit or "", "")
+    return formula.columns_in(" ".join([formula.outcome, unit, *map(str, parse_side(formula, outcome=False))]))
 
 
 def _pilot(formula: Translation, parsed: Any, columns: Mapping[str, pd.Series], rows: int) -> None:

@@ -32,7 +32,8 @@ def unseen(values: Any, categories: Any) -> list[Any]:
 def _factor(values: Any, *args: Any, levels: Any = None, **kwargs: Any) -> Any:
     series = pd.Series(values)
     count = series.nunique() if levels is None else len(levels)
-    check_size(count, MAX_TERMS, "The number of levels", "Group them, or leave the column out.")
+    remedy = f"Group them, leave the column out, or absorb it: 'y ~ x | {series.name or 'unit'}'."
+    check_size(count, MAX_TERMS, "The number of levels", remedy)
     if series.dtype.kind == "f" and (series % 1 == 0).all() and series.abs().max() < 2**63:
         series = pd.Series(series.to_numpy(float).astype(np.int64))  # so that the category is called 2 and not 2.0
     if levels is not None:

@@ -53,6 +53,7 @@ class Coefficients:
     sheet: Sheet | None = None
     smoothing: Smoothing | None = None
     reaches: tuple[tuple[float, float], ...] = ()  # with `by`, each group's own
+    effects: Array | None = None  # levels x units, if they are absorbed; a row's own is added to its quantile
 
     def evaluate(self, on_x: Array, on_z: Array) -> Array:
         """Rows x levels, for the same loadings on x, whose first column is the intercept, and on z."""

@@ -15,6 +15,7 @@ from .._data.columns import Column
 from .._data.facts import find_sites
 from .._data.groups import group_sample, in_group
 from .._data.sample import Sample
+from .._data.units import within_units
 from .sandwich import sandwich
 from .steady_sandwich import row_scales
 from .._qr.qr_fit import fit_levels, losses_and_ties
@@ -31,7 +32,7 @@ __all__ = ['SCALE_RANGE', 'QUARTILES', 'OPTIMISM_CHARGE', 'SMALL_SIZE', 'SIZES',
            'SURCHARGE', 'LOSS_TOL', 'MOST_EXTRA', 'LEAST_SIZE', 'LOW_PRICE', 'PRICE_RISE', 'DECISIVE_SURCHARGE',
            'ROWS_PER_INTERVAL', 'CUBIC', 'Trials', 'prepare_trials', 'trial_loss', 'choose_series', 'choose_curves']
 
-# %% ../../nbs/book/4_inference/10_spline_size.ipynb #26a7b82f
+# %% ../../nbs/book/4_inference/10_spline_size.ipynb #6041e7f0
 SCALE_RANGE = 30  # a row's scale is held within this factor of the typical one
 
 
@@ -39,22 +40,26 @@ SCALE_RANGE = 30  # a row's scale is held within this factor of the typical one
 class Trials:
     sample: Sample
     controls: Array  # in the sample's order, and centred
+    y: Array
     scales: Array
     workers: Workers
 
 
 def prepare_trials(sample: Sample, controls: Array, first: Series | Grouped, workers: Workers) -> Trials:
     design = build_design(sample, controls, first)
-    Z, R = design.Z, design.recipe.coordinates.R
-    residuals = fit_levels(Z, sample.y, np.array([0.5]), sample.weights, workers, R=R).residuals(slice(1))[0]
+    Z, y, controls = design.Z, within_units(sample.y, sample.unit), np.ascontiguousarray(controls[sample.order])
+    fitted, R = Z, design.recipe.coordinates.R
+    if sample.unit is not None:
+        controls, R = np.hstack([controls[:, :1], within_units(controls[:, 1:], sample.unit)]), None
+        fitted = orthonormalise(np.hstack([controls[:, :1], within_units(Z[:, 1:], sample.unit)]))[0]
+    residuals = fit_levels(fitted, y, np.array([0.5]), sample.weights, workers, R=R).residuals(slice(1))[0]
     scales = row_scales(Z, residuals, sample.weights)
     scales *= row_scales(Z, residuals / scales, sample.weights)  # one pass caps the widest rows
     scales = scales.clip(1 / SCALE_RANGE, SCALE_RANGE)
-    controls = np.ascontiguousarray(controls[sample.order])
     found = orthonormalise(controls.copy())[1]
-    return Trials(sample, (controls - found.shift)[:, found.kept], scales, workers)
+    return Trials(sample, (controls - found.shift)[:, found.kept], y - np.median(y), scales, workers)
 
-# %% ../../nbs/book/4_inference/10_spline_size.ipynb #25a25273
+# %% ../../nbs/book/4_inference/10_spline_size.ipynb #68514010
 QUARTILES = np.array([0.25, 0.5, 0.75])
 OPTIMISM_CHARGE = 1.5
 
@@ -62,9 +67,9 @@ OPTIMISM_CHARGE = 1.5
 def trial_loss(trials: Trials, columns: Array, surcharge: float = 0) -> float:
     """The estimated loss on new data with some more columns, and with the optimism of `surcharge` more terms."""
     sample, workers = trials.sample, trials.workers
-    X = np.hstack([trials.controls, columns])
+    X = np.hstack([trials.controls, within_units(columns, sample.unit)])
     X /= trials.scales[:, None]
-    (Z, coordinates), y = orthonormalise(X), (sample.y - np.median(sample.y)) / trials.scales
+    (Z, coordinates), y = orthonormalise(X), trials.y / trials.scales
     fit = fit_levels(Z, y, QUARTILES, sample.weights, workers, has_constant=False, R=coordinates.R)
     parts = sandwich(fit, sample.cluster, workers)
     optimism = fit.scale * np.einsum("tij,tji->", parts.inverse_jacobian, parts.score_variance)
@@ -158,7 +163,8 @@ def choose_series(basis: Basis | None, sample: Sample, controls: Array, workers:
     sites = _sites(sample, controls, CUBIC, workers)
     degree = basis.degree if isinstance(basis, BSplineBasis) else min(CUBIC, sites.shape[1] - 1)
     spacing = Spacing(sites, facts.span, facts.effective_rows, degree)
-    most = max(min(spacing.room, SIZES[-1], int((facts.effective_rows - controls.shape[1]) / ROWS_PER_INTERVAL)), 1)
+    spare = facts.effective_rows * (1 if sample.unit is None else 1 - (sample.unit.max() + 1) / len(sample.unit))
+    most = max(min(spacing.room, SIZES[-1], int((spare - controls.shape[1]) / ROWS_PER_INTERVAL)), 1)
     price = _prices(spacing, most, key)
     size = (
         1

@@ -22,7 +22,8 @@ from .._support.parallel import Workers, blocks, one_blas_thread
 
 # %% auto #0
 __all__ = ['THIN_ROWS', 'CLIP_SPREADS', 'LEAST_SCALE', 'GROUP_LEVELS', 'GROUP_CELLS', 'WORTH_SHARING', 'LEAST_SPREAD',
-           'FIRST_SURVEYS', 'SIZE_RANGE', 'level_groups', 'Fit', 'losses_and_ties', 'fit_levels', 'fit_quantiles']
+           'FIRST_SURVEYS', 'SIZE_RANGE', 'rough_fit', 'level_groups', 'Fit', 'losses_and_ties', 'fit_levels',
+           'fit_quantiles']
 
 # %% ../../nbs/book/3_qr/10_qr_fit.ipynb #711f1de6
 THIN_ROWS = 4096  # enough for a rough quantile
@@ -45,14 +46,14 @@ CLIP_SPREADS = 5
 LEAST_SCALE = 1e-3  # of the coefficients: an exact fit's residuals are rounding, and must not be scaled up into data
 
 
-def _rough_fit(Z: Array, y: Array) -> tuple[Array, Array, float]:
+def rough_fit(Z: Array, y: Array) -> tuple[Array, Array, float]:
     """Coefficients near the centre of the data, their residuals, and the spread of those."""
     beta, r = np.zeros(Z.shape[1]), y
     for _ in range(2):
         centre, reach = np.median(_thin(r)), CLIP_SPREADS * _spread(r)
         beta = beta + r.clip(centre - reach, centre + reach) @ Z / len(y)
         r = y - Z @ beta
-    return beta, r, max(_spread(r), LEAST_SCALE * float(np.abs(beta).max())) or 1.0
+    return beta, r, max(_spread(r), LEAST_SCALE * float(np.abs(beta).max(initial=0))) or 1.0
 
 # %% ../../nbs/book/3_qr/10_qr_fit.ipynb #7e74f21c
 GROUP_LEVELS, GROUP_CELLS = 24, 5_000_000  # the most levels in a group, and the most residuals
@@ -128,7 +129,7 @@ def fit_levels(
 ) -> Fit:  # fmt: skip
     """Fit an orthonormal design. With a constant in its span, y is first centred exactly. Z @ R may be sparse."""
     centre = float(np.median(_thin(y))) if has_constant else 0.0
-    rough, r, scale = _rough_fit(Z, y - centre)
+    rough, r, scale = rough_fit(Z, y - centre)
     spread = max(_spread(_thin(r) / scale), LEAST_SPREAD)
     problem, weights = pose(Z, r / scale, spread), weights / weights.mean()
     distinct, (levels, mass) = distinct_rows(problem, y, spread, R), nudged(problem, taus, weights)

@@ -74,6 +74,9 @@ def _about_model(answer: Answer) -> dict[str, str]:
     if given.weights is not None:
         source = given.weights if isinstance(given.weights, str) else "given"
         lines["Weights"] = f"{source}; effective sample size {facts.effective_rows:,.0f}"
+    if units := answer.model.recipe.units:
+        lines["Absorbed"] = f"{len(units.sizes):,} units of {units.name}; levels are at the mean effect"
+        lines |= {"Bias": "corrected by a split-panel jackknife"} if given.debias else {}
     if given.cluster is not None:
         lines["Clusters"] = f"{facts.clusters:,}" + (f" ({given.cluster})" if isinstance(given.cluster, str) else "")
     return lines

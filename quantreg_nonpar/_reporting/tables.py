@@ -58,6 +58,7 @@ def held_controls(answer: Answer) -> list[str]:
     held, schema = answer.functional.held, answer.model.schema
     if not held and answer.arguments.controls == "cell_mean" and answer.over_w:
         return [f"their means at each value of {schema.key.name}"]
+    held = {name: value for name, value in held.items() if not answer.model.recipe.absorbed_parts(name).all()}
     return [f"{name} = {schema.columns[name].text(value)}" for name, value in held.items()]
 
 # %% ../../nbs/book/7_reporting/1_tables.ipynb #177cbe4a

@@ -31,7 +31,7 @@ from quantreg_nonpar._reporting.strokes import (
 )
 from .tables import band_name, quantity
 from .._series.comparisons import rows_by_group, stacked
-from .._series.design import design_rows, identified
+from .._series.design import at_mean_effect, design_rows, identified
 from .._series.functionals import Functional, chosen_in
 from .._support.checks import Array, listing, suggest, weighted_quantile
 from .._support.parallel import one_blas_thread, spaced
@@ -72,6 +72,8 @@ def _held(answer: Answer, name: str) -> dict[str, Any]:
 def _loadings(answer: Answer, rows: dict[str, Array], held: dict[str, Any], code: int | None, k: int = 0) -> Functional:
     recipe = answer.model.recipe
     on_x = design_rows(recipe, with_values(recipe.schema, pd.DataFrame(rows), held, code), k)
+    if not any(recipe.absorbed_parts(name).any() for name in rows):  # or the plot would show no effect of it
+        on_x = at_mean_effect(recipe, on_x)
     return Functional(on_x, identified(recipe, on_x, f"The plot over {listing(rows)}"), next(iter(rows.values())), held)
 
 

@@ -76,12 +76,14 @@ class Coordinates:
         """Coefficients (levels x kept) on all the user's columns (all x levels), zero for dropped ones."""
         return self.to_z(np.eye(len(self.shift))) @ beta.T
 
-    def unidentified(self, rows: Array) -> NDArray[np.bool_]:
-        """Rows x all columns: where a row breaks the relation that made a column redundant."""
-        on_z = self.to_z(rows)
-        gap = np.abs(self._centred(rows) - on_z @ self.backward)
-        scale = np.outer(np.linalg.norm(on_z, axis=1), np.linalg.norm(self.backward, axis=0))
-        broken = gap > 1e-6 * scale + 1e-12 * np.abs(rows)
+    def gaps(self, rows: Array) -> Array:
+        """Rows x all columns: how far each value is from the one that the kept columns imply."""
+        return self._centred(rows) - self.to_z(rows) @ self.backward
+
+    def unidentified(self, rows: Array, allowed: Array | float = 0.0) -> NDArray[np.bool_]:
+        """Rows x all columns: where a row breaks the relation that made a column redundant, beyond an allowed gap."""
+        scale = np.outer(np.linalg.norm(self.to_z(rows), axis=1), np.linalg.norm(self.backward, axis=0))
+        broken = np.abs(self.gaps(rows) - allowed) > 1e-6 * scale + 1e-12 * (np.abs(rows) + np.abs(allowed))
         broken[:, self.kept] = False
         return broken
 

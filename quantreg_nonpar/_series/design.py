@@ -5,18 +5,21 @@
 # %% ../../nbs/book/2_series/5_design.ipynb #1ae7776a
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import block_diag
 
 from .._data.derivatives import differentiate
 from .._data.sample import Sample
 from .._data.schema import Schema
+from .._data.units import holds_whole, one_row_each, within_units
 from .bases import OpenSplines, Series
 from .coordinates import Coordinates, in_coordinates, orthonormalise
 from .grouped_series import Grouped, is_open, parts_of, series_rows, starts_of
@@ -25,10 +28,31 @@ from .._support.checks import MAX_CELLS, MAX_TERMS, Array, check_size, listing
 from .._support.parallel import blocks
 
 # %% auto #0
-__all__ = ['Recipe', 'varying_columns', 'design_rows', 'identified', 'Design', 'with_smooths', 'constants_on', 'build_design',
-           'rebuild_design']
+__all__ = ['Units', 'Recipe', 'varying_columns', 'design_rows', 'identified', 'at_mean_effect', 'Design', 'with_smooths',
+           'constants_on', 'effect_classes', 'build_design', 'rebuild_design']
 
-# %% ../../nbs/book/2_series/5_design.ipynb #10c90625
+# %% ../../nbs/book/2_series/5_design.ipynb #a7c2c93f
+@dataclass(frozen=True)
+class Units:
+    """The column after the bar. A unit's code is its position in each array."""
+
+    name: str
+    values: Any  # as a clean frame holds them
+    sizes: NDArray[np.intp]
+    absorbed: NDArray[np.intp]  # the dropped columns of x that are constant within units
+    gaps: Array  # units x dropped columns: what each unit's effect takes up of them
+
+    def codes(self, values: Any) -> NDArray[np.intp]:
+        found = pd.Index(self.values, dtype=object).get_indexer(pd.Index(values, dtype=object))
+        if (found < 0).any():
+            raise ValueError(
+                f"newdata: {self.name!r} has units that the fit has not seen, whose effects are unknown: "
+                f"{listing(pd.unique(np.asarray(values)[found < 0]))}. Leave those rows out. For quantiles at the mean "
+                "effect, use update(nderivs=0, average=False, at=...)."
+            )
+        return found
+
+# %% ../../nbs/book/2_series/5_design.ipynb #3c46d707
 @dataclass(frozen=True)
 class Recipe:
     """How to make a row of the design. It holds none of the sample's."""
@@ -38,6 +62,7 @@ class Recipe:
     coordinates: Coordinates
     span: tuple[float, float]  # of w; a term need not exist outside it
     smooths: tuple[SmoothTerm, ...] = ()
+    units: Units | None = None
 
     @cached_property
     def names(self) -> list[str]:
@@ -68,6 +93,11 @@ class Recipe:
             if controls.formula.columns_in(str(term)) == by
         ]
         return [self.names[j] for columns in own for j in columns] if by else []
+
+    def absorbed_parts(self, name: str) -> NDArray[np.bool_]:
+        """For each of the formula's columns that use a control, whether the units' effects take it up."""
+        found = self.schema.controls.containing(name) if self.units else None
+        return np.isin(found[1], self.units.absorbed) if found and self.units else np.zeros(1, bool)
 
     @property
     def series_start(self) -> int:
@@ -109,15 +139,27 @@ def design_rows(recipe: Recipe, frame: pd.DataFrame, k: int = 0) -> Array:
     return rows
 
 # %% ../../nbs/book/2_series/5_design.ipynb #416fa7ac
-def identified(recipe: Recipe, on_x: Array, what: str) -> Array:
-    """Loadings on x as loadings on z."""
-    if recipe.dropped and (broken := recipe.coordinates.unidentified(on_x)).any():
+def identified(recipe: Recipe, on_x: Array, what: str, unit: NDArray[np.intp] | None = None) -> Array:
+    """Loadings on x as loadings on z. `unit` has the rows' codes, if they are to get their units' own effects."""
+    allowed = np.zeros(on_x.shape if recipe.dropped else 0)
+    if recipe.dropped and recipe.units and unit is not None:
+        allowed[:, np.setdiff1d(np.arange(len(recipe.names)), recipe.coordinates.kept)] = recipe.units.gaps[unit]
+    if recipe.dropped and (broken := recipe.coordinates.unidentified(on_x, allowed)).any():
         raise ValueError(
             f"{what} is not identified: it depends on {listing(np.array(recipe.names)[broken.any(axis=0)])}, which "
-            "the data cannot tell from other terms. Remove the redundant terms from formula, use a smaller "
-            "basis, or ask about values that occur in the data."
+            f"the data cannot tell from other terms{' and the absorbed effects' * bool(recipe.units)}. Remove the "
+            "redundant terms from formula, use a smaller basis, or ask about values that occur in the data."
         )
     return recipe.coordinates.to_z(on_x)
+
+
+def at_mean_effect(recipe: Recipe, on_x: Array) -> Array:
+    """Loadings in which the controls that the units' effects take up are left to the mean effect."""
+    if recipe.units is None:
+        return on_x
+    on_x, absorbed = on_x.copy(), recipe.units.absorbed
+    on_x[:, absorbed] = recipe.coordinates.to_x(recipe.coordinates.to_z(on_x))[:, absorbed]
+    return on_x
 
 # %% ../../nbs/book/2_series/5_design.ipynb #4a374406
 @dataclass(frozen=True)
@@ -175,7 +217,35 @@ def _open_design(sample: Sample, controls: Array, series: Series | Grouped, smoo
     )
     return Design(Recipe(sample.schema, series, coordinates, sample.facts.span, smooths), sample, Z[:, :p])
 
-# %% ../../nbs/book/2_series/5_design.ipynb #58e4f803
+# %% ../../nbs/book/2_series/5_design.ipynb #5f551a9d
+def effect_classes(sample: Sample) -> NDArray[np.intp]:
+    """For each row, the set of units that shares one mean effect."""
+    if sample.group is None or sample.unit is None or not holds_whole(sample.group, sample.unit):
+        return np.zeros(len(sample.y), np.intp)
+    return sample.group
+
+
+def _absorbing_design(recipe_for: Callable[[Coordinates], Recipe], sample: Sample, X: Array, priority: Any) -> Design:
+    unit, name = cast(NDArray[np.intp], sample.unit), cast(str, sample.schema.controls.formula.unit)
+    inside, classes, one = within_units(X, unit), effect_classes(sample), one_row_each(unit)
+    constant = ~inside.any(axis=0)
+    if len(X) - len(one) <= (terms := int(np.sum(~constant))):
+        raise ValueError(
+            f"The model has {terms:,} terms and {len(one):,} units of {name!r}, but only {len(X):,} usable rows. Use "
+            "a smaller basis or fewer controls."
+        )
+    for code, row in enumerate(one_row_each(classes)):
+        mass = sample.weights * (classes == code)
+        shift = np.array([mass @ (column - column[row]) for column in X.T]) / mass.sum() + X[row]
+        np.add(inside, shift, out=inside, where=(classes == code)[:, None])
+    recipe = recipe_for(coordinates := orthonormalise(inside, priority)[1])
+    dropped = np.setdiff1d(np.arange(X.shape[1]), coordinates.kept)
+    absorbed = dropped[constant[dropped] & ~np.isin(recipe.dropped, recipe.group_constants)]
+    labels = np.asarray(sample.frame[name].array[sample.order[one]])
+    units = Units(name, labels, np.bincount(unit), absorbed, coordinates.gaps(X[one])[:, dropped])
+    return Design(replace(recipe, units=units), sample, in_coordinates(X, coordinates))
+
+# %% ../../nbs/book/2_series/5_design.ipynb #21d37a5b
 def build_design(
     sample: Sample, controls: Array, series: Series | Grouped, smooths: tuple[SmoothTerm, ...] = ()
 ) -> Design:
@@ -189,8 +259,11 @@ def build_design(
     if n <= m:
         raise ValueError(f"The model has {m:,} terms but only {n:,} usable rows. {remedy}")
     X = _join(sample, with_smooths(sample, controls, smooths), series)
+    recipe_for = partial(Recipe, sample.schema, series, span=sample.facts.span, smooths=smooths)
+    if sample.unit is not None:
+        return _absorbing_design(recipe_for, sample, X, np.r_[count:m, :count])
     Z, coordinates = orthonormalise(X, np.r_[count:m, :count])
-    return Design(Recipe(sample.schema, series, coordinates, sample.facts.span, smooths), sample, Z)
+    return Design(recipe_for(coordinates), sample, Z)
 
 
 def rebuild_design(recipe: Recipe, sample: Sample) -> Design:

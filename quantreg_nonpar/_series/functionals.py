@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .._data.facts import Facts
 from .._data.schema import read_controls, with_values
-from .design import Design, Recipe, design_rows, identified, varying_columns
+from .design import Design, Recipe, at_mean_effect, design_rows, identified, varying_columns
 from .._support.checks import MAX_POINTS, Array, check_length, check_size, finite_array, listing, suggest
 
 # %% auto #0
@@ -58,7 +58,7 @@ def report_points(recipe: Recipe, facts: Facts, at: Any) -> Array:
 
 
 def _functional(recipe: Recipe, k: int, average: bool, on_x: Array, points: Array, held: dict[str, Any]) -> Functional:
-    on_x = on_x.mean(axis=0, keepdims=True) if average else on_x
+    on_x = at_mean_effect(recipe, on_x.mean(axis=0, keepdims=True) if average else on_x)
     what = f"The {'derivative in' if k else 'quantile function of'} {recipe.schema.key.name!r}"
     return Functional(on_x, identified(recipe, on_x, what), points, held)
 
