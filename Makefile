@@ -41,6 +41,7 @@ lab: $(VENV)/has-lab  ## Open the tutorials in JupyterLab; LAB_FLAGS go to Jupyt
 
 bench: $(VENV)/has-dev $(VENV)/has-bench  ## Measure speed beside the peers; needs the India data
 	PYTHONPATH=nbs $(BIN)/python benchmarks/speed.py
+	PYTHONPATH=nbs $(BIN)/python benchmarks/design_speed.py
 	$(BIN)/nbdev-test nbs/manual/speed.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/speed.ipynb
 
@@ -55,6 +56,7 @@ coverage: $(VENV)/has-dev  ## Run the coverage study
 	$(BIN)/python benchmarks/coverage_study.py
 	$(BIN)/python benchmarks/smooth_coverage.py
 	$(BIN)/python benchmarks/group_coverage.py
+	$(BIN)/python benchmarks/panel_coverage.py
 	$(BIN)/nbdev-test nbs/manual/coverage.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/coverage.ipynb
 

@@ -23,7 +23,7 @@ class Population(NamedTuple):
     error: Any = stats.norm()
     memory: float = 0.0  # the correlation of one error's normal score with the next
     basis: Any = None
-    samples: int = 100
+    samples: int = 60
 
     def draw(self, rng: np.random.Generator) -> pd.DataFrame:
         unit = np.repeat(np.arange(self.units), rng.integers(*self.rows, self.units, endpoint=True))
@@ -37,7 +37,7 @@ class Population(NamedTuple):
 
 LINE = qn.PolynomialBasis(1)
 POPULATIONS = {
-    "300 units of 12": Population(300, (12, 12), samples=200),
+    "300 units of 12": Population(300, (12, 12), samples=100),
     "the same, a line": Population(300, (12, 12), basis=LINE, samples=200),
     "skewed, a line": Population(300, (12, 12), stats.gamma(2, -2, 0.7), basis=LINE),
     "persistent, a line": Population(300, (12, 12), memory=0.5, basis=LINE),

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 
 Array = NDArray[np.float64]
 R_PATIENCE = 40  # seconds
@@ -25,6 +26,18 @@ seconds <- system.time(b <- if (method == "pfnb") quantreg::rq.fit.pfnb(X, y, ta
   sapply(taus, function(tau) quantreg::rq.fit(X, y, tau, method = method)$coefficients))[3]
 writeBin(c(seconds, b), paste0(a[1], ".out"))
 """
+R_SPARSE = """
+a <- commandArgs(TRUE); taus <- as.numeric(a[-(1:3)])
+if (!requireNamespace("quantreg", quietly = TRUE)) quit(status = 3)
+suppressMessages(library(SparseM))
+A <- readBin(a[1], "double", file.size(a[1]) / 8); n <- A[1]; k <- A[2]; m <- as.integer(a[2])
+X <- new("matrix.csr", ra = A[2 + 1:k], ja = as.integer(A[2 + k + 1:k]), ia = as.integer(A[2 + 2 * k + 1:(n + 1)]),
+  dimension = as.integer(c(n, m))); y <- tail(A, n)
+room <- list(tmpmax = 100 * m + 1e5, nnzlmax = 4 * k + 1e5, nsubmax = 4 * k + 1e5)
+fit <- function(tau) quantreg::rq.fit.sfn(X, y, tau, control = room)$coefficients
+seconds <- system.time(b <- sapply(taus, fit))[3]
+writeBin(c(seconds, b), paste0(a[1], ".out"))
+"""
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -33,15 +46,20 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
         return work(), time.perf_counter() - start
 
 
-def r_quantreg(X: Array, y: Array, taus: Array, method: str) -> tuple[Array, float]:
-    """R's own clock times the fit alone."""
+def r_quantreg(X: Any, y: Array, taus: Array, method: str, patience: float = R_PATIENCE) -> tuple[Array, float]:
+    """R's own clock times the fit alone. For "sfn", X may be sparse."""
     if not shutil.which("Rscript"):
         raise ImportError("R")
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "data"
-        np.column_stack([X, y]).tofile(file)
-        command = ["Rscript", "-e", R_SCRIPT, str(file), str(X.shape[1]), method, *map(str, taus)]
-        run = subprocess.run(command, capture_output=True, text=True, timeout=R_PATIENCE)
+        if method == "sfn":
+            (X := sparse.csr_array(X)).sort_indices()
+            np.r_[len(y), X.nnz, X.data, X.indices + 1, X.indptr + 1, y].tofile(file)
+        else:
+            np.column_stack([X, y]).tofile(file)
+        script = R_SPARSE if method == "sfn" else R_SCRIPT
+        command = ["Rscript", "-e", script, str(file), str(X.shape[1]), method, *map(str, taus)]
+        run = subprocess.run(command, capture_output=True, text=True, timeout=patience)
         if run.returncode:
             raise ImportError("quantreg") if run.returncode == 3 else RuntimeError(run.stderr.strip()[:80])
         out = np.fromfile(f"{file}.out")

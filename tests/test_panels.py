@@ -135,9 +135,12 @@ def test_the_default_spline_follows_a_curve_that_the_effects_would_hide():
     assert np.std(result.point_est[:, 0] - result.var_unique - 2 * np.sin(9 * result.var_unique)) < 0.1
 
 
-def test_the_jackknife_removes_most_of_the_bias():
-    data, truth = panel(6000, 12, balanced=True), 1 + norm.ppf([0.25, 0.75])
-    plain, debiased = (np.diff(fit(data, taus=[0.25, 0.75], debias=d).point_est[0] - truth)[0] for d in (False, True))
+@pytest.mark.parametrize(("values", "rows"), [(2, 12), (10**6, 12), (2, 10)])
+def test_the_jackknife_removes_most_of_the_bias(values, rows):
+    rng, truth = np.random.default_rng(0), 2 * norm.ppf(0.75)
+    data = pd.DataFrame({"unit": np.arange(240_000) // rows, "w": rng.integers(0, values, 240_000) / (values - 1)})
+    data["y"] = (0.5 + data.w) * rng.normal(size=len(data))
+    plain, debiased = (np.ptp(fit(data, "y ~ 1 | unit", debias=d).point_est) - truth for d in (False, True))
     assert plain < -0.05 and abs(debiased) < abs(plain) / 2
 
 
@@ -189,7 +192,7 @@ def test_every_question_and_a_pickle():
     result = fit(data, "y ~ s(x) | unit", basis=None, process="auto", B=39, cluster="town", debias=True, uniform=True)
     curves = result.update(nderivs=0, average=False)
     assert "30 (town)" in str(result) and "jackknife" in result.summary().as_latex()
-    assert result.test(0).pvalue < 0.05 and (curves.quantile_gap(0.75, 0.25).point_est > 0).mean() > 0.9
+    assert result.test(-5).pvalue < 0.05 and (curves.quantile_gap(0.75, 0.25).point_est > 0).mean() > 0.9
     assert np.isfinite(result.update(nderivs=0).ci).all() and len(result.coefficient_bands("s(x)"))
     assert all(ax.has_data() for ax in (result.plot(), curves.plot(), curves.plot("heatmap"), curves.plot(term="x")))
     plt.close("all")

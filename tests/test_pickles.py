@@ -70,6 +70,12 @@ def test_released_results_with_groups_and_a_surface_give_their_answers():
             np.testing.assert_allclose(value, expected[name], 1e-7, 1e-8, err_msg=name)
 
 
+def test_a_released_result_with_absorbed_units_gives_its_answers():
+    stored = pickle.loads(lzma.decompress(FILES[0].with_name("panel_3.pickle.xz").read_bytes()))
+    for name, value in smooth_answers(pickle.loads(stored["result"]), stored["newdata"]).items():
+        np.testing.assert_allclose(value, stored["answers"][name], 1e-7, 1e-8, err_msg=name)
+
+
 def test_the_pieces_of_a_released_result_open(stored):
     summary, pvalues, test, basis = pickle.loads(stored["pieces"])
     assert summary == stored["reports"]["defaults"] and "<table" in summary.as_html()

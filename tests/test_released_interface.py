@@ -17,6 +17,7 @@ def npqr(
     smooth=False,
     shape=None,
     by=None,
+    debias=False,
     basis=None,
     taus=(0.25, 0.5, 0.75),
     nderivs=1,

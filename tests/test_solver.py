@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.interpolate import BSpline
 
 import quantreg_nonpar as qn
-from quantreg_nonpar._qr import all_rows
+from quantreg_nonpar._qr import all_rows, distinct_rows
 from support import highs_minimum, loss
 
 TAUS = [0.01, 0.1, 0.37, 0.5, 0.75, 0.99]
@@ -75,3 +76,40 @@ def test_order_of_taus_is_kept_and_inputs_are_not_changed():
     np.testing.assert_allclose(shuffled, qn.fit_quantiles(X, y, [0.1, 0.9], weights)[:, [1, 0, 1]])
     for old, new in zip(before, (X, y, weights)):
         np.testing.assert_array_equal(old, new)
+
+
+def rich_problem(outcome, n, seed):
+    """A spline and a factor in a long-tailed covariate, with a rare level and a spread that grows fiftyfold."""
+    rng = np.random.default_rng([seed, n, list(OUTCOMES).index(outcome)])
+    w, level = rng.lognormal(0, 0.7, n).round(1 + seed % 2) + 0.1, np.r_[7, rng.integers(0, 7, n - 1)]
+    breaks = np.unique(np.quantile(w, np.linspace(0, 1, 31), method="nearest"))
+    splines = BSpline.design_matrix(w, np.r_[[w.min()] * 3, breaks, [w.max()] * 3], 3).toarray()
+    X = np.column_stack([np.ones(n), level[:, None] == np.arange(1, 8), splines[:, 1:]])
+    y = OUTCOMES[outcome](rng, np.log(w) + level / 4) * (w if outcome in ("normal", "cauchy") else 1)
+    return X, y, rng.exponential(size=n) if seed % 3 else np.ones(n)
+
+
+@pytest.mark.filterwarnings("ignore:Dropped collinear")
+@pytest.mark.parametrize(("n", "seed"), [(400, 3), (4000, 1)])
+@pytest.mark.parametrize("outcome", OUTCOMES)
+def test_rich_splines_equal_highs(outcome, n, seed, monkeypatch):
+    X, y, weights = rich_problem(outcome, n, seed)
+    calls, search = [], all_rows.solve_sparse
+    monkeypatch.setattr(all_rows, "solve_sparse", lambda *args: calls.append(1) or search(*args))
+    for tau, beta in zip(TAUS[::2], qn.fit_quantiles(X, y, TAUS[::2], weights).T):
+        best = highs_minimum(X, y, tau, weights)
+        assert loss(X, y, tau, beta, weights) == pytest.approx(best, rel=1e-9, abs=1e-12)
+    assert calls
+
+
+@pytest.mark.filterwarnings("ignore::quantreg_nonpar.NpqrWarning")
+@pytest.mark.parametrize("process", ["wbootstrap", "gbootstrap"])
+def test_sparse_and_merged_rows_give_the_draws_of_plain_ones(process, monkeypatch):
+    rng = np.random.default_rng(0)
+    data = {"w": (w := rng.integers(0, 60, 6000)), "y": (w * (1 + 0.05 * rng.normal(size=6000))).round()}
+    options = {"basis": qn.BSplineBasis(n_intervals=30), "process": process, "B": 19, "taus": [0.05, 0.5], "rng": 0}
+    quick = qn.npqr("y ~ 1", data, var="w", average=False, **options)
+    distinct = quick._answer.training._source.fit.distinct
+    assert distinct.share < 0.5 and distinct.problem.sparse
+    monkeypatch.setattr("quantreg_nonpar._qr.qr_fit.distinct_rows", lambda own, *_: distinct_rows.Distinct(own))
+    np.testing.assert_allclose(quick.draws, quick.update(data=data).draws, atol=1e-6)

@@ -133,13 +133,20 @@ def _draws(old: Any, fit: Fit, sample: Sample) -> Draws | None:
 def _model(old: Any, sample: Sample) -> FittedModel:
     from dataclasses import replace
 
+    import numpy as np
+
     from quantreg_nonpar._analysis.fitted_model import FittedModel
     from quantreg_nonpar._inference.estimators import coefficients_of
+    from quantreg_nonpar._qr.distinct_rows import Distinct
+    from quantreg_nonpar._qr.guides import Guide
     from quantreg_nonpar._qr.qr_fit import Fit
+    from quantreg_nonpar._qr.search_state import pose
     from quantreg_nonpar._support.parallel import Workers
 
     was = old.model.fit
-    fit = Fit(was.problem, was.weights, was.taus, was.beta, was.level, was.rough, was.scale)
+    problem, (n, m) = pose(was.problem.Z, was.problem.y), was.problem.Z.shape
+    search = Distinct(problem), Guide(np.eye(m) / n, problem.closeness)
+    fit = Fit(problem, was.weights, was.taus, was.beta, was.level, was.rough, was.scale, *search)
     coefficients = replace(coefficients_of(fit, sample, Workers()), objective=old.model.objective)
     return FittedModel(_recipe(old.model.design, sample), sample.facts, coefficients, _draws(old, fit, sample))
 

@@ -35,7 +35,7 @@ def within_units(X: Array, unit: NDArray[np.intp] | None) -> Array:
     return result
 
 
-def holds_whole(codes: NDArray[np.intp], unit: NDArray[np.intp]) -> bool:
+def holds_whole(codes: NDArray, unit: NDArray[np.intp]) -> bool:
     """Whether all of each unit's rows have the same code."""
     return bool((codes == codes[one_row_each(unit)][unit]).all())
 
@@ -43,7 +43,7 @@ def holds_whole(codes: NDArray[np.intp], unit: NDArray[np.intp]) -> bool:
 def with_units(sample: Sample) -> Sample:
     """A sample of a formula with a bar, with its rows' codes."""
     name, var = sample.schema.controls.formula.unit, sample.schema.key.name
-    unit = pd.factorize(sample.frame[name].array[sample.order])[0]
+    unit = pd.factorize(sample.frame[name].iloc[sample.order])[0]
     if sample.cluster is not None and not holds_whole(sample.cluster, unit):
         raise ValueError(
             f"cluster splits some units of {name!r}, but their errors are drawn by reweighting whole units. Leave "

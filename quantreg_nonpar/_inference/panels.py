@@ -10,7 +10,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._data.units import one_row_each
+from .._data.units import holds_whole, one_row_each
 from .bootstrap import exponential_weights
 from .estimators import SCALE_TOL, SIZE_TOL, Coefficients, DrawSource, ExactSeries, widest
 from .process_choice import Evidence
@@ -24,8 +24,8 @@ from .._support.checks import MAX_CELLS, Array, check_size
 from .._support.parallel import Workers, blocks
 
 # %% auto #0
-__all__ = ['VARIES', 'BLOCK_ROWS', 'BATCH_CELLS', 'MOST_IN_BATCH', 'LEVEL_OVERHEAD', 'ON_FIT', 'Part', 'Start', 'Panels',
-           'PanelDraws', 'Absorbed']
+__all__ = ['VARIES', 'BLOCK_ROWS', 'THIRDS_GAIN', 'BATCH_CELLS', 'MOST_IN_BATCH', 'LEVEL_OVERHEAD', 'ON_FIT', 'Part', 'Start',
+           'Panels', 'PanelDraws', 'Absorbed']
 
 # %% ../../nbs/book/4_inference/14_panels.ipynb #c23cb086
 VARIES = 1e-8  # the least mean square within units, of a direction that has one in the whole panel
@@ -79,17 +79,32 @@ def _with_inverse(part: Part, tau: float, weights: Array, start: Start) -> Start
     change = (ends[0] - ends[1]) @ P @ push
     return replace(start, P=P * (2 * push @ P @ push / change) if change > 0 else P)
 
-# %% ../../nbs/book/4_inference/14_panels.ipynb #7fa5760e
-def _halves(unit: Rows, rows: Rows) -> list[Rows]:
-    """Of rows sorted by unit and then by w. Units begin with either half in turn, and a lone row is in both."""
-    sizes = np.bincount(unit)
+# %% ../../nbs/book/4_inference/14_panels.ipynb #8f66322f
+def _dealt(unit: Rows, w: Array, k: int) -> list[Rows]:
+    """Units begin with each part in turn. One that is too small to split is in every part."""
+    rows, sizes = np.lexsort((np.random.default_rng(0).random(len(w)), w, unit)), np.bincount(unit)
     place = np.arange(len(rows)) - np.repeat(sizes.cumsum() - sizes, sizes) + unit[rows]
-    return [rows[(place % 2 == half) | (sizes[unit[rows]] == 1)] for half in (0, 1)]
+    return [rows[(place % k == part) | (sizes[unit[rows]] < k)] for part in range(k)]
 
-# %% ../../nbs/book/4_inference/14_panels.ipynb #2c6e9d58
+# %% ../../nbs/book/4_inference/14_panels.ipynb #8861185f
+THIRDS_GAIN = 2  # the factor by which thirds must do better; moves debiased answers
+
+
+def _part_count(sizes: Rows, tau: float) -> int:
+    """For units of these sizes, whose rows have equal weights."""
+
+    def between(rows: Rows) -> float:
+        share = (tau * rows[rows > 0] + 1e-9) % 1
+        return float(np.sum(share * (1 - share) / rows[rows > 0]))
+
+    left = {k: (k * between(sizes) - sum(between((sizes + j) // k) for j in range(k))) / (k - 1) for k in (2, 3)}
+    roomy = sizes.mean() * min(tau, 1 - tau) > 3 - 1e-9
+    return 3 if roomy and THIRDS_GAIN * abs(left[3]) < abs(left[2]) - 1e-6 * len(sizes) else 2
+
+# %% ../../nbs/book/4_inference/14_panels.ipynb #82cb7ba7
 @dataclass(frozen=True)
 class Panels:
-    parts: list[Part]  # the whole, and then any halves
+    parts: list[Part]  # the whole, and then any that it is split into
     weights: Array  # of the sample's rows
     classes: Rows  # by unit: the sets of units whose effects have mean zero
     counted: Array  # by unit: its weight in that mean
@@ -101,7 +116,8 @@ class Panels:
 
     def estimate(self, tau: float, factor: Array, starts: list[Start]) -> tuple[Array, list[Start]]:
         """The coefficients on z with the units' weights times `factor`, and where each part's search ended."""
-        found, ends = [], []
+        found: list[Array] = []
+        ends = []
         for part, start in zip(self.parts, starts):
             weights = self.weights[part.rows] * np.repeat(factor, np.diff(part.panel.starts))
             at = solve_panel(part.panel, tau, weights / weights.mean(), start.beta, start.key, start.P)
@@ -110,31 +126,33 @@ class Panels:
             effects = part.middle + part.scale * at.effects - part.means @ beta
             found.append(beta + self.class_means(effects, factor) @ self.constants)
             ends.append(Start(at.beta, at.key))
-        return found[0] if len(found) == 1 else 2 * found[0] - (found[1] + found[2]) / 2, ends
+        k = len(found) - 1
+        return (k * found[0] - np.mean(found[1:], axis=0)) / (k - 1) if k else found[0], ends
 
-# %% ../../nbs/book/4_inference/14_panels.ipynb #85a76332
-def _panels(design: Design, unit: Rows, centre: float, *, debias: bool) -> Panels:
-    sample, rows, one = design.sample, np.argsort(unit, kind="stable"), one_row_each(unit)
-    parts = [_part(design, unit, own, centre) for own in [rows, *(_halves(unit, rows) if debias else [])]]
-    classes, still = effect_classes(sample)[one], parts[0].still
-    counted = np.bincount(unit, sample.weights) * (np.bincount(unit) > 1)
-    constants = np.linalg.pinv(parts[0].means[one_row_each(classes)] @ still).T @ still.T
-    return Panels(parts, sample.weights, classes, counted, constants)
+# %% ../../nbs/book/4_inference/14_panels.ipynb #c26c223d
+def _panels(design: Design, unit: Rows, taus: Array, centre: float, *, debias: bool) -> list[Panels]:
+    """One for each level."""
+    sample, one, sizes = design.sample, one_row_each(unit), np.bincount(unit)
+    whole, even = _part(design, unit, np.argsort(unit, kind="stable"), centre), holds_whole(sample.weights, unit)
+    counts = [0 if not debias else _part_count(sizes[sizes > 1], tau) if even else 2 for tau in taus]
+    splits = {k: [_part(design, unit, rows, centre) for rows in _dealt(unit, sample.w, k)] for k in {*counts} - {0}}
+    classes, still = effect_classes(sample)[one], whole.still
+    counted = np.where(sizes > 1, np.bincount(unit, sample.weights), 0.0)
+    constants = np.linalg.pinv(whole.means[one_row_each(classes)] @ still).T @ still.T
+    return [Panels([whole, *splits.get(k, [])], sample.weights, classes, counted, constants) for k in counts]
 
 # %% ../../nbs/book/4_inference/14_panels.ipynb #5f404d56
 BATCH_CELLS, MOST_IN_BATCH, LEVEL_OVERHEAD = 20_000_000, 25, 300_000  # speed only
 
 
-def _refit_batch(
-    panels: Panels, taus: Array, starts: list[list[Start]], cluster: Rows, seed: int, numbers: range
-) -> Array:
+def _refit_batch(levels: list[tuple[Panels, float, list[Start]]], cluster: Rows, seed: int, numbers: range) -> Array:
     factors = (exponential_weights(len(cluster), cluster, seed, number) for number in numbers)
-    return np.array([[panels.estimate(tau, factor, own)[0] for tau, own in zip(taus, starts)] for factor in factors])
+    return np.array([[panels.estimate(tau, factor, own)[0] for panels, tau, own in levels] for factor in factors])
 
 
 @dataclass
 class PanelDraws:
-    panels: Panels
+    panels: list[Panels]
     taus: Array
     beta: Array
     ends: list[list[Start]]  # by level and part
@@ -142,17 +160,16 @@ class PanelDraws:
     _made: dict[tuple[str, int, int], Draws] = field(default_factory=dict)
 
     @cached_property
-    def starts(self) -> list[list[Start]]:
-        parts, weights = self.panels.parts, self.panels.weights
+    def levels(self) -> list[tuple[Panels, float, list[Start]]]:
         return [
-            [_with_inverse(part, tau, weights[part.rows], end) for part, end in zip(parts, ends)]
-            for tau, ends in zip(self.taus, self.ends)
+            (own, tau, [_with_inverse(part, tau, own.weights[part.rows], end) for part, end in zip(own.parts, ends)])
+            for own, tau, ends in zip(self.panels, self.taus.tolist(), self.ends)
         ]
 
     def draws(self, process: str, count: int, seed: int, workers: Workers) -> Draws:
         if (order := (process, count, seed)) not in self._made:
-            cost = len(self.taus) * sum(part.panel.Z.size + LEVEL_OVERHEAD for part in self.panels.parts)
-            work = partial(_refit_batch, self.panels, self.taus, self.starts, self.cluster, seed)
+            cost = sum(part.panel.Z.size + LEVEL_OVERHEAD for own in self.panels for part in own.parts)
+            work = partial(_refit_batch, self.levels, self.cluster, seed)
             refits = np.concatenate(workers.draws(work, count, int(np.clip(BATCH_CELLS // cost, 1, MOST_IN_BATCH))))
             self._made = dict([*self._made.items(), (order, Draws(process, seed, refits - self.beta))][-SETS_KEPT:])
         return self._made[order]
@@ -187,13 +204,18 @@ class Absorbed(ExactSeries):
     def fit(self, design: Design, taus: Array, workers: Workers) -> tuple[Coefficients, DrawSource]:
         sample, centre = design.sample, float(np.median(design.sample.y))
         assert sample.unit is not None and sample.cluster is not None
-        panels = _panels(design, sample.unit, centre, debias=self.debias)
-        check_size(len(taus) * len(panels.classes), MAX_CELLS, "Taus x units", "Use fewer taus.")
-        cold = [Start(np.zeros(len(part.rough)), part.panel.starts[:-1]) for part in panels.parts]
-        found = workers.local(lambda tau: panels.estimate(tau, np.ones(len(panels.classes)), cold), taus.tolist())
+        count = int(sample.unit.max()) + 1
+        check_size(len(taus) * count, MAX_CELLS, "Taus x units", "Use fewer taus.")
+        panels = _panels(design, sample.unit, taus, centre, debias=self.debias)
+
+        def work(t: int) -> tuple[Array, list[Start]]:
+            cold = [Start(np.zeros(len(part.rough)), part.panel.starts[:-1]) for part in panels[t].parts]
+            return panels[t].estimate(float(taus[t]), np.ones(count), cold)
+
+        found = workers.local(work, range(len(taus)))
         beta, ends = np.array([own for own, _ in found]), [own for _, own in found]
         source = PanelDraws(panels, taus, beta, ends, sample.cluster[one_row_each(sample.unit)])
-        return _finished(design, panels, taus, beta, centre), source
+        return _finished(design, panels[0], taus, beta, centre), source
 
     def choose_process(self, asked: str, evidence: Evidence) -> str:
         return "wbootstrap"

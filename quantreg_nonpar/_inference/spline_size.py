@@ -48,9 +48,9 @@ class Trials:
 def prepare_trials(sample: Sample, controls: Array, first: Series | Grouped, workers: Workers) -> Trials:
     design = build_design(sample, controls, first)
     Z, y, controls = design.Z, within_units(sample.y, sample.unit), np.ascontiguousarray(controls[sample.order])
-    fitted, R = Z, design.recipe.coordinates.R
+    fitted, R = Z, design.recipe.coordinates.R if sample.unit is None else None
     if sample.unit is not None:
-        controls, R = np.hstack([controls[:, :1], within_units(controls[:, 1:], sample.unit)]), None
+        controls = np.hstack([controls[:, :1], within_units(controls[:, 1:], sample.unit)])
         fitted = orthonormalise(np.hstack([controls[:, :1], within_units(Z[:, 1:], sample.unit)]))[0]
     residuals = fit_levels(fitted, y, np.array([0.5]), sample.weights, workers, R=R).residuals(slice(1))[0]
     scales = row_scales(Z, residuals, sample.weights)

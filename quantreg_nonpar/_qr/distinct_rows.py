@@ -33,7 +33,7 @@ class Distinct:
         return 1.0 if self.member is None else len(self.problem.y) / len(self.member)
 
     def weigh(self, weights: Array) -> Array:
-        return weights if self.member is None else self.share * np.bincount(self.member, weights)
+        return weights if self.member is None else self.share * np.bincount(self.member, weights).astype(float)
 
 # %% ../../nbs/book/3_qr/05_distinct_rows.ipynb #ae5b6b5c
 WORTH_MERGING, FEWEST_ROWS = 0.6, 2000  # the most distinct rows, as a share; and the least rows in all

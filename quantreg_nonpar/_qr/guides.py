@@ -73,6 +73,6 @@ def guides_at(problem: Problem, weights: Array, beta: Array, guide: Guide) -> li
         for last in np.arange(ROUNDS) == ROUNDS - 1:
             renew = t in own and (problem.sparse is not None or not last)
             guide = surveyed(problem, weights, problem.dithered - fitted, guide, renew=renew)
-        on_fit = np.count_nonzero(np.abs(problem.y - fitted) < TIE_WIDTH)
+        on_fit = int(np.sum(np.abs(problem.y - fitted) < TIE_WIDTH))
         guides.append(replace(guide, lumpy=on_fit > LUMPY_PER_TERM * len(coefficients)))
     return guides

@@ -95,12 +95,13 @@ def solve_sparse(space: Workspace, tau: float, r: Array, side: Sides, score: Arr
     if not walk.arrived:
         return STALLED
     rows, (above, below), M = walk.rows, walk.state[[ABOVE, BELOW]], walk.X.whole_gram(walk.state[Q])
-    root = np.sqrt(walk.state[Q] * walk.X.quadratic(np.linalg.inv(M + np.diag(RIDGE * np.diag(M) + RIDGE))))
+    inverse = np.linalg.inv(M + RIDGE * np.diag(np.diag(M) + 1)).astype(float)
+    root = np.sqrt(walk.state[Q] * walk.X.quadratic(inverse))
     lot = (1 + problem.jitter.take(rows) / JITTER) / 2
     tied = above * below > UNDECIDED * (above + below) ** 2
     distance = np.where(tied, 2 * np.abs(lot - 0.5), DECIDED_LOT) / (root + np.sqrt(TINY))
     after[rows] = np.where(above > (1 - lot) * (above + below), distance, -distance)
     take_sides(problem.Z, after, space.weights, zeros, r, side, score)
     beta += walk.X.R @ walk.move
-    wanted = max(np.count_nonzero(distance < CHANCE), PLAY_PER_TERM * len(beta)) + PLAY_SPARE
+    wanted = max(float(np.sum(distance < CHANCE)), PLAY_PER_TERM * len(beta)) + PLAY_SPARE
     return settle(space, tau, rows, after.take(rows), side, score, beta, np.ones(len(rows)), wanted)

@@ -228,7 +228,7 @@ def effect_classes(sample: Sample) -> NDArray[np.intp]:
 def _absorbing_design(recipe_for: Callable[[Coordinates], Recipe], sample: Sample, X: Array, priority: Any) -> Design:
     unit, name = cast(NDArray[np.intp], sample.unit), cast(str, sample.schema.controls.formula.unit)
     inside, classes, one = within_units(X, unit), effect_classes(sample), one_row_each(unit)
-    constant = ~inside.any(axis=0)
+    constant = np.array([not column.any() for column in inside.T])
     if len(X) - len(one) <= (terms := int(np.sum(~constant))):
         raise ValueError(
             f"The model has {terms:,} terms and {len(one):,} units of {name!r}, but only {len(X):,} usable rows. Use "

@@ -2,7 +2,7 @@
 
 Run it once for each format, as `python tests/pickles/write.py 3`, with the lowest versions in settings.ini: newer
 numpy and pandas read older pickles, but not the other way round. `write.py 3 smooth` does the same for the smooth
-estimator, and `write.py 3 grouped` for groups and smooth terms. The files are never rewritten.
+estimator, `grouped` for groups and smooth terms, and `panel` for absorbed units. The files are never rewritten.
 """
 
 import lzma
@@ -117,6 +117,14 @@ def write_grouped(data):
         pickle.dump(stored, file)
 
 
+def write_panel(data):
+    options = {"var": "age", "debias": True, "smooth": False, "at": [3, 20, 50], "taus": [0.3, 0.7], "B": 20, "rng": 0}
+    result = qn.curves("height ~ mother_bmi + I(village % 2) | village + sex", data, **options)
+    stored = {"result": pickle.dumps(result), "newdata": data[:8], "answers": smooth_answers(result, data[:8])}
+    with lzma.open(Path(__file__).with_name(f"panel_{sys.argv[1]}.pickle.xz"), "xb") as file:
+        pickle.dump(stored, file)
+
+
 def write_exact(data):
     fitted = results(data)
     pieces = fitted["defaults"].summary(), fitted["defaults"].pvalues, fitted["defaults"].test(0), qn.FourierBasis(5)
@@ -135,4 +143,5 @@ def write_exact(data):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qn.NpqrWarning)
-    {"smooth": write_smooth, "grouped": write_grouped}.get(sys.argv[-1], write_exact)(small_survey())
+    kinds = {"smooth": write_smooth, "grouped": write_grouped, "panel": write_panel}
+    kinds.get(sys.argv[-1], write_exact)(small_survey())
