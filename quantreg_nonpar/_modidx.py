@@ -1538,6 +1538,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                       'quantreg_nonpar/_series/design.py'),
                                                 'quantreg_nonpar._series.design._join': ( 'book/2_series/design.html#_join',
                                                                                           'quantreg_nonpar/_series/design.py'),
+                                                'quantreg_nonpar._series.design._of_the_curves': ( 'book/2_series/design.html#_of_the_curves',
+                                                                                                   'quantreg_nonpar/_series/design.py'),
                                                 'quantreg_nonpar._series.design._open_design': ( 'book/2_series/design.html#_open_design',
                                                                                                  'quantreg_nonpar/_series/design.py'),
                                                 'quantreg_nonpar._series.design.at_mean_effect': ( 'book/2_series/design.html#at_mean_effect',

@@ -68,6 +68,18 @@ def test_objective_and_predictions_equal_highs_on_dummies(outcome, units, rows, 
     check_against_highs(outcome, units, rows, seed)
 
 
+def test_a_point_is_kept_only_if_its_loss_is_lower():
+    """The slopes at the two ends cannot tell, and a search that took up a far point might never come back."""
+    from quantreg_nonpar._qr.panel_search import _better, stand
+
+    part = fit(panel().assign(y=lambda d: np.exp(d.y) * (d.x > 0)))._answer.training._source.panels[0].parts[0]
+    rng, ones = np.random.default_rng(0), np.ones(len(part.rows))
+    for _ in range(100):
+        betas = rng.normal(size=(2, 2)) * [[1e4], [1]]
+        far, near = (stand(part.panel, 0.03, ones, beta, part.panel.starts[:-1]) for beta in betas)
+        assert _better(far, near) is near and _better(near, far) is near
+
+
 def test_a_draw_is_the_fit_with_units_reweighted():
     from quantreg_nonpar._inference.bootstrap import exponential_weights
 
@@ -158,6 +170,16 @@ def test_controls_that_are_constant_within_units():
         with pytest.raises(ValueError, match="not identified"):
             ask()
     plt.close("all")
+
+
+def test_a_stretch_of_the_curve_without_changes_within_units_is_refused():
+    lone = pd.DataFrame({"unit": np.arange(100, 130), "w": np.linspace(2.1, 3, 30), "y": 1.0, "x": 0.0, "arm": 2})
+    data = pd.concat([panel(), lone], ignore_index=True)
+    stretch = {"basis": qn.BSplineBasis([0, 2, 3], degree=1), "average": False}
+    assert np.isfinite(fit(data, at=0.5, **stretch).point_est).all()
+    for options in (stretch, stretch | {"nderivs": 0}, {"by": "arm", "average": False, "nderivs": 0}):
+        with pytest.raises(ValueError, match="not identified|never changes"):
+            fit(data, **options)
 
 
 def test_age_beside_years_and_units_has_no_slope_but_a_curvature():

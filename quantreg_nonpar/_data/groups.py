@@ -122,6 +122,8 @@ def with_groups(sample: Sample, data: pd.DataFrame, by: str) -> Sample:
                     f"{key.name!r} takes one value only, in {len(w):,} row{'s' * (len(w) > 1)}, and a curve needs two. "
                     "Merge the group with another, or leave it out."
                 )
+            if sample.unit is not None and pd.Series(w).groupby(sample.unit[codes == code]).nunique().max() == 1:
+                raise ValueError(f"{key.name!r} never changes within a unit, so there is no curve to estimate.")
             each.append(_own_facts(sample, code))
             if each[-1].clusters == 1:
                 raise ValueError("all rows lie in one cluster, so their error cannot be told. Use finer clusters.")

@@ -66,10 +66,11 @@ ROUNDS, OWN_LEVELS = 2, 7
 TIE_WIDTH, LUMPY_PER_TERM = 1e-9, 10  # a fit is lumpy with so many rows on it
 
 
-def guides_at(problem: Problem, weights: Array, beta: Array, guide: Guide) -> list[Guide]:
-    guides, own = [], spaced(len(beta), OWN_LEVELS) if problem.sparse else [0, len(beta) // 2]
+def guides_at(problem: Problem, weights: Array, beta: Array, first: Guide) -> list[Guide]:
+    guides: list[Guide] = []
+    own = spaced(len(beta), OWN_LEVELS) if problem.sparse else [0, len(beta) // 2]
     for t, coefficients in enumerate(beta):
-        fitted = problem.Z @ coefficients
+        fitted, guide = problem.Z @ coefficients, Guide(first.P, (guides or [first])[-1].closeness)
         for last in np.arange(ROUNDS) == ROUNDS - 1:
             renew = t in own and (problem.sparse is not None or not last)
             guide = surveyed(problem, weights, problem.dithered - fitted, guide, renew=renew)

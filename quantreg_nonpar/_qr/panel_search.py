@@ -19,8 +19,8 @@ from .._support.parallel import checkpoint
 # %% auto #0
 __all__ = ['SAMPLED_INSIDE', 'STRIP_PER_TERM', 'STRIP_SHARES', 'RIDGE', 'HANDOVER', 'MOST_PASSES', 'PASSES_PER_INVERSE',
            'STEP_CHANGES', 'LEAST_SHARE', 'LEAST_BLUR', 'OWN_BLUR', 'PATH_GAP', 'MOST_STEPS', 'HOPELESS', 'GAP_TOL',
-           'ROW_TOL', 'BALANCE_TOL', 'NEAR_PER_TERM', 'NEAR_SPARE', 'ROWS_PER_SCORE', 'unit_means', 'Panel',
-           'pose_panel', 'Point', 'stand', 'inverse_jacobian', 'solve_panel']
+           'ROW_TOL', 'BALANCE_TOL', 'NEAR_PER_TERM', 'NEAR_SPARE', 'ROWS_PER_SCORE', 'GROWTH', 'FRESH_STARTS',
+           'unit_means', 'Panel', 'pose_panel', 'Point', 'stand', 'inverse_jacobian', 'solve_panel']
 
 # %% ../../nbs/book/3_qr/12_panel_search.ipynb #d5e26e68
 def unit_means(X: Array, starts: Rows) -> Array:
@@ -95,7 +95,7 @@ def inverse_jacobian(panel: Panel, at: Point, weights: Array) -> Array:
 
 
 def _better(new: Point, old: Point) -> Point:
-    return new if (new.score + old.score) @ (new.beta - old.beta) > 0 else old
+    return new if np.sum(new.psi * new.r - old.psi * old.r) < 0 else old
 
 
 def _get_close(panel: Panel, tau: float, weights: Array, at: Point, P: Array | None) -> Point:
@@ -174,7 +174,8 @@ def _walk(panel: Panel, tau: float, weights: Array, at: Point, rows: Rows, start
 # %% ../../nbs/book/3_qr/12_panel_search.ipynb #d82d41c2
 GAP_TOL, ROW_TOL = 1e-9, 1e-13  # in units of one typical residual, and for each row in play
 BALANCE_TOL = 1e-7  # of one typical row's weight
-NEAR_PER_TERM, NEAR_SPARE, ROWS_PER_SCORE = 12, 50, 9
+NEAR_PER_TERM, NEAR_SPARE, ROWS_PER_SCORE, GROWTH = 20, 50, 9, 3
+FRESH_STARTS = 2  # on all rows, each from the best point so far
 
 
 def _certified(panel: Panel, tau: float, weights: Array, old: Point, new: Point, rows: Rows, state: Array) -> bool:
@@ -201,9 +202,9 @@ def solve_panel(panel: Panel, tau: float, weights: Array, beta: Array, key: Rows
             if _certified(panel, tau, weights, at, new, rows, state):
                 return new
             at = _better(new, at)
-        if count >= n:
+        if count >= n * GROWTH**FRESH_STARTS:
             raise ValueError(
                 f"No optimum could be certified at tau={tau:g}. Look for values of the outcome, the terms or the "
                 "weights that are many orders of magnitude larger than the rest, and transform or remove them."
             )
-        count *= 2
+        count *= GROWTH

@@ -39,7 +39,7 @@ class Units:
     name: str
     values: Any  # as a clean frame holds them
     sizes: NDArray[np.intp]
-    absorbed: NDArray[np.intp]  # the dropped columns of x that are constant within units
+    absorbed: NDArray[np.intp]  # the controls' columns that were dropped for being constant within units
     gaps: Array  # units x dropped columns: what each unit's effect takes up of them
 
     def codes(self, values: Any) -> NDArray[np.intp]:
@@ -217,7 +217,7 @@ def _open_design(sample: Sample, controls: Array, series: Series | Grouped, smoo
     )
     return Design(Recipe(sample.schema, series, coordinates, sample.facts.span, smooths), sample, Z[:, :p])
 
-# %% ../../nbs/book/2_series/5_design.ipynb #5f551a9d
+# %% ../../nbs/book/2_series/5_design.ipynb #2a67fafc
 def effect_classes(sample: Sample) -> NDArray[np.intp]:
     """For each row, the set of units that shares one mean effect."""
     if sample.group is None or sample.unit is None or not holds_whole(sample.group, sample.unit):
@@ -225,6 +225,16 @@ def effect_classes(sample: Sample) -> NDArray[np.intp]:
     return sample.group
 
 
+def _of_the_curves(recipe: Recipe) -> list[int]:
+    """The columns that shape the curves or tell them apart. The mean effect cannot stand in for those."""
+    found, start = recipe.schema.controls.containing(recipe.schema.key.name), recipe.control_count
+    columns = [*(found[1] if found else []), *map(recipe.names.index, recipe.group_constants)]
+    for term in recipe.smooths:
+        columns += range(start, start + term.size) if term.of_w else []
+        start += term.size
+    return [*columns, *range(start, len(recipe.names))]
+
+# %% ../../nbs/book/2_series/5_design.ipynb #ccb1056f
 def _absorbing_design(recipe_for: Callable[[Coordinates], Recipe], sample: Sample, X: Array, priority: Any) -> Design:
     unit, name = cast(NDArray[np.intp], sample.unit), cast(str, sample.schema.controls.formula.unit)
     inside, classes, one = within_units(X, unit), effect_classes(sample), one_row_each(unit)
@@ -240,7 +250,7 @@ def _absorbing_design(recipe_for: Callable[[Coordinates], Recipe], sample: Sampl
         np.add(inside, shift, out=inside, where=(classes == code)[:, None])
     recipe = recipe_for(coordinates := orthonormalise(inside, priority)[1])
     dropped = np.setdiff1d(np.arange(X.shape[1]), coordinates.kept)
-    absorbed = dropped[constant[dropped] & ~np.isin(recipe.dropped, recipe.group_constants)]
+    absorbed = dropped[constant[dropped] & ~np.isin(dropped, _of_the_curves(recipe))]
     labels = np.asarray(sample.frame[name].array[sample.order[one]])
     units = Units(name, labels, np.bincount(unit), absorbed, coordinates.gaps(X[one])[:, dropped])
     return Design(replace(recipe, units=units), sample, in_coordinates(X, coordinates))
