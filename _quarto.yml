@@ -127,27 +127,27 @@ website:
               - book/6_analysis/1_arguments.ipynb
               - book/6_analysis/2_fitted_model.ipynb
               - book/6_analysis/3_training.ipynb
-              - book/6_analysis/4_warnings.ipynb
-              - book/6_analysis/5_pipeline.ipynb
-              - book/6_analysis/6_hypotheses.ipynb
-              - book/6_analysis/7_prediction.ipynb
+              - book/6_analysis/5_warnings.ipynb
+              - book/6_analysis/6_pipeline.ipynb
+              - book/6_analysis/7_hypotheses.ipynb
+              - book/6_analysis/8_prediction.ipynb
           - section: "Reporting"
             contents:
-              - book/7_reporting/1_tables.ipynb
-              - book/7_reporting/2_reporting.ipynb
-              - book/7_reporting/3_fine_grid.ipynb
-              - book/7_reporting/4_strokes.ipynb
-              - book/7_reporting/5_plots.ipynb
-              - book/7_reporting/6_term_plots.ipynb
-              - book/7_reporting/7_figures.ipynb
+              - book/7_reporting/01_tables.ipynb
+              - book/7_reporting/02_reporting.ipynb
+              - book/7_reporting/03_fine_grid.ipynb
+              - book/7_reporting/04_strokes.ipynb
+              - book/7_reporting/06_plots.ipynb
+              - book/7_reporting/09_term_plots.ipynb
+              - book/7_reporting/11_figures.ipynb
           - section: "The interface (api)"
             contents:
-              - book/8_api/1_storage.ipynb
-              - book/8_api/2_migration.ipynb
-              - book/8_api/3_result.ipynb
-              - book/8_api/4_npqr.ipynb
-              - book/8_api/5_explorer_settings.ipynb
-              - book/8_api/6_explorer.ipynb
+              - book/8_api/01_storage.ipynb
+              - book/8_api/02_migration.ipynb
+              - book/8_api/06_result.ipynb
+              - book/8_api/07_npqr.ipynb
+              - book/8_api/09_explorer_settings.ipynb
+              - book/8_api/10_explorer.ipynb
           - section: "Appendix (support)"
             contents:
               - book/9_support/1_checks.ipynb
