@@ -62,6 +62,8 @@ website:
               - book/1_data/14_smooths.ipynb
               - book/1_data/15_groups.ipynb
               - book/1_data/16_units.ipynb
+              - book/1_data/17_whereabouts.ipynb
+              - book/1_data/18_safe_formulas.ipynb
           - section: "Series"
             contents:
               - book/2_series/1_bases.ipynb
@@ -127,23 +129,32 @@ website:
               - book/6_analysis/1_arguments.ipynb
               - book/6_analysis/2_fitted_model.ipynb
               - book/6_analysis/3_training.ipynb
+              - book/6_analysis/4_digest.ipynb
               - book/6_analysis/5_warnings.ipynb
               - book/6_analysis/6_pipeline.ipynb
               - book/6_analysis/7_hypotheses.ipynb
               - book/6_analysis/8_prediction.ipynb
+              - book/6_analysis/9_centiles.ipynb
           - section: "Reporting"
             contents:
               - book/7_reporting/01_tables.ipynb
               - book/7_reporting/02_reporting.ipynb
               - book/7_reporting/03_fine_grid.ipynb
               - book/7_reporting/04_strokes.ipynb
+              - book/7_reporting/05_legends.ipynb
               - book/7_reporting/06_plots.ipynb
+              - book/7_reporting/07_charts.ipynb
+              - book/7_reporting/08_maps.ipynb
               - book/7_reporting/09_term_plots.ipynb
+              - book/7_reporting/10_calibration.ipynb
               - book/7_reporting/11_figures.ipynb
           - section: "The interface (api)"
             contents:
               - book/8_api/01_storage.ipynb
               - book/8_api/02_migration.ipynb
+              - book/8_api/03_plain_data.ipynb
+              - book/8_api/04_archive.ipynb
+              - book/8_api/05_saving.ipynb
               - book/8_api/06_result.ipynb
               - book/8_api/07_npqr.ipynb
               - book/8_api/09_explorer_settings.ipynb

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from . import datasets
     from ._api.explorer import explore
     from ._api.npqr import curves, npqr
-    from ._api.result import NpqrResult, compare
+    from ._api.result import NpqrResult, compare, load
     from ._inference.rearrangement import rearrange
     from ._qr.qr_fit import fit_quantiles
     from ._series.bases import BSplineBasis, FourierBasis, IndicatorBasis, PolynomialBasis
@@ -30,6 +30,7 @@ __all__ = [
     "datasets",
     "explore",
     "fit_quantiles",
+    "load",
     "npqr",
     "rearrange",
 ]
@@ -45,6 +46,7 @@ _HOMES = {
     "curves": "_api.npqr",
     "explore": "_api.explorer",
     "fit_quantiles": "_qr.qr_fit",
+    "load": "_api.result",
     "npqr": "_api.npqr",
     "rearrange": "_inference.rearrangement",
     # A result's methods return these. Nobody need name them, but pickle looks for them here.

@@ -43,7 +43,7 @@ from quantreg_nonpar._support.checks import (
 __all__ = ['PROCESS_CHOICES', 'SMOOTH_PROCESSES', 'PANEL_PROCESSES', 'REARRANGEMENTS', 'NAMES', 'Seed', 'Arguments',
            'read_arguments', 'check_combinations']
 
-# %% ../../nbs/book/6_analysis/1_arguments.ipynb #8a543967
+# %% ../../nbs/book/6_analysis/1_arguments.ipynb #18cb2c64
 PROCESS_CHOICES = ["auto", *(key for key, process in PROCESSES.items() if key == process.name), "none"]
 SMOOTH_PROCESSES = ["auto", "gaussian", "none"]
 PANEL_PROCESSES = ["auto", "wbootstrap", "none"]
@@ -81,6 +81,7 @@ class Arguments:
     shape: tuple[str, ...] | None = None
     by: str | None = None
     debias: bool = False
+    labels: dict[Any, str] | None = None
     pair: tuple[Any, Any] | None = None  # the labels in `difference`; no argument of `npqr`
 
     @property
@@ -91,6 +92,11 @@ class Arguments:
     def unconditional(self) -> bool:
         """Whether the errors include that of averaging over a sample."""
         return self.average and self.at is None and self.load is None and self.se != "conditional"
+
+    @property
+    def sorts(self) -> bool:
+        """Whether each row's quantiles are put in order."""
+        return (self.rearrange or "").startswith(("quantile", "both"))
 
     def draw_count(self, process: str) -> int:
         return self.B or min(max(PROCESSES[process].default_count, math.ceil(2 / self.alpha)), MAX_DRAWS)
@@ -156,12 +162,18 @@ def _n_jobs(value: Any) -> int:
         raise ValueError("n_jobs cannot be 0. Use a number of threads, or None or -1 for all cores.")
     return count
 
-# %% ../../nbs/book/6_analysis/1_arguments.ipynb #34108578
+# %% ../../nbs/book/6_analysis/1_arguments.ipynb #f4546975
 def _snapshot(value: Any, name: str, limit: int) -> Any:
     check_length(value, limit, name)
     if isinstance(value, range) and len(value) > MAX_POINTS:
         return value  # it cannot change, and may yet prove longer than the data
     return list(value) if isinstance(value, set | range) else copy.deepcopy(value)
+
+
+def _labels(value: Any) -> dict[Any, str]:
+    if not isinstance(value, Mapping) or not all(isinstance(label, str) for label in value.values()):
+        raise TypeError(f"labels must map names to text, as in {{'age': 'Age (months)'}}; got {brief(value)}.")
+    return dict(value)
 
 
 def _controls(value: Any) -> Any:
@@ -170,7 +182,7 @@ def _controls(value: Any) -> Any:
     check_length(value, MAX_POINTS, "controls", "Give one value for each control.")
     return {name: np.nan if isinstance(held, Decimal) and held.is_nan() else held for name, held in value.items()}
 
-# %% ../../nbs/book/6_analysis/1_arguments.ipynb #df320cc0
+# %% ../../nbs/book/6_analysis/1_arguments.ipynb #3ad093ac
 _READERS: dict[str, Any] = {
     "basis": _basis,
     "taus": lambda value: np.unique(checked_taus(value)),
@@ -190,6 +202,7 @@ _READERS: dict[str, Any] = {
     "smooth": lambda value: flag(value, "smooth"),
     "shape": lambda value: None if value is None else _shape(value),
     "by": _by,
+    "labels": lambda value: None if value is None else _labels(value),
     "debias": lambda value: flag(value, "debias"),
     "rng": _seed,
     "n_jobs": lambda value: None if value is None else _n_jobs(value),

@@ -234,13 +234,16 @@ def few_values(model: FittedModel, nderivs: int) -> str | None:
         "Compare with a smaller basis, or use nderivs=0."
     )
 
-# %% ../../nbs/book/6_analysis/5_warnings.ipynb #a26ad0a9
-def beyond_the_levels(taus: Array, below: int, above: int, *, clipped: bool) -> str | None:
-    if not below and not above:
+# %% ../../nbs/book/6_analysis/5_warnings.ipynb #06d0d033
+def beyond_the_levels(what: str, taus: Array, side: Array, *, kept: bool, smooth: bool) -> str | None:
+    """`side` is negative for a row below all the fitted quantiles, and positive for one above."""
+    if not side.any():
         return None
-    fate = "They get that level, which is only a bound." if clipped else "They get NaN."
-    counts = f"{below:,} below tau = {taus[0]:g}, and {above:,} above tau = {taus[-1]:g}"
-    return f"centile: some rows lie beyond the fitted quantiles: {counts}. {fate}"
+    fate = "They get that level, which is only a bound." if kept else "They get NaN."
+    if kept and smooth:
+        fate = "Their scores go on in proportion to the distance from the median. Check those rows for errors."
+    counts = f"{np.sum(side < 0):,} below tau = {taus[0]:g}, and {np.sum(side > 0):,} above tau = {taus[-1]:g}"
+    return f"{what}: some rows lie beyond the fitted quantiles: {counts}. {fate}"
 
 # %% ../../nbs/book/6_analysis/5_warnings.ipynb #61379932
 IMPRECISE = 8

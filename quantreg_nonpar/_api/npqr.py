@@ -31,7 +31,7 @@ def _result(passed: Mapping[str, Any], more: Mapping[str, Any], names: Mapping[s
     warn(answer.notes)
     return NpqrResult(answer)
 
-# %% ../../nbs/book/8_api/07_npqr.ipynb #86fccb12
+# %% ../../nbs/book/8_api/07_npqr.ipynb #363bb2bb
 def npqr(
     formula: str,
     data: Any,
@@ -56,6 +56,7 @@ def npqr(
     rearrange: bool | str = False,
     weights: str | ArrayLike | None = None,
     cluster: str | ArrayLike | None = None,
+    labels: Mapping[Any, str] | None = None,
     rng: Any = None,
     n_jobs: int | None = None,
     progress: bool | Callable[[int, int], None] | None = None,
@@ -127,6 +128,10 @@ def npqr(
         Sampling weights, or their column.
     cluster : str or array, optional
         Labels of groups whose rows may be dependent, or their column.
+    labels : dict, optional
+        Words for plots and reports, as in `{"age": "Age (months)"}`. A key is a column, the outcome as written, a
+        factor's level, "tau", or a quantity: "quantile", "slope", "second derivative", one of these after "average",
+        or "load". Data frames keep the data's own names.
     rng : int or numpy.random.Generator, optional
         A seed. One seed gives one result, for any `n_jobs` or joblib backend.
     n_jobs : int, optional

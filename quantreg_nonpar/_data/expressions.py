@@ -21,8 +21,8 @@ import pandas as pd
 from .vocabulary import SMOOTH, VOCABULARY
 
 # %% auto #0
-__all__ = ['CACHED_PARTS', 'SUMMARY_SIZE', 'MAX_PIECES', 'SAME_VALUE', 'WITNESS_ROWS', 'aliases_in', 'Scope', 'evaluate',
-           'Memory', 'learn', 'recall']
+__all__ = ['CACHED_PARTS', 'MOST_BITS', 'MOST_REPEATS', 'SUMMARY_SIZE', 'MAX_PIECES', 'SAME_VALUE', 'WITNESS_ROWS', 'aliases_in',
+           'Scope', 'evaluate', 'Memory', 'learn', 'recall']
 
 # %% ../../nbs/book/1_data/05_expressions.ipynb #9b6127e7
 _OPERATORS: dict[type, Any] = {
@@ -62,7 +62,7 @@ def _logic(function: Callable, values: list[Any], state: dict[str, Any]) -> Any:
     result = result.astype(bool) if np.isin(result, (0, 1)).all() else result
     return pd.Series(result) if np.ndim(result) == 1 else result
 
-# %% ../../nbs/book/1_data/05_expressions.ipynb #199bada1
+# %% ../../nbs/book/1_data/05_expressions.ipynb #6648d5b7
 _ELEMENTWISE = [abs, np.clip, *(VOCABULARY[name] for name in ("I", "log", "exp10", "round", "ifelse", SMOOTH))]
 _TRANSFORMS = [
     VOCABULARY[name] for name in ("C", "hashed", "poly", "bs", "cr", "cs", "cc", "center", "scale", "standardize")
@@ -80,6 +80,21 @@ def _is_elementwise(function: Any) -> bool:
     return _among(function, _ELEMENTWISE) or (isinstance(function, np.ufunc) and function.signature is None)
 
 
+MOST_BITS, MOST_REPEATS = 10_000, 100_000
+
+
+def _check_modest(function: Any, args: list[Any]) -> None:
+    """Python would work on 9**9**9, or on [0] * 10**10, until time or memory ran out."""
+    if function is operator.pow and all(type(arg) is int for arg in args):
+        if (args[0].bit_length() - 1) * args[1] > MOST_BITS:
+            raise ValueError("A power in it is too large.")
+    elif function is operator.mul:
+        for items, count in (args, args[::-1]):
+            repeats = isinstance(items, list | tuple | str | bytes) and isinstance(count, int | np.integer)
+            if repeats and len(items) * int(count) > MOST_REPEATS:
+                raise ValueError("It repeats a list or a text too often.")
+
+
 def aliases_in(text: str) -> list[str]:
     """The columns that some translated text uses."""
     return list(dict.fromkeys(re.findall(r"_col\d+_", text)))
@@ -93,7 +108,7 @@ class Scope:
     states: dict[str, dict]  # of the transforms, by the text of their call
     python_logic: bool = False
 
-# %% ../../nbs/book/1_data/05_expressions.ipynb #93be666c
+# %% ../../nbs/book/1_data/05_expressions.ipynb #b7b90986
 @dataclass
 class _Walk:
     scope: Scope
@@ -110,6 +125,7 @@ class _Walk:
         return [v for n in nodes for v in (self.value(n.value) if isinstance(n, ast.Starred) else [self.value(n)])]
 
     def apply(self, node: ast.expr, function: Any, args: list[Any], kwargs: dict[str, Any]) -> Any:
+        _check_modest(function, args)
         if not self.scope.python_logic:
             if _among(function, list(_LOGIC)) and "f" in map(_kind, args):
                 return _logic(function, args, self.scope.states.setdefault(_text(node), {}))

@@ -23,7 +23,7 @@ from .vocabulary import SMOOTH
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['checked_smooths', 'Input', 'smooth_inputs', 'sample_inputs', 'surface_columns']
+__all__ = ['checked_smooths', 'Input', 'smooth_inputs', 'sample_inputs', 'smooth_columns', 'surface_columns']
 
 # %% ../../nbs/book/1_data/14_smooths.ipynb #cf3b0cc2
 def _arguments(factor: str) -> list[str] | None:
@@ -68,7 +68,7 @@ def checked_smooths(formula: Translation, var: str, by: str | None) -> Translati
     _check_terms(formula, var, by)
     return formula
 
-# %% ../../nbs/book/1_data/14_smooths.ipynb #51a48346
+# %% ../../nbs/book/1_data/14_smooths.ipynb #c314757d
 class Input(NamedTuple):
     """What one column of a smooth term is made from, in some rows."""
 
@@ -95,6 +95,12 @@ def sample_inputs(sample: Sample) -> dict[int, Input]:
     """Those of the fitted rows, in their canonical order."""
     found, order = smooth_inputs(sample.schema.controls, sample.frame), sample.order
     return {j: given._replace(x=given.x[order], multiplier=given.multiplier[order]) for j, given in found.items()}
+
+
+def smooth_columns(schema: Schema) -> list[str]:
+    """The data columns that stand inside an `s()`."""
+    smooth = (factor for factor in factors_of(schema.controls.spec.terms) if SMOOTH in factor)
+    return schema.controls.formula.columns_in(" ".join(smooth))
 
 
 def surface_columns(schema: Schema) -> list[str]:

@@ -32,7 +32,7 @@ from .._support.checks import MAX_POINTS, Array, brief, check_size, listing
 
 # %% auto #0
 __all__ = ['OVERSHOOT', 'stacked', 'rows_by_group', 'subtracted', 'pair_codes', 'has_data', 'points_for', 'by_group',
-           'asked_functional']
+           'at_chosen_points', 'asked_functional']
 
 # %% ../../nbs/book/2_series/7_comparisons.ipynb #3e9d8607
 def stacked(parts: Sequence[Functional], *, average: bool = False) -> Functional:
@@ -107,7 +107,7 @@ def points_for(recipe: Recipe, facts: Facts, codes: Sequence[int], at: Any) -> A
             raise _no_overlap(recipe, facts, codes, "Any difference is an extrapolation; to see one anyway, give at=.")
     return points
 
-# %% ../../nbs/book/2_series/7_comparisons.ipynb #1259131b
+# %% ../../nbs/book/2_series/7_comparisons.ipynb #c200115b
 def by_group(
     schema: Schema, pair: Sequence[Any] | None, make: Callable[[int], Functional], *, average: bool = False
 ) -> Functional:
@@ -121,6 +121,19 @@ def by_group(
     return subtracted(parts[0], parts[1], 1 if codes[0] < codes[1] else -1) if pair else stacked(parts, average=average)
 
 
+def at_chosen_points(
+    recipe: Recipe, facts: Facts, average: bool, at: Any, pair: Any, make: Callable[[Array, int | None], Functional]
+) -> Functional:
+    """`make(points, code)` for a lone curve, for every group, or for the difference between a pair of labels."""
+    if not facts.groups and not pair:
+        return make(report_points(recipe, facts, at), None)
+    codes = pair_codes(recipe.schema, pair) if pair else list(range(len(facts.groups)))
+    points = {code: points_for(recipe, facts, codes if pair else [code], at) for code in codes}
+    if not pair and not average:
+        check_size(sum(map(len, points.values())), MAX_POINTS, "Groups x values in at", "Use a coarser grid.")
+    return by_group(recipe.schema, pair, lambda code: make(points[code], code), average=average)
+
+
 def asked_functional(design: Design, k: int, average: bool, at: Any, controls: Any, pair: Any = None) -> Functional:
     """That of a lone curve, of every group, or of the difference between a pair of labels."""
     recipe, facts, schema = design.recipe, design.sample.facts, design.recipe.schema
@@ -129,13 +142,12 @@ def asked_functional(design: Design, k: int, average: bool, at: Any, controls: A
     codes = pair_codes(schema, pair) if pair else list(range(len(facts.groups)))
     check_order(recipe, k)
     read_controls(schema, chosen_in(controls))  # a fault in these is no group's
-    if average and at is None:
-        if not (used := has_data(recipe, facts, codes, design.sample.w, OVERSHOOT)).any():
-            raise _no_overlap(recipe, facts, codes, "An average needs rows that they share; use average=False.")
-        found = by_group(schema, pair, lambda g: sample_average(design, k, chosen_in(controls), g, used), average=True)
-        spanned = facts.grid[has_data(recipe, facts, codes, facts.grid)]
-        return replace(found, points=spanned, left_out=int(np.sum(~used)))
-    points = {code: points_for(recipe, facts, codes if pair else [code], at) for code in codes}
-    if not pair and not average:
-        check_size(sum(map(len, points.values())), MAX_POINTS, "Groups x values in at", "Use a coarser grid.")
-    return by_group(schema, pair, lambda g: at_points(design, k, average, points[g], controls, g), average=average)
+    if not average or at is not None:
+        return at_chosen_points(
+            recipe, facts, average, at, pair, lambda points, g: at_points(design, k, average, points, controls, g)
+        )
+    if not (used := has_data(recipe, facts, codes, design.sample.w, OVERSHOOT)).any():
+        raise _no_overlap(recipe, facts, codes, "An average needs rows that they share; use average=False.")
+    found = by_group(schema, pair, lambda g: sample_average(design, k, chosen_in(controls), g, used), average=True)
+    spanned = facts.grid[has_data(recipe, facts, codes, facts.grid)]
+    return replace(found, points=spanned, left_out=int(np.sum(~used)))
