@@ -157,6 +157,7 @@ website:
               - book/8_api/05_saving.ipynb
               - book/8_api/06_result.ipynb
               - book/8_api/07_npqr.ipynb
+              - book/8_api/08_regressor.ipynb
               - book/8_api/09_explorer_settings.ipynb
               - book/8_api/10_explorer.ipynb
           - section: "Appendix (support)"

@@ -4,6 +4,7 @@ Start with `curves` or `npqr`. The names in `__all__` are the whole public inter
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from ._api import migration as _migration
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from . import datasets
     from ._api.explorer import explore
     from ._api.npqr import curves, npqr
+    from ._api.regressor import QuantileSplineRegressor as QuantileSplineRegressor
     from ._api.result import NpqrResult, compare, load
     from ._inference.rearrangement import rearrange
     from ._qr.qr_fit import fit_quantiles
@@ -35,6 +37,17 @@ __all__ = [
     "rearrange",
 ]
 
+
+def _has_sklearn() -> bool:
+    try:
+        return find_spec("sklearn") is not None
+    except (ImportError, ValueError):
+        return False
+
+
+if _has_sklearn():  # so that `import *` works without the extra
+    __all__ += ["QuantileSplineRegressor"]
+
 _HOMES = {
     "BSplineBasis": "_series.bases",
     "FourierBasis": "_series.bases",
@@ -42,6 +55,7 @@ _HOMES = {
     "NpqrResult": "_api.result",
     "NpqrWarning": "_support.checks",
     "PolynomialBasis": "_series.bases",
+    "QuantileSplineRegressor": "_api.regressor",
     "compare": "_api.result",
     "curves": "_api.npqr",
     "explore": "_api.explorer",
@@ -61,6 +75,11 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version(__name__)
     if name == "datasets":
         return import_module(".datasets", __name__)
+    if name == "QuantileSplineRegressor" and not _has_sklearn():
+        raise ImportError(
+            'QuantileSplineRegressor needs scikit-learn 1.6 or later. Install the extra: pip install ".[sklearn]" in a '
+            "clone of quantreg_nonpar, or pip install scikit-learn."
+        )
     if name in _HOMES:
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

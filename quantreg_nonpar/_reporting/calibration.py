@@ -63,7 +63,12 @@ def shares(w: Array, weights: Array, side: Array, taus: Array) -> Shares:
     middles = np.array([np.average(w[own], weights=weights[own]) for own in members])
     return Shares(np.r_[w.min(), inner, w.max()], middles, sizes, np.clip(taus, *map(np.array, ends)))
 
-# %% ../../nbs/book/7_reporting/10_calibration.ipynb #b104ff7b
+# %% ../../nbs/book/7_reporting/10_calibration.ipynb #557a39d0
+def _tick(tau: float) -> str:
+    z, share = round(float(ndtri(tau)), 6), round(100 * tau, 1 if 0.01 < tau < 0.99 else 4)
+    return literal(f"{share:g}%") + ("\n" + literal(f"z = {z:g}".replace("-", "−"))) * (z != 0 and z % 1 == 0)
+
+
 def _panel(answer: Answer, ax: Any, found: Shares, taus: Array) -> None:
     column, n = titled(answer, answer.arguments.var), found.sizes.round()[:, None]
     x, edges = (abscissa(column, values, ax.xaxis) for values in (found.middles, found.edges))
@@ -79,12 +84,12 @@ def _panel(answer: Answer, ax: Any, found: Shares, taus: Array) -> None:
     for share, marker in ((0, "v"), (1, "^")):
         rows, levels = np.nonzero(found.below == share)
         ax.scatter(x[rows], shown[rows, levels], marker=marker, color=PALETTE[0], s=22)
-    ax.set_yticks(taus, [literal(f"{round(100 * tau, 1 if 0.01 < tau < 0.99 else 4):g}%") for tau in taus])
+    ax.set_yticks(taus, list(map(_tick, taus)))
     ax.set_ylim(ndtr(ndtri([min(low.min(), shown.min()), max(high.max(), shown.max())]) + [-0.15, 0.15]))
     ax.set_ylabel(literal(f"Share of {outcome_title(answer)} below the curve"), wrap=True)
-    ax.spines["top"].set_visible(False)
+    ax.spines[["top", "right"]].set_visible(False)
 
-# %% ../../nbs/book/7_reporting/10_calibration.ipynb #a6c12a29
+# %% ../../nbs/book/7_reporting/10_calibration.ipynb #4fb0d8af
 def draw_calibration(answer: Answer, axes: list[Any], levels: Any, seen: Observed) -> None:
     """With `by`, a panel for each group, or one for all the rows."""
     (taus, side), w = sides(answer, seen, levels), seen.frame[answer.arguments.var].to_numpy()
@@ -98,9 +103,6 @@ def draw_calibration(answer: Answer, axes: list[Any], levels: Any, seen: Observe
             ax.set_axis_off()
             continue
         _panel(answer, ax, shares(w[rows], seen.weights[rows], side[rows], taus), taus)
-        right = ax.secondary_yaxis("right", functions=(lambda p: p, lambda p: p))
-        right.set_yticks(taus, [f"{round(z, 2) + 0:g}" for z in ndtri(taus)])
-        right.set_ylabel("z-score")
         key = Line2D([], [], label="in the fitted rows" if seen.fitted else "in the given rows")
         key.set(color=PALETTE[0], marker="o", markersize=4, linewidth=1)
         ax.legend(handles=[key, chance], ncols=2, **BELOW, **STYLE)

@@ -73,7 +73,7 @@ def _dots(answer: Answer, ax: Any, seen: Observed, codes: list[int]) -> Any:
     size, shade, layer = (24, "0.1", 3) if len(seen.y) <= 30 else (3 if len(shown) > 1000 else 8, "0.72", 0)
     return ax.scatter(x, seen.y[shown], s=size, color=shade, linewidths=0, label=name, rasterized=True, zorder=layer)
 
-# %% ../../nbs/book/7_reporting/07_charts.ipynb #cc84da0a
+# %% ../../nbs/book/7_reporting/07_charts.ipynb #749275a2
 NAME_HEIGHT, NAME_WIDTH = 9.5, 24  # in points
 
 
@@ -94,7 +94,7 @@ def _name_ends(ax: Any, lines: list[Any], taus: Array) -> None:
     y = ax.transData.transform(ends)[:, 1] * points
     for line, end, tau, move in zip(lines, ends, taus, _apart(y, NAME_HEIGHT) - y):
         style = {"va": "center", "fontsize": "small", "color": np.array(to_rgb(line.get_color())) * 0.8}
-        ax.annotate(ordinal(tau), end, (3, move), textcoords="offset points", **style)
+        ax.annotate(ordinal(tau), end, (4, move), textcoords="offset points", **style)
 
 # %% ../../nbs/book/7_reporting/07_charts.ipynb #6fb8b71c
 def draw_chart(

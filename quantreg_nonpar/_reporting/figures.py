@@ -137,7 +137,7 @@ def _draw_calibration(answer: Answer, ax: Any, taus: Any, data: Any, figure: Any
     draw_calibration(answer, axes := _axes(ax, "calibration", len(answer.model.facts.by_curve), figure), levels, seen)
     return axes
 
-# %% ../../nbs/book/7_reporting/11_figures.ipynb #1a3ed578
+# %% ../../nbs/book/7_reporting/11_figures.ipynb #5a1ee206
 PAINTERS = {"band": draw_band, "curves": draw_curves, "heatmap": draw_heatmap, "surface": draw_surface}
 
 
@@ -145,12 +145,13 @@ def _draw_kind(answer: Answer, kind: str, ax: Any, taus: Any, bands: bool, data:
     seen, groups = observed(answer, data, controls=False) if kind == "chart" else None, len(group_titles(answer))
     axes = _axes(ax, kind, groups, figure)
     levels = _levels(answer, taus, _most_levels(answer, kind, groups // len(axes)))
+    held = held_controls(answer) if answer.model.schema.control_names else []
     if kind == "chart":
+        caption(axes[-1], held)
         draw_chart(answer, axes, levels, bands=bands, seen=seen)
     else:
         PAINTERS[kind](answer, axes, levels, bands=bands)
-    above = {"heatmap": axes[-1].get_legend(), "surface": axes[-1]}.get(kind)
-    caption(axes[-1], held_controls(answer) if answer.model.schema.control_names else [], above)
+        caption(axes[-1], held, {"heatmap": axes[-1].get_legend(), "surface": axes[-1]}.get(kind))
     return axes
 
 

@@ -32,7 +32,7 @@ from .._support.parallel import blocks, spaced
 # %% auto #0
 __all__ = ['MOST_LINES', 'LONGEST_WORD', 'WIDEST_TABLE', 'LONGEST_TABLE', 'escape_html', 'escape_latex', 'Summary', 'summarise']
 
-# %% ../../nbs/book/7_reporting/02_reporting.ipynb #3177be84
+# %% ../../nbs/book/7_reporting/02_reporting.ipynb #f2626771
 def _about_smoothing(answer: Answer) -> dict[str, str]:
     smoothing, shape = answer.model.coefficients.smoothing, answer.arguments.shape
     if smoothing is None:
@@ -51,9 +51,10 @@ def _about_smoothing(answer: Answer) -> dict[str, str]:
 def _about_terms(answer: Answer) -> dict[str, str]:
     recipe, smoothing = answer.model.recipe, answer.model.coefficients.smoothing
     sizes = smoothing.of_terms if smoothing else [term.size for term in recipe.smooths]
+    names = [term_title(answer, recipe.names[term.position]) for term in recipe.smooths]
     parts = [
-        f"{round(size, 1):g} for the {'interaction' if term.of_w else 'bends'} in {term_title(answer, recipe.names[term.position])}"
-        for term, size in zip(recipe.smooths, sizes)
+        f"{round(size, 1):g} for the {'interaction' if term.of_w else 'bends'} in {name}"
+        for term, size, name in zip(recipe.smooths, sizes, names)
     ]
     unit = "degrees of freedom in the location" if smoothing else "columns"
     return {"Smooth terms": f"{unit}, chosen from the data: {'; '.join(parts)}"} if parts else {}
@@ -129,7 +130,7 @@ def _tests(answer: Answer) -> list[str]:
         for claim, p in zip(claims, answer.bands.pvalues)
     ]
 
-# %% ../../nbs/book/7_reporting/02_reporting.ipynb #a8a985ca
+# %% ../../nbs/book/7_reporting/02_reporting.ipynb #06ad9d8a
 MOST_LINES = 36
 
 
@@ -156,11 +157,8 @@ def _estimates(answer: Answer, taus: Any) -> tuple[pd.DataFrame, str]:
         gap = min(np.diff(np.unique(points)), default=0)
         shown.iloc[:, len(labels) - 1] = [key.text(w, gap) for w in points]
     if answer.functional.group is not None and (by := answer.model.schema.groups):
-        own = [
-            label(answer, by.labels[code], text)
-            for code, text in zip(answer.functional.group[cells // T], shown.iloc[:, 0])
-        ]
-        shown.iloc[:, 0] = own
+        texts = zip(answer.functional.group[cells // T], shown.iloc[:, 0])
+        shown.iloc[:, 0] = [label(answer, by.labels[code], text) for code, text in texts]
     titles = ["estimate", "std. error", "lower", "upper", "1-sided lower", "1-sided upper"]
     shown.columns = pd.Index([*(label(answer, name) for name in [*labels, "tau"]), *titles][: shown.shape[1]])
     cut = len(rows) < J or (taus is None and len(levels) < T)
