@@ -45,6 +45,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                              'quantreg_nonpar/_analysis/arguments.py')},
             'quantreg_nonpar._analysis.centiles': { 'quantreg_nonpar._analysis.centiles._far': ( 'book/6_analysis/centiles.html#_far',
                                                                                                  'quantreg_nonpar/_analysis/centiles.py'),
+                                                    'quantreg_nonpar._analysis.centiles._mid_rank': ( 'book/6_analysis/centiles.html#_mid_rank',
+                                                                                                      'quantreg_nonpar/_analysis/centiles.py'),
                                                     'quantreg_nonpar._analysis.centiles._position': ( 'book/6_analysis/centiles.html#_position',
                                                                                                       'quantreg_nonpar/_analysis/centiles.py'),
                                                     'quantreg_nonpar._analysis.centiles._standing': ( 'book/6_analysis/centiles.html#_standing',

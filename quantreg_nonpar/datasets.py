@@ -18,7 +18,7 @@ import pandas as pd
 # %% auto #0
 __all__ = ['simulate_growth', 'engel', 'india']
 
-# %% ../nbs/book/datasets.ipynb #e0863602
+# %% ../nbs/book/datasets.ipynb #96149fd0
 def simulate_growth(n: int, rng: Any = None) -> pd.DataFrame:
     """A simulated survey of children's heights, whose true quantiles are known.
 
@@ -36,6 +36,11 @@ def simulate_growth(n: int, rng: Any = None) -> pd.DataFrame:
     -------
     DataFrame
         `height` (cm), `age` (months, 0 to 59), `sex`, `mother_bmi` and `wealth` (an ordered factor).
+
+    Examples
+    --------
+    >>> list(qn.datasets.simulate_growth(100, rng=0))
+    ['height', 'age', 'sex', 'mother_bmi', 'wealth']
     """
     if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 1:
         raise ValueError(f"n must be a positive whole number; got {n!r}.")
@@ -53,7 +58,7 @@ def simulate_growth(n: int, rng: Any = None) -> pd.DataFrame:
         }
     )
 
-# %% ../nbs/book/datasets.ipynb #ad83a355
+# %% ../nbs/book/datasets.ipynb #30987c1c
 def engel() -> pd.DataFrame:
     """Income and spending on food of 235 Belgian working-class households (Engel, 1857).
 
@@ -61,6 +66,11 @@ def engel() -> pd.DataFrame:
     -------
     DataFrame
         `income` and `foodexp`, from the public-domain copy that statsmodels ships.
+
+    Examples
+    --------
+    >>> qn.datasets.engel().shape
+    (235, 2)
     """
     from statsmodels.datasets import engel as source
 

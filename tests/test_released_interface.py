@@ -33,10 +33,14 @@ def npqr(
     rearrange=False,
     weights=None,
     cluster=None,
+    labels=None,
     rng=None,
     n_jobs=None,
     progress=None,
 ): ...
+
+
+def regressor(quantile=0.5, var=0, *, smooth=True, shape=None, basis=None, by=None, formula=None, n_jobs=None): ...
 
 
 SIGNATURES = {
@@ -49,6 +53,8 @@ SIGNATURES = {
     "curves": lambda formula, data, *, var, taus=(0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97), shape=None, **options: ...,
     "explore": lambda data, formula=None, **options: ...,
     "fit_quantiles": lambda X, y, taus, weights=None: ...,
+    "load": lambda path: ...,
+    "QuantileSplineRegressor": regressor,
     "rearrange": lambda values, along="quantile", *, decreasing=False: ...,
     "datasets.engel": lambda: ...,
     "datasets.india": lambda path=None: ...,
@@ -56,8 +62,11 @@ SIGNATURES = {
     "NpqrResult.centile": lambda self, newdata, *, beyond="clip": ...,
     "NpqrResult.coefficient_bands": lambda self, terms=None: ...,
     "NpqrResult.difference": lambda self, a, b: ...,
-    "NpqrResult.plot": lambda self, kind=None, *, ax=None, taus=None, term=None: ...,
+    "NpqrResult.plot": lambda self, kind=None, *, ax=None, taus=None, term=None, bands=True, data=None: ...,
     "NpqrResult.predict": lambda self, newdata: ...,
+    "NpqrResult.predict_bands": lambda self, newdata: ...,
+    "NpqrResult.save": lambda self, path: ...,
+    "NpqrResult.zscore": lambda self, newdata, *, beyond="clip": ...,
     "NpqrResult.quantile_gap": lambda self, upper, lower: ...,
     "NpqrResult.summary": lambda self, taus=None: ...,
     "NpqrResult.test": lambda self, hypothesis: ...,

@@ -217,7 +217,7 @@ class Explorer(widgets.HBox):
         self._message.value, self._call.value = message, self.code + plot
         self._image.layout.display, self._bar.layout.visibility = None if self.code else "none", "hidden"
 
-# %% ../../nbs/book/8_api/10_explorer.ipynb #ea0e96c8
+# %% ../../nbs/book/8_api/10_explorer.ipynb #10d843ef
 def explore(data: Any, formula: str | None = None, **options: Any) -> Explorer:
     """An interactive app for Jupyter or voila: choose a model and a question, and see the plot and the report.
 
@@ -235,6 +235,12 @@ def explore(data: Any, formula: str | None = None, **options: Any) -> Explorer:
     -------
     widget
         Its `result` is the result on show, or None after an error, and its `code` is the call that makes it.
+
+    Examples
+    --------
+    >>> app = qn.explore(qn.datasets.simulate_growth(1000, rng=0), "height ~ sex", var="age")
+    >>> app.result.nobs
+    1000
     """
     known = data._answer if isinstance(data, NpqrResult) else None
     frame = as_frame(data) if known is None else rows_of(known.training, "The explorer").data

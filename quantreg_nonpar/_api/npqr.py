@@ -31,7 +31,7 @@ def _result(passed: Mapping[str, Any], more: Mapping[str, Any], names: Mapping[s
     warn(answer.notes)
     return NpqrResult(answer)
 
-# %% ../../nbs/book/8_api/07_npqr.ipynb #363bb2bb
+# %% ../../nbs/book/8_api/07_npqr.ipynb #22bec1f7
 def npqr(
     formula: str,
     data: Any,
@@ -145,11 +145,18 @@ def npqr(
     Returns
     -------
     NpqrResult
+
+    Examples
+    --------
+    >>> children = qn.datasets.simulate_growth(2000, rng=0)
+    >>> growth = qn.npqr("height ~ sex + wealth", children, var="age", uniform=True, rng=0)
+    >>> growth.point_est.round(2)  # cm a month, at the three quartiles
+    array([[0.84, 0.86, 0.97]])
     """
     passed = locals().copy()  # a debugger writes to the original, and may add names
     return _result(passed, unknown, caller_names())
 
-# %% ../../nbs/book/8_api/07_npqr.ipynb #13a9a73f
+# %% ../../nbs/book/8_api/07_npqr.ipynb #2c2d27fe
 def curves(
     formula: str,
     data: Any,
@@ -173,6 +180,14 @@ def curves(
     Returns
     -------
     NpqrResult
+
+    Examples
+    --------
+    >>> children = qn.datasets.simulate_growth(2000, rng=0)
+    >>> chart = qn.curves("height ~ sex", children, var="age", taus=[0.1, 0.9], at=[12, 48])
+    >>> chart.point_est.round()
+    array([[ 69.,  77.],
+           [ 91., 103.]])
     """
     own = {"formula": formula, "data": data, "var": var, "taus": taus, "shape": shape}
     chart = {"smooth": True, "nderivs": 0, "average": False}

@@ -84,7 +84,7 @@ def _fit(model: Any, frame: pd.DataFrame, y: Array, weights: Array | None) -> Np
     formula = f"{outcome} ~ {' + '.join(controls) or 1 if model.formula is None else model.formula}"
     return npqr(formula, data, weights=None if weights is None else weight, rearrange=not model.smooth, **options)
 
-# %% ../../nbs/book/8_api/08_regressor.ipynb #5378b416
+# %% ../../nbs/book/8_api/08_regressor.ipynb #9a4d95a1
 @top_level
 class QuantileSplineRegressor(RegressorMixin, BaseEstimator):
     """Quantile curves in one column of X, with the others as controls, for scikit-learn. Needs the extra `sklearn`.
@@ -103,6 +103,13 @@ class QuantileSplineRegressor(RegressorMixin, BaseEstimator):
         The position or name of a column whose groups each get their own curves.
     formula : str, optional
         The controls, as on the right of a formula, such as "s(x1) + C(x2)". By default, all the other columns.
+
+    Examples
+    --------
+    >>> children = qn.datasets.simulate_growth(2000, rng=0)
+    >>> model = qn.QuantileSplineRegressor([0.1, 0.9], var="age").fit(children[["age", "sex"]], children.height)
+    >>> model.predict(children[["age", "sex"]]).shape
+    (2000, 2)
     """
 
     def __init__(

@@ -133,7 +133,7 @@ class _Model(_Part):
         draws = self._answer.model.draws
         return "none" if draws is None else draws.kind.name
 
-# %% ../../nbs/book/8_api/06_result.ipynb #d40d1fe3
+# %% ../../nbs/book/8_api/06_result.ipynb #bdc1d150
 class _Predictions(_Part):
     def predict(self, newdata: Any) -> pd.DataFrame:
         """Conditional quantiles of the outcome, rows x taus, whatever functional was reported.
@@ -142,6 +142,11 @@ class _Predictions(_Part):
         them, and a smooth fit's never cross; otherwise crossing warns. So does extrapolation in `var` or in a numeric
         control. Each row gets its own unit's effect, if units are absorbed. An unseen factor level, group or unit is
         an error.
+
+        Examples
+        --------
+        >>> chart.predict(girl).to_numpy().round()
+        array([[78., 82., 86.]])
         """
         return prediction.predict(self._answer.model, newdata, sort=self._answer.arguments.sorts)
 
@@ -151,12 +156,20 @@ class _Predictions(_Part):
         There is a row for each row of `newdata` and level, under `newdata`'s own index. The bands follow `alpha`, and
         with `uniform=True` hold over all these rows at once. They are for the quantiles, not for a new outcome. With
         absorbed units they allow roughly for the error of each unit's effect.
+
+        Examples
+        --------
+        >>> chart.predict_bands(girl)[["tau", "ci_lower", "ci_upper"]].round(1)
+           tau  ci_lower  ci_upper
+        0  0.1      77.3      78.6
+        0  0.5      81.6      82.6
+        0  0.9      85.6      86.9
         """
         data, taus = as_frame(newdata, "newdata"), self._answer.model.taus
         labels, bands = prediction.predict_bands(self._answer, data)
         return tidy(labels, taus, bands.estimate, bands).set_axis(data.index.repeat(len(taus)))
 
-# %% ../../nbs/book/8_api/06_result.ipynb #f5c2f053
+# %% ../../nbs/book/8_api/06_result.ipynb #75649d91
 class _Scores(_Part):
     def centile(self, newdata: Any, *, beyond: str = "clip") -> pd.Series:
         """The rank, between 0 and 1, of each row's outcome given its covariates.
@@ -170,6 +183,11 @@ class _Scores(_Part):
         beyond : {"clip", "nan"}
             A row outside an exact fit's quantiles gets the nearest level, as a bound, or NaN. For a smooth fit, see
             `zscore`. Either way a warning counts such rows.
+
+        Examples
+        --------
+        >>> chart.centile(girl).round(2).tolist()
+        [0.17]
         """
         return centiles.score(self._answer.model, newdata, beyond, "centile")
 
@@ -178,11 +196,17 @@ class _Scores(_Part):
 
         A smooth fit has quantiles from z = -4.76 to 4.76, though beyond the data they are its model's guess. Further
         out, z grows in proportion to the outcome's distance from the median, or is NaN with `beyond="nan"`. An exact
-        fit's scores stop at its outermost `taus`. Check a chart with `plot("calibration")`.
+        fit's scores stop at its outermost `taus`. An outcome on a smooth fit's floor or cap gets the middle of the tied
+        levels. Check a chart with `plot("calibration")`.
+
+        Examples
+        --------
+        >>> chart.zscore(girl).round(1).tolist()
+        [-1.0]
         """
         return centiles.score(self._answer.model, newdata, beyond, "zscore")
 
-# %% ../../nbs/book/8_api/06_result.ipynb #5db9a0fa
+# %% ../../nbs/book/8_api/06_result.ipynb #593a8736
 class _Questions(_Part):
     def test(self, hypothesis: str | ArrayLike) -> hypotheses.HypothesisTest:
         """Test a null hypothesis over all levels and values of `var` at once. Gives `statistic` and `pvalue`.
@@ -211,6 +235,11 @@ class _Questions(_Part):
         On a surface, "constant" has most power against a trend over the levels that keeps its sign over half the
         range of `var` or more, as when the spread grows. It has little against a narrow or a wavy departure, so a
         large p-value is weak evidence. Fewer values in `at` sharpen it.
+
+        Examples
+        --------
+        >>> chart.test("linear").pvalue < 0.01
+        True
         """
         return hypotheses.run_test(self._answer, hypothesis)
 
@@ -218,6 +247,13 @@ class _Questions(_Part):
         """The functional at level `upper` less that at `lower`, with bands, laid out like `to_frame()`.
 
         Both levels must have been fitted. The bands follow `alpha` and `uniform`, and are not rearranged.
+
+        Examples
+        --------
+        >>> chart.update(at=[48]).quantile_gap(0.9, 0.1)[["sex", "point_est"]].round()
+              sex  point_est
+        0    male       11.0
+        1  female       12.0
         """
         return tidy(row_labels(self._answer), None, *hypotheses.quantile_gap(self._answer, upper, lower))
 
@@ -226,6 +262,11 @@ class _Questions(_Part):
 
         `terms` are names in `coefficients.index`, or terms of the formula: "sex", "C(k)" or "poly(x, 2)" gives all
         of its columns. With `uniform=True` each column's band holds over all levels at once.
+
+        Examples
+        --------
+        >>> chart.coefficient_bands("mother_bmi").point_est.round(1).tolist()
+        [0.2, 0.2, 0.2]
         """
         found = hypotheses.coefficient_bands(self._answer, terms)
         tables = [
@@ -233,7 +274,7 @@ class _Questions(_Part):
         ]
         return pd.concat(tables, ignore_index=True)
 
-# %% ../../nbs/book/8_api/06_result.ipynb #9c53cf44
+# %% ../../nbs/book/8_api/06_result.ipynb #b53b6679
 class _Reports(_Part):
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -242,7 +283,12 @@ class _Reports(_Part):
         return self.summary().as_html()
 
     def summary(self, taus: ArrayLike | None = None) -> Summary:
-        """The report, for all or some of the fitted levels. It has `as_text()`, `as_html()` and `as_latex()`."""
+        """The report, for all or some of the fitted levels. It has `as_text()`, `as_html()` and `as_latex()`.
+
+        Examples
+        --------
+        >>> latex = chart.update(at=[12, 24]).summary(taus=0.5).as_latex()
+        """
         return summarise(self._answer, taus)
 
     def to_frame(self) -> pd.DataFrame:
@@ -250,10 +296,15 @@ class _Reports(_Part):
 
         The columns are that of `by`, if any, `var` (absent for an average; `row` with `load`), `tau`, `point_est`,
         `std_error`, `ci_lower`, `ci_upper`, `one_sided_lower` and `one_sided_upper`.
+
+        Examples
+        --------
+        >>> chart.to_frame().pivot(index=["sex", "age"], columns="tau", values="point_est").shape
+        (120, 3)
         """
         return tidy(row_labels(self._answer), self._answer.model.taus, self._answer.estimate, self._answer.bands)
 
-# %% ../../nbs/book/8_api/06_result.ipynb #2bd64353
+# %% ../../nbs/book/8_api/06_result.ipynb #cf2947d5
 class _Plots(_Part):
     def plot(
         self,
@@ -292,6 +343,11 @@ class _Plots(_Part):
         data : data frame, optional
             Rows to show on a chart, or to check calibration on, in place of the fitted ones. The check uses their
             weights if they have the column that `weights` named.
+
+        Examples
+        --------
+        >>> axes = chart.plot(bands=False)
+        >>> axes = chart.plot("calibration")
         """
         from quantreg_nonpar._reporting.figures import draw
 
@@ -336,7 +392,7 @@ def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any])
     estimator = None if changes.keys() & {"formula", "smooth", "shape", "debias"} else answer.training.estimator
     return analyse(given, data, known, Workers(given.n_jobs, progress), previous, estimator)
 
-# %% ../../nbs/book/8_api/06_result.ipynb #f090d8cb
+# %% ../../nbs/book/8_api/06_result.ipynb #b1779a99
 @top_level
 @dataclass(frozen=True, repr=False, eq=False)
 class NpqrResult(_Numbers, _Model, _Reports, _Plots, _Predictions, _Scores, _Questions):
@@ -344,6 +400,14 @@ class NpqrResult(_Numbers, _Model, _Reports, _Plots, _Predictions, _Scores, _Que
 
     It is immutable, and holds its own copy of the data. With `process="none"` the members that need inference
     are None. `save` writes it without the data, and a pickle keeps them. Later versions of the package open both.
+
+    Examples
+    --------
+    The examples of the methods go on from here.
+
+    >>> children = qn.datasets.simulate_growth(2000, rng=0)
+    >>> chart = qn.curves("height ~ mother_bmi", children, var="age", by="sex", taus=[0.1, 0.5, 0.9], rng=0)
+    >>> girl = {"age": [24], "sex": ["female"], "mother_bmi": [21], "height": [79]}
     """
 
     def __getstate__(self) -> State:
@@ -358,6 +422,10 @@ class NpqrResult(_Numbers, _Model, _Reports, _Plots, _Predictions, _Scores, _Que
 
         It does reveal knots, factor levels, each covariate's range and percentiles, and any units' effects. A formula
         that calls your own functions is refused.
+
+        Examples
+        --------
+        >>> chart.save("chart.npqr")
         """
         save_answer(self._answer, path)
 
@@ -366,6 +434,12 @@ class NpqrResult(_Numbers, _Model, _Reports, _Plots, _Predictions, _Scores, _Que
 
         It equals a fresh call with the same seed. The fit is reused unless the data, model or `taus` change, and
         so are the draws unless `process`, `B` or `rng` do. A result from `load` needs `data` for those changes.
+
+        Examples
+        --------
+        >>> chart.update(nderivs=1, average=True, taus=0.5).point_est.round(1)  # cm a month, for each sex
+        array([[0.9],
+               [0.9]])
         """
         answer = revise(self._answer, changes, caller_names())
         warn(answer.notes)
@@ -385,21 +459,32 @@ class NpqrResult(_Numbers, _Model, _Reports, _Plots, _Predictions, _Scores, _Que
         ----------
         a, b : labels
             Two values of the column of `by`.
+
+        Examples
+        --------
+        >>> chart.difference("male", "female").update(average=True).point_est.round()
+        array([[1., 1., 1.]])
         """
         answer = revise(replace(self._answer, arguments=replace(self._answer.arguments, pair=(a, b))), {}, {})
         warn(answer.notes)
         return NpqrResult(answer)
 
-# %% ../../nbs/book/8_api/06_result.ipynb #7c0a51bb
+# %% ../../nbs/book/8_api/06_result.ipynb #c60e5a16
 def load(path: str | os.PathLike[str]) -> NpqrResult:
     """Open a file that `NpqrResult.save` wrote. No code in it is ever run.
 
     The result prints, plots, predicts, scores and tests as before. `update` takes whatever needs no new fit and no new
     draws, and otherwise says that it needs the data. A damaged, oversized or newer file raises `ValueError`.
+
+    Examples
+    --------
+    >>> qn.curves("foodexp ~ 1", qn.datasets.engel(), var="income", taus=0.5).save("food.npqr")
+    >>> qn.load("food.npqr").predict({"income": [1000]}).to_numpy().round(-1)
+    array([[650.]])
     """
     return NpqrResult(load_answer(path))
 
-# %% ../../nbs/book/8_api/06_result.ipynb #38748990
+# %% ../../nbs/book/8_api/06_result.ipynb #bf7ed8c3
 def compare(
     results: Mapping[str, NpqrResult] | Sequence[NpqrResult],
     kind: str | None = None,
@@ -419,6 +504,11 @@ def compare(
         As in `NpqrResult.plot`.
     ax : sequence of Axes, optional
         One for each result. By default, a new figure.
+
+    Examples
+    --------
+    >>> smooth = qn.curves("foodexp ~ 1", qn.datasets.engel(), var="income", taus=[0.25, 0.75])
+    >>> left, right = qn.compare({"Free": smooth, "Concave": smooth.update(shape="concave")})
     """
     from quantreg_nonpar._reporting.figures import side_by_side
 

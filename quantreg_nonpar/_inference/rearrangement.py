@@ -13,7 +13,7 @@ from .._support.checks import Array, finite_array, flag, one_of
 # %% auto #0
 __all__ = ['rearrange']
 
-# %% ../../nbs/book/4_inference/06_rearrangement.ipynb #1115867e
+# %% ../../nbs/book/4_inference/06_rearrangement.ipynb #8fe26755
 def rearrange(values: ArrayLike, along: str = "quantile", *, decreasing: bool = False) -> Array:
     """Make a surface monotone by sorting it.
 
@@ -31,6 +31,12 @@ def rearrange(values: ArrayLike, along: str = "quantile", *, decreasing: bool = 
     -------
     array
         A new array of the same shape.
+
+    Examples
+    --------
+    >>> qn.rearrange([[1, 3, 2], [4, 5, 6]])
+    array([[1., 2., 3.],
+           [4., 5., 6.]])
     """
     surface, along = finite_array(values, "values"), one_of(along, "along", ["quantile", "var", "both"])
     sign = -1 if flag(decreasing, "decreasing") else 1

@@ -165,7 +165,7 @@ def _checked_arrays(X: ArrayLike, y: ArrayLike, weights: ArrayLike | None) -> tu
         raise ValueError(f"X has {design.shape[1]} columns but only {used.sum()} usable rows. Use fewer columns.")
     return np.array(design if used.all() else design[used], order="C"), outcome[used], mass[used]
 
-# %% ../../nbs/book/3_qr/10_qr_fit.ipynb #1c2f7b81
+# %% ../../nbs/book/3_qr/10_qr_fit.ipynb #f45044b8
 def fit_quantiles(X: ArrayLike, y: ArrayLike, taus: ArrayLike, weights: ArrayLike | None = None) -> Array:
     """Exact linear quantile regression at many levels.
 
@@ -184,6 +184,12 @@ def fit_quantiles(X: ArrayLike, y: ArrayLike, taus: ArrayLike, weights: ArrayLik
     -------
     array, columns x taus
         A minimiser at each level, in the order of `taus`.
+
+    Examples
+    --------
+    >>> qn.fit_quantiles([[1, 0], [1, 1], [1, 2], [1, 3], [1, 4]], [1, 3, 50, 7, 9], 0.5).round(6)
+    array([[1.],
+           [2.]])
     """
     levels = checked_taus(taus)
     design, outcome, mass = _checked_arrays(X, y, weights)

@@ -112,7 +112,7 @@ def _given_breaks(given: Any, w: Array, key: Column) -> Array:
         )
     return np.unique(breaks)
 
-# %% ../../nbs/book/2_series/1_bases.ipynb #11f90ba4
+# %% ../../nbs/book/2_series/1_bases.ipynb #4c46dbbf
 @top_level
 @dataclass(frozen=True)
 class BSplineBasis:
@@ -127,6 +127,12 @@ class BSplineBasis:
         chosen from the data.
     degree : int
         The degree of the pieces; 3 is cubic.
+
+    Examples
+    --------
+    >>> basis = qn.BSplineBasis([0, 6, 12, 24, 59])
+    >>> qn.npqr("height ~ 1", qn.datasets.simulate_growth(2000, rng=0), var="age", basis=basis).load.shape
+    (1, 7)
     """
 
     breaks: Any = None
@@ -212,7 +218,7 @@ class Polynomials(Series):
             lower = p
         return lower[1:].T / self.radius**k
 
-# %% ../../nbs/book/2_series/1_bases.ipynb #785f9355
+# %% ../../nbs/book/2_series/1_bases.ipynb #420565a3
 @top_level
 @dataclass(frozen=True)
 class PolynomialBasis:
@@ -222,6 +228,12 @@ class PolynomialBasis:
     ----------
     degree : int
         The highest power.
+
+    Examples
+    --------
+    >>> line = qn.npqr("foodexp ~ 1", qn.datasets.engel(), var="income", basis=qn.PolynomialBasis(1))
+    >>> line.point_est.round(3)
+    array([[0.474, 0.56 , 0.644]])
     """
 
     degree: int
@@ -265,7 +277,7 @@ class Waves(Series):
             sine, cosine = frequency * cosine, -frequency * sine
         return np.stack([sine, cosine], axis=2).reshape(len(w), 2 * self.pairs)
 
-# %% ../../nbs/book/2_series/1_bases.ipynb #f5b9db1d
+# %% ../../nbs/book/2_series/1_bases.ipynb #31b36333
 @top_level
 @dataclass(frozen=True)
 class FourierBasis:
@@ -278,6 +290,10 @@ class FourierBasis:
     period : float or timedelta, optional
         By default the range of the key covariate, which makes the curve end where it began. For a curve
         that is not periodic, use two or more times the range. A number counts days if the covariate is a date.
+
+    Examples
+    --------
+    >>> seasons = qn.FourierBasis(5, period=365.25)
     """
 
     n_basis: int
@@ -316,11 +332,18 @@ class Indicators(Series):
             )
         return np.eye(len(values))[:, 1:][position]
 
-# %% ../../nbs/book/2_series/1_bases.ipynb #36f02f90
+# %% ../../nbs/book/2_series/1_bases.ipynb #7525a93b
 @top_level
 @dataclass(frozen=True)
 class IndicatorBasis:
-    """One indicator for each distinct value of the key covariate. It has no derivatives: use `nderivs=0`."""
+    """One indicator for each distinct value of the key covariate. It has no derivatives: use `nderivs=0`.
+
+    Examples
+    --------
+    >>> children, basis = qn.datasets.simulate_growth(5000, rng=0), qn.IndicatorBasis()
+    >>> qn.npqr("height ~ 1", children, var="age", basis=basis, nderivs=0, process="none").load.shape
+    (1, 60)
+    """
 
     def _fit(self, w: Array, weights: Array, key: Column) -> Series:
         values = np.unique(w)
