@@ -30,6 +30,7 @@ website:
           - tutorials/first_steps.ipynb
           - tutorials/india.ipynb
           - tutorials/groups.ipynb
+          - tutorials/growth_reference.ipynb
           - tutorials/your_own_data.ipynb
           - tutorials/explorer.ipynb
           - tutorials/coming_from_r.ipynb
@@ -37,6 +38,7 @@ website:
         contents:
           - manual/api.ipynb
           - manual/inputs.ipynb
+          - manual/files.ipynb
           - manual/accuracy.ipynb
           - manual/coverage.ipynb
           - manual/speed.ipynb

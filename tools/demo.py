@@ -1,4 +1,4 @@
-"""Fit a simulated growth survey, print the report, and save a figure."""
+"""Fit a simulated growth survey, print the report, and save the README's figure."""
 
 import matplotlib
 
@@ -6,10 +6,9 @@ import quantreg_nonpar as qn
 
 matplotlib.use("Agg")
 children = qn.datasets.simulate_growth(5000, rng=0)
-chart = qn.curves("height ~ sex + mother_bmi + wealth", children, var="age", rng=0)
-growth = chart.update(nderivs=1, average=True, uniform=True)
-print(growth)
+chart = qn.curves("height ~ 1", children, var="age", by="sex", rng=0)
+print(chart.update(nderivs=1, average=True, uniform=True))
 
-panels = qn.compare({"Growth chart": chart, "Average growth rate": growth})
-panels[0].figure.savefig("demo.png", dpi=150)
+labels = {"age": "Age (months)", "height": "Height (cm)", "female": "Girls", "male": "Boys"}
+chart.update(labels=labels).plot()[0].figure.savefig("demo.png", dpi=130)
 print("\nSaved demo.png")

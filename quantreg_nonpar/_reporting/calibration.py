@@ -63,7 +63,7 @@ def shares(w: Array, weights: Array, side: Array, taus: Array) -> Shares:
     middles = np.array([np.average(w[own], weights=weights[own]) for own in members])
     return Shares(np.r_[w.min(), inner, w.max()], middles, sizes, np.clip(taus, *map(np.array, ends)))
 
-# %% ../../nbs/book/7_reporting/10_calibration.ipynb #557a39d0
+# %% ../../nbs/book/7_reporting/10_calibration.ipynb #3d27563f
 def _tick(tau: float) -> str:
     z, share = round(float(ndtri(tau)), 6), round(100 * tau, 1 if 0.01 < tau < 0.99 else 4)
     return literal(f"{share:g}%") + ("\n" + literal(f"z = {z:g}".replace("-", "−"))) * (z != 0 and z % 1 == 0)
@@ -86,7 +86,7 @@ def _panel(answer: Answer, ax: Any, found: Shares, taus: Array) -> None:
         ax.scatter(x[rows], shown[rows, levels], marker=marker, color=PALETTE[0], s=22)
     ax.set_yticks(taus, list(map(_tick, taus)))
     ax.set_ylim(ndtr(ndtri([min(low.min(), shown.min()), max(high.max(), shown.max())]) + [-0.15, 0.15]))
-    ax.set_ylabel(literal(f"Share of {outcome_title(answer)} below the curve"), wrap=True)
+    ax.set_ylabel(literal(f"{outcome_title(answer)}: share below the curve"), wrap=True)
     ax.spines[["top", "right"]].set_visible(False)
 
 # %% ../../nbs/book/7_reporting/10_calibration.ipynb #4fb0d8af
