@@ -1,7 +1,9 @@
 """The plan of CONTRIBUTING.md: which way imports run, and the seams between the stages."""
 
 import ast
+import pickle
 import re
+from dataclasses import replace
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -94,3 +96,18 @@ def test_another_estimator_gets_bands_tests_predictions_and_reports():
     assert result.test("decreasing").pvalue < 0.001 and result.test("increasing").pvalue > 0.5
     assert "4,000 draws" in result.summary() and len(result.plot().lines) == 1
     plt.close("all")
+
+
+@pytest.mark.filterwarnings("ignore:centile")
+def test_reports_and_predictions_need_no_training_rows():
+    data = survey(1234).assign(group=lambda d: d.index // 7)
+    result = quiet(data, "log(y + 9) ~ poly(x, 2) + g", average=False, cluster="group")
+    bare = qn.NpqrResult(replace(result._answer, training=None))
+    assert str(bare) == str(result) and bare.test("constant") == result.test("constant")
+    for name, arguments in [("to_frame", ()), ("predict", [data]), ("centile", [data]), ("quantile_gap", (0.75, 0.25))]:
+        assert getattr(bare, name)(*arguments).equals(getattr(result, name)(*arguments))
+    for kind in ("band", "curves", "heatmap", "surface"):
+        assert bare.plot(kind).has_data()
+    plt.close("all")
+    stored = pickle.dumps(result._answer.model)
+    assert not any(np.float64(value).tobytes() in stored for value in data.x.sort_values()[1:-1])
