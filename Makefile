@@ -68,7 +68,7 @@ $(VENV)/pyvenv.cfg:
 
 EXTRAS_dev := [dev,dask]
 EXTRAS_docs := [docs]
-EXTRAS_lab := [lab,dask]
+EXTRAS_lab := [lab,dask,sklearn]
 EXTRAS_bench := [bench]
 
 $(VENV)/has-%: settings.ini | $(VENV)/pyvenv.cfg
