@@ -21,21 +21,20 @@ from .._support.parallel import one_blas_thread
 # %% auto #0
 __all__ = ['outcomes', 'score']
 
-# %% ../../nbs/book/6_analysis/9_centiles.ipynb #42f89bee
-def _position(q: Array, y: Array, marks: Array, hair: float) -> tuple[Array, Array]:
-    """Each y among its row's sorted quantiles, on the scale of `marks`; and -1 or 1 where it is below or above all."""
+# %% ../../nbs/book/6_analysis/9_centiles.ipynb #59192874
+def _position(q: Array, y: Array, marks: Array) -> Array:
+    """Each y among its row's sorted quantiles, on the scale of `marks`."""
     upper = (q <= y).sum(axis=1, keepdims=True).clip(1, len(marks) - 1)
     low, high = np.take_along_axis(q, upper - 1, 1), np.take_along_axis(q, upper, 1)
     share = np.divide(y - low, high - low, out=(y >= high).astype(float), where=high > low).clip(0, 1)
-    side = 1.0 * (y[:, 0] > q[:, -1] + hair) - (y[:, 0] < q[:, 0] - hair)
-    return ((1 - share) * marks[upper - 1] + share * marks[upper]).ravel(), side
+    return ((1 - share) * marks[upper - 1] + share * marks[upper]).ravel()
 
 
 def _mid_rank(q: Array, y: Array, zeta: Array, hair: float) -> Array:
     """The z-score halfway, in probability, between those of just under and just over y."""
-    return ndtri(sum(ndtr(_position(q, y + step, zeta, hair)[0]) for step in (-hair, hair)) / 2)
+    return ndtri(sum(ndtr(_position(q, y + step, zeta)) for step in (-hair, hair)) / 2)
 
-# %% ../../nbs/book/6_analysis/9_centiles.ipynb #5d31e7d3
+# %% ../../nbs/book/6_analysis/9_centiles.ipynb #9009df48
 def _far(q: Array, y: Array, zeta: Array, scale: float) -> Array:
     """What to add to the z-score, which is nothing between the outermost quantiles."""
     ends, median = q[:, [0, -1]], q[:, [np.abs(zeta).argmin()]]
@@ -52,14 +51,17 @@ def outcomes(model: FittedModel, frame: pd.DataFrame) -> Array:
 
 
 def _standing(model: FittedModel, frame: pd.DataFrame) -> tuple[Array, Array]:
-    """Each row's z-score if there is a sheet, else its level; and its side, as from `_position`."""
+    """Each row's z-score if there is a sheet, else its level; and -1 or 1 where it is below or above all."""
     fitted, sheet, y = model.coefficients, model.coefficients.sheet, outcomes(model, frame)
     (places, side), hair = np.empty((2, len(frame))), 1e-9 * fitted.scale
     for block, on_x, on_z, group, effects in row_loadings(model, frame):
         q = sheet.quantiles(on_z, fitted.centre, group) if sheet else np.sort(fitted.evaluate(on_x, on_z) + effects)
-        places[block], side[block] = _position(q, y[block], sheet.zeta if sheet else fitted.taus, hair)
+        own = y[block]
+        side[block] = 1.0 * (own[:, 0] > q[:, -1] + hair) - (own[:, 0] < q[:, 0] - hair)
         if sheet:
-            places[block] = _mid_rank(q, y[block], sheet.zeta, hair) + _far(q, y[block], sheet.zeta, fitted.scale)
+            places[block] = _mid_rank(q, own, sheet.zeta, hair) + _far(q, own, sheet.zeta, fitted.scale)
+        else:
+            places[block] = _position(q, own, fitted.taus)
     return places, side
 
 # %% ../../nbs/book/6_analysis/9_centiles.ipynb #c5bc7051

@@ -193,7 +193,7 @@ def choices(menu: Menu, name: str, settings: Mapping[str, Any]) -> list[Any]:
         return sorted({0.2, 0.1, 0.05, 0.01, start["alpha"]}, reverse=True)
     return [False, *([] if settings["nderivs"] else REARRANGEMENTS[: 1 if settings["average"] else None])]
 
-# %% ../../nbs/book/8_api/09_explorer_settings.ipynb #257d0e6b
+# %% ../../nbs/book/8_api/09_explorer_settings.ipynb #51d59cd0
 def to_arguments(menu: Menu, settings: Mapping[str, Any]) -> dict[str, Any]:
     """`npqr`'s arguments for these settings. Starting values that no longer apply are let go."""
     try:
@@ -211,13 +211,11 @@ def to_arguments(menu: Menu, settings: Mapping[str, Any]) -> dict[str, Any]:
         arguments["at"] = None
     if isinstance(held := arguments["controls"], Mapping):
         terms = " ".join(settings["controls"])
-        used = [k for k in held if k in terms or "." in terms.split()]
-        arguments["controls"] = {k: v for k, v in held.items() if k in used and k != settings["by"]} or "typical"
-    if arguments["labels"] and (old := split_formula(menu.start.get("formula") or "~")[0]) not in (
-        settings["outcome"],
-        *menu.distinct,
-    ):
-        arguments["labels"] = {k: v for k, v in arguments["labels"].items() if k != old}
+        used = {k: v for k, v in held.items() if k != settings["by"] and (k in terms or "." in terms.split())}
+        arguments["controls"] = used or "typical"
+    first_outcome = split_formula(menu.start.get("formula") or "~")[0]
+    if arguments["labels"] and first_outcome not in (settings["outcome"], *menu.distinct):  # it was an expression
+        arguments["labels"] = {k: v for k, v in arguments["labels"].items() if k != first_outcome}
     if not settings["average"]:
         arguments["se"] = None
     return arguments | {"taus": taus, "basis": _basis(menu, settings)}
