@@ -21,7 +21,7 @@ from .._support.parallel import one_blas_thread
 # %% auto #0
 __all__ = ['outcomes', 'score']
 
-# %% ../../nbs/book/6_analysis/9_centiles.ipynb #59192874
+# %% ../../nbs/book/6_analysis/9_centiles.ipynb #7e54f7b0
 def _position(q: Array, y: Array, marks: Array) -> Array:
     """Each y among its row's sorted quantiles, on the scale of `marks`."""
     upper = (q <= y).sum(axis=1, keepdims=True).clip(1, len(marks) - 1)
@@ -32,7 +32,8 @@ def _position(q: Array, y: Array, marks: Array) -> Array:
 
 def _mid_rank(q: Array, y: Array, zeta: Array, hair: float) -> Array:
     """The z-score halfway, in probability, between those of just under and just over y."""
-    return ndtri(sum(ndtr(_position(q, y + step, zeta)) for step in (-hair, hair)) / 2)
+    step = np.maximum(hair, 4 * np.spacing(np.abs(y)))  # far from zero, a hair would be lost in rounding
+    return ndtri((ndtr(_position(q, y - step, zeta)) + ndtr(_position(q, y + step, zeta))) / 2)
 
 # %% ../../nbs/book/6_analysis/9_centiles.ipynb #9009df48
 def _far(q: Array, y: Array, zeta: Array, scale: float) -> Array:
