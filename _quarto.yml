@@ -48,24 +48,25 @@ website:
           - book/0_overview.ipynb
           - section: "Data"
             contents:
-              - book/1_data/01_columns.ipynb
-              - book/1_data/02_vocabulary.ipynb
-              - book/1_data/03_snapshots.ipynb
-              - book/1_data/04_formulas.ipynb
-              - book/1_data/05_expressions.ipynb
-              - book/1_data/06_expansion.ipynb
-              - book/1_data/07_terms.ipynb
-              - book/1_data/08_schema.ipynb
-              - book/1_data/09_sites.ipynb
-              - book/1_data/10_facts.ipynb
-              - book/1_data/11_sample.ipynb
-              - book/1_data/12_jets.ipynb
-              - book/1_data/13_derivatives.ipynb
-              - book/1_data/14_smooths.ipynb
-              - book/1_data/15_groups.ipynb
-              - book/1_data/16_units.ipynb
-              - book/1_data/17_whereabouts.ipynb
-              - book/1_data/18_safe_formulas.ipynb
+              - book/1_data/01_labels.ipynb
+              - book/1_data/02_columns.ipynb
+              - book/1_data/03_vocabulary.ipynb
+              - book/1_data/04_safe_formulas.ipynb
+              - book/1_data/05_snapshots.ipynb
+              - book/1_data/06_formulas.ipynb
+              - book/1_data/07_expressions.ipynb
+              - book/1_data/08_expansion.ipynb
+              - book/1_data/09_terms.ipynb
+              - book/1_data/10_schema.ipynb
+              - book/1_data/11_sites.ipynb
+              - book/1_data/12_facts.ipynb
+              - book/1_data/13_sample.ipynb
+              - book/1_data/14_jets.ipynb
+              - book/1_data/15_derivatives.ipynb
+              - book/1_data/16_smooths.ipynb
+              - book/1_data/17_groups.ipynb
+              - book/1_data/18_units.ipynb
+              - book/1_data/19_whereabouts.ipynb
           - section: "Series"
             contents:
               - book/2_series/1_bases.ipynb
@@ -156,12 +157,16 @@ website:
               - book/8_api/02_migration.ipynb
               - book/8_api/03_plain_data.ipynb
               - book/8_api/04_archive.ipynb
-              - book/8_api/05_saving.ipynb
-              - book/8_api/06_result.ipynb
-              - book/8_api/07_npqr.ipynb
-              - book/8_api/08_regressor.ipynb
-              - book/8_api/09_explorer_settings.ipynb
-              - book/8_api/10_explorer.ipynb
+              - book/8_api/05_file_schema.ipynb
+              - book/8_api/06_stored_formulas.ipynb
+              - book/8_api/07_stored_results.ipynb
+              - book/8_api/08_disclosure.ipynb
+              - book/8_api/09_saving.ipynb
+              - book/8_api/10_result.ipynb
+              - book/8_api/11_npqr.ipynb
+              - book/8_api/12_regressor.ipynb
+              - book/8_api/13_explorer_settings.ipynb
+              - book/8_api/14_explorer.ipynb
           - section: "Appendix (support)"
             contents:
               - book/9_support/1_checks.ipynb

@@ -447,3 +447,12 @@ def test_huge_requests_are_refused_before_allocating(options):
         assert tracemalloc.get_traced_memory()[1] < 30e6
     finally:
         tracemalloc.stop()
+
+
+def test_a_panel_is_not_advised_to_smooth():
+    data = survey(240).assign(unit=np.arange(240) % 12, y=lambda d: d.y.clip(1), w=lambda d: np.exp(d.w))
+    options = {"basis": qn.BSplineBasis(n_intervals=8), "process": "none", "taus": [0.1, 0.12, 0.5]}
+    said = fit(data, "y ~ x | unit", nderivs=0, average=False, **options)[1] + fit(data, "y ~ x | unit", **options)[1]
+    assert all(word in said for word in ("floor", "cross", "imprecise")) and "smooth" not in said
+    with pytest.raises(ValueError, match="cannot be imposed"):
+        quiet(data, "y ~ x | unit", shape="increasing")

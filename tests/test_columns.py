@@ -243,10 +243,17 @@ def test_short_ranges_and_decimals_work():
         (DATA.assign(id=IDS), {"formula": "y ~ C(id)", "controls": {"id": np.int64(IDS[3])}}),
         (DATA.rename(columns={"y": "my  y", "x": " my\tx "}), {"formula": "`my  y`  ~ ` my\tx `"}),
         (DATA.assign(g=DATA.g + "  b"), {"formula": "y ~ I(g == 'a  b')"}),
+        (DATA, {"formula": "y ~ .-g", "controls": {"x": 2}}),
+        (DATA, {"formula": "y ~ (.)", "var": np.str_("w"), "controls": {np.str_("g"): "b"}}),
+        (DATA.assign(n=SHORT % 2), {"by": "n", "labels": dict(zip(np.arange(2), "AB"))}),
+        (DATA.assign(n=NAIVE.w.dt.floor("200D")), {"by": "n", "labels": {NAIVE.w.dt.floor("200D")[0]: "Then"}}),
     ],
 )
 def test_the_explorers_code_runs(data, options):
     options = {"formula": "y ~ x", "var": "w", "basis": qn.PolynomialBasis(2), **CURVES, **options}
     app, expected = qn.explore(data, **options), quiet(data, **options)
     assert_same(app.result, expected)
-    assert_same(eval(app.code), expected)
+    assert_same(qn.explore(expected).result, expected)
+    again = eval(app.code, {"qn": qn, "data": data})
+    assert_same(again, expected)
+    assert str(again) == str(expected)

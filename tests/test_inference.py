@@ -143,7 +143,7 @@ def test_a_straight_line_is_linear_by_construction():
         ({"B": 5}, "Use B=19"),
         ({"B": 2.5}, "B must be"),
         ({"se": "robust"}, "se must be"),
-        ({"se": "unconditional", "average": False}, "averages only"),
+        ({"se": "unconditional", "average": False}, "averages over the sample only"),
         ({"rearrange": True}, "nderivs=0"),
         ({"rearrange": "var", "nderivs": 0}, "average=False"),
         ({"controls": "mean"}, "controls"),
@@ -172,3 +172,8 @@ def test_a_straight_line_is_linear_by_construction():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         quiet(**{"data": DATA, **options})
+
+
+def test_an_average_over_given_values_has_no_unconditional_error():
+    with pytest.raises(ValueError, match="averages over the sample only"):
+        quiet(survey(), at=[2, 5], se="unconditional")

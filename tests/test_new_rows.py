@@ -59,3 +59,12 @@ def test_zscores_of_a_skewed_outcome_are_the_true_ones_whatever_the_levels():
     assert np.abs(z - fresh.z).mean() < 0.05 and abs((z < -2).mean() - 0.0228) < 0.005
     np.testing.assert_allclose(stats.norm.cdf(z), chart.centile(fresh))
     np.testing.assert_allclose(chart.update(taus=0.4).zscore(fresh), z)
+
+
+@pytest.mark.filterwarnings("ignore::quantreg_nonpar.NpqrWarning")
+@pytest.mark.parametrize("origin", [0, 1e9])
+def test_tied_quantiles_of_a_series_fit_give_the_mid_rank(origin):
+    data, rng = survey(1000), np.random.default_rng(1)
+    data["y"] = origin + np.where(rng.random(1000) < 0.7, 0, rng.lognormal(size=1000) + data.w / 3)
+    result, tied = quiet(data, "y ~ x", taus=[0.1, 0.2, 0.3, 0.4, 0.5, 0.9], process="none"), data[data.y == origin]
+    np.testing.assert_allclose(result.centile(tied, beyond="nan"), 0.3, atol=1e-6)

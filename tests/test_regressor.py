@@ -1,11 +1,14 @@
 """The scikit-learn estimator among scikit-learn's own tools. Its notebook runs `check_estimator`."""
 
+import pickle
+
 import numpy as np
 import pytest
 from helpers import survey
+from scipy import sparse
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import quantreg_nonpar as qn
 
@@ -35,3 +38,31 @@ def test_a_handful_of_rows_get_a_line_and_a_warning():
     with pytest.warns(qn.NpqrWarning, match="straight line"):
         model = qn.QuantileSplineRegressor().fit(X, [1, 3, 5, 70, 9, 11])
     np.testing.assert_allclose(model.predict(X), 1 + 2 * X[:, 0])
+
+
+def test_a_dot_is_the_other_columns():
+    X = DATA[["w", "x", "g"]]
+    a, b = (qn.QuantileSplineRegressor(smooth=False, formula=formula).fit(X, DATA.y) for formula in (".", None))
+    np.testing.assert_allclose(a.predict(X), b.predict(X))
+
+
+def made_elsewhere(weight):
+    def hinge(x):
+        return np.maximum(x - weight, 0)
+
+    return qn.QuantileSplineRegressor(smooth=False, formula="I(x > weight) + hinge(x)")
+
+
+def test_the_callers_names_travel_with_the_estimator():
+    X, weight = DATA[["w", "x"]], -1  # noqa: F841
+    expected = qn.npqr("y ~ I(x > 0.5) + pmax(x - 0.5, 0)", DATA, var="w", taus=0.5, process="none").predict(X)[0.5]
+    search = GridSearchCV(make_pipeline(made_elsewhere(0.5)), {}, cv=2, n_jobs=2, error_score="raise")
+    later = qn.QuantileSplineRegressor(smooth=False).set_params(formula="I(x > weight + 1.5) + pmax(x - 0.5, 0)")
+    for model in (pickle.loads(pickle.dumps(made_elsewhere(0.5))), search, later):
+        np.testing.assert_allclose(model.fit(X, DATA.y).predict(X), expected)
+
+
+def test_sparse_input_gives_what_dense_does():
+    X = sparse.hstack([DATA[["w"]].to_numpy(), OneHotEncoder().fit_transform(DATA[["g"]])])
+    a, b = (qn.QuantileSplineRegressor().fit(own, DATA.y).predict(own) for own in (X, X.toarray()))
+    np.testing.assert_array_equal(a, b)

@@ -267,6 +267,10 @@ def _rules_of_panels(given: Arguments) -> list[tuple[Any, str]]:
             "'y ~ x | unit', in place of C(unit).",
         ),
         (
+            given.absorbs and given.shape,
+            "shape cannot be imposed with absorbed units. To sort the fit, use shape=None and rearrange='var'.",
+        ),
+        (
             given.absorbs and given.smooth,
             "smooth=True cannot absorb units: it would take their noisy effects for known. Use smooth=False, or leave "
             "the units out of formula and name them in cluster=.",
@@ -305,8 +309,9 @@ def check_combinations(given: Arguments) -> None:
             "Use average=False and no load, or rearrange='quantile'.",
         ),
         (
-            given.se == "unconditional" and (own or not given.average),
-            "se='unconditional' applies to averages only. Use se=None, or average=True without load.",
+            given.se == "unconditional" and not given.unconditional,
+            "se='unconditional' applies to averages over the sample only. Use se=None, or average=True without at or "
+            "load.",
         ),
         (
             given.process == "pivotal" and given.cluster is not None,

@@ -30,10 +30,10 @@ def _position(q: Array, y: Array, marks: Array) -> Array:
     return ((1 - share) * marks[upper - 1] + share * marks[upper]).ravel()
 
 
-def _mid_rank(q: Array, y: Array, zeta: Array, hair: float) -> Array:
-    """The z-score halfway, in probability, between those of just under and just over y."""
-    step = np.maximum(hair, 4 * np.spacing(np.abs(y)))  # far from zero, a hair would be lost in rounding
-    return ndtri((ndtr(_position(q, y - step, zeta)) + ndtr(_position(q, y + step, zeta))) / 2)
+def _mid_rank(q: Array, y: Array, step: Array, marks: Array, *, normal: bool) -> Array:
+    """The place halfway, in probability, between those of y - step and y + step. `normal` marks are z-scores."""
+    ends = np.array([_position(q, y + sign * step, marks) for sign in (-1, 1)])
+    return ndtri(ndtr(ends).mean(axis=0)) if normal else ends.mean(axis=0)
 
 # %% ../../nbs/book/6_analysis/9_centiles.ipynb #9009df48
 def _far(q: Array, y: Array, zeta: Array, scale: float) -> Array:
@@ -54,15 +54,15 @@ def outcomes(model: FittedModel, frame: pd.DataFrame) -> Array:
 def _standing(model: FittedModel, frame: pd.DataFrame) -> tuple[Array, Array]:
     """Each row's z-score if there is a sheet, else its level; and -1 or 1 where it is below or above all."""
     fitted, sheet, y = model.coefficients, model.coefficients.sheet, outcomes(model, frame)
-    (places, side), hair = np.empty((2, len(frame))), 1e-9 * fitted.scale
+    places, side = np.empty((2, len(frame)))
     for block, on_x, on_z, group, effects in row_loadings(model, frame):
         q = sheet.quantiles(on_z, fitted.centre, group) if sheet else np.sort(fitted.evaluate(on_x, on_z) + effects)
         own = y[block]
-        side[block] = 1.0 * (own[:, 0] > q[:, -1] + hair) - (own[:, 0] < q[:, 0] - hair)
+        step = np.maximum(1e-9 * fitted.scale, 4 * np.spacing(np.abs(own)))  # far from zero, rounding is larger
+        side[block] = 1.0 * (own - step > q[:, -1:]).ravel() - (own + step < q[:, :1]).ravel()
+        places[block] = _mid_rank(q, own, step, sheet.zeta if sheet else fitted.taus, normal=bool(sheet))
         if sheet:
-            places[block] = _mid_rank(q, own, sheet.zeta, hair) + _far(q, own, sheet.zeta, fitted.scale)
-        else:
-            places[block] = _position(q, own, fitted.taus)
+            places[block] += _far(q, own, sheet.zeta, fitted.scale)
     return places, side
 
 # %% ../../nbs/book/6_analysis/9_centiles.ipynb #c5bc7051

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import permutations
+from itertools import permutations, product
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from .training import Training
 from .._data.facts import Facts
 from .._data.schema import read_controls
 from .._data.smooths import smooth_columns
-from .._data.whereabouts import Cover, Percentiles
+from .._data.whereabouts import Cover, Percentiles, aggregated
 from .._inference.estimators import Estimator
 from quantreg_nonpar._inference.process_choice import (
     LOADINGS_TRIED,
@@ -40,7 +40,7 @@ from .._support.parallel import Workers, one_blas_thread
 
 # %% auto #0
 __all__ = ['ALIKE', 'MADE_UP_SETS', 'MOST_ORDER', 'MOST_PAIRED', 'needs_data', 'question', 'Kept', 'Digest', 'rows_of',
-           'digest_of']
+           'summarised', 'digest_of']
 
 # %% ../../nbs/book/6_analysis/4_digest.ipynb #c3765281
 def needs_data(what: str, remedy: str = "") -> ValueError:
@@ -106,7 +106,7 @@ def _guess_behind(probes: Array, behind: Array, loadings: Array) -> Array:
     cosines = np.abs(_directions(loadings) @ probes.T)
     nearest = np.argsort(cosines, axis=1)[:, -2:]
     shares = 1 / (np.arccos(np.take_along_axis(cosines, nearest, 1).clip(0, 1)) + 1e-12)
-    guess = np.exp(np.average(np.log(behind[nearest]), axis=1, weights=shares))
+    guess = np.exp(np.average(np.log(behind[nearest].clip(1)), axis=1, weights=shares))
     return np.where(cosines.max(axis=1) > ALIKE, guess, behind.min())
 
 # %% ../../nbs/book/6_analysis/4_digest.ipynb #7dec9873
@@ -216,21 +216,41 @@ def _kept(training: Training, model: FittedModel, given: Arguments, sets: tuple[
     return tuple(found)
 
 
-def _probes(training: Training, model: FittedModel, given: Arguments, kept: tuple[Kept, ...]) -> Array:
-    found = [own.functional.on_z for own in kept]
+def _still_kept(old: Digest, model: FittedModel, given: Arguments, sets: tuple[Draws, ...]) -> tuple[Kept, ...]:
+    """The reported functional, and the sample averages."""
+    asked, processes = question(model.recipe, model.facts, given), {draws.process for draws in sets}
+    return tuple(
+        replace(kept, own_errors={name: own for name, own in kept.own_errors.items() if name in processes})
+        for kept in old.kept
+        if (kept.question == asked and given.load is None) or kept.question[1:3] == (True, None)
+    )
+
+# %% ../../nbs/book/6_analysis/4_digest.ipynb #2e88529c
+def _made_up_rows(digest: Digest, rng: np.random.Generator) -> pd.DataFrame:
+    schema, facts, rows = digest.recipe.schema, digest.facts, {}
+    for name in [*schema.axes, *schema.control_names]:
+        choices = facts.grid if name == schema.key.name else schema.levels(name)
+        if choices is None:
+            choices = digest.marks[name, None].marks if name in facts.control_spans else [facts.typical[name]]
+        column = pd.Series(choices, dtype=schema.columns[name].categories or float)
+        rows[name] = column.array[rng.integers(len(column), size=LOADINGS_TRIED)]
+    return pd.DataFrame(rows)
+
+
+def _probes(digest: Digest, model: FittedModel, given: Arguments) -> Array:
+    """They are made from the digest, which has no rows to give away."""
+    found, recipe, rng = [own.functional.on_z for own in digest.kept], model.recipe, np.random.default_rng(0)
     for asked in _variants(given, model, average=False):
         with suppress(ValueError):
-            found += [] if asked.pair else [training.functional(asked).on_z]
-    recipe, frame, rng = model.recipe, training.sample.frame, np.random.default_rng(0)
+            found += [] if asked.pair else [digest.functional(asked).on_z]
     found.append(recipe.coordinates.to_z(np.eye(len(recipe.names))[recipe.coordinates.kept]))
     for _ in range(MADE_UP_SETS):
-        mixed = {name: frame[name].array[rng.integers(len(frame), size=LOADINGS_TRIED)] for name in frame}
         with suppress(ValueError):
-            found.append(recipe.coordinates.to_z(design_rows(recipe, pd.DataFrame(mixed))))
-    return np.vstack([tried(loadings) for loadings in found])
+            found.append(recipe.coordinates.to_z(design_rows(recipe, _made_up_rows(digest, rng))))
+    return _directions(np.vstack([tried(loadings) for loadings in found]))
 
 # %% ../../nbs/book/6_analysis/4_digest.ipynb #ec26fa66
-def _sets(training: Training, model: FittedModel, given: Arguments) -> tuple[Draws, ...]:
+def _sets(training: Training | Digest, model: FittedModel, given: Arguments) -> tuple[Draws, ...]:
     """The draws in use, and those that the least and the most evidence would call for."""
     if model.draws is None:
         return ()
@@ -239,28 +259,35 @@ def _sets(training: Training, model: FittedModel, given: Arguments) -> tuple[Dra
         process = training.estimator.choose_process(
             given.process, Evidence(rows.__float__, fewest_clusters(model.facts))
         )
-        if process not in sets:
-            order = process, given.draw_count(process), given.rng.value
+        order = process, given.draw_count(process), given.rng.value
+        if process not in sets and (isinstance(training, Training) or order in [own.order for own in training.sets]):
             sets[process] = training.draws(model.taus, order, Workers(given.n_jobs, given.progress))
     return tuple(sets.values())
 
 
+def summarised(model: FittedModel) -> tuple[list[tuple[str, int | None]], list[tuple[str, int | None]]]:
+    """The columns and groups that have percentiles, and those that have a map."""
+    codes, numeric = range(len(model.facts.groups)), model.facts.control_spans
+    mapped = [name for name in smooth_columns(model.schema) if name in numeric]
+    return list(product([model.key.name, *numeric], [None, *codes])), list(product(mapped, codes or [None]))
+
+
 @one_blas_thread()
 def digest_of(training: Training | Digest, model: FittedModel, given: Arguments) -> Digest:
-    if isinstance(training, Digest):
-        return training
-    sets = _sets(training, model, given)
-    kept, codes, numeric = (
-        _kept(training, model, given, sets),
-        range(len(model.facts.groups)),
-        model.facts.control_spans,
+    sets, (marked, mapped), facts = _sets(training, model, given), summarised(model), model.facts
+    kept = (
+        _kept(training, model, given, sets)
+        if isinstance(training, Training)
+        else _still_kept(training, model, given, sets)
     )
-    if given.smooth or model.recipe.units or model.draws is None:  # no process is chosen from the evidence
-        probes, behind = np.empty((0, 0)), np.empty(0)
-    else:
-        probes = _directions(_probes(training, model, given, kept))
-        behind = rows_behind(training.design, probes)
-    marks = {(name, g): training.percentiles(name, g) for name in [model.key.name, *numeric] for g in [None, *codes]}
-    mapped = [name for name in smooth_columns(model.schema) if name in numeric]
-    covers = {(name, g): training.cover(name, g) for name in mapped for g in codes or [None]}
-    return Digest(model.recipe, model.facts, training.estimator, kept, sets, probes, behind, marks, covers)
+    rows = {None: facts.effective_rows} | {code: own.effective_rows for code, own in enumerate(facts.groups)}
+    marks = {(name, g): aggregated(training.percentiles(name, g), rows[g]) for name, g in marked}
+    covers = {key: training.cover(*key) for key in mapped}
+    none = np.empty((0, len(model.recipe.terms))), np.empty(0)
+    digest = Digest(model.recipe, facts, training.estimator, kept, sets, *none, marks, covers)
+    if given.smooth or (len(sets) < 2 and given.process not in ("pivotal", "gaussian")):  # no evidence is asked for
+        return digest
+    probes = _probes(digest, model, given)
+    if isinstance(training, Training):
+        return replace(digest, probes=probes, behind=rows_behind(training.design, probes).round())
+    return replace(digest, probes=probes, behind=_guess_behind(training.probes, training.behind, probes).round())

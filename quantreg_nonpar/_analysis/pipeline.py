@@ -22,7 +22,7 @@ from .._inference.estimators import Estimator
 from .._inference.rearrangement import rearrange
 from .._series.comparisons import pair_codes, rows_by_group
 from .._series.functionals import Functional, chosen_in, user_functional
-from .._support.checks import Array, brief, suggest
+from .._support.checks import Array, brief, suggest, warn
 from .._support.parallel import Workers, one_blas_thread
 
 # %% auto #0
@@ -150,20 +150,18 @@ def _check_labels(given: Arguments, training: Training | Digest, accepted: Any) 
     if not given.labels:
         return
     schema, data = training.recipe.schema, training.data if isinstance(training, Training) else pd.DataFrame()
-    known = {
-        *LABELLED,
-        *accepted,
-        schema.outcome_name,
-        *schema.columns,
-        *data,
-        *(schema.groups.labels if schema.groups else ()),
-    }
-    for column in schema.columns.values():
-        known |= set(() if column.categories is None else column.categories.categories)
+    known = {*LABELLED, *accepted, schema.outcome_name, *schema.columns, *data}
+    known |= {name for name in (given.weights, given.cluster) if isinstance(name, str)}
+    for levels in [schema.groups and schema.groups.labels, *map(schema.levels, schema.columns)]:
+        known |= {*(levels or ()), *map(str, levels or ())}
     for name in given.labels:
         if name not in known and not data.select_dtypes(exclude="floating").isin([name]).any(axis=None):
             hint = suggest(str(name), [other for other in known if isinstance(other, str)])
-            raise ValueError(f"labels: {brief(name)} is not a known column, factor level or quantity, nor 'tau'.{hint}")
+            if isinstance(training, Training):
+                raise ValueError(
+                    f"labels: {brief(name)} is not a known column, factor level or quantity, nor 'tau'.{hint}"
+                )
+            warn([f"labels: the model does not use {brief(name)}.{hint}"])  # it may be a column that the file lacks
 
 # %% ../../nbs/book/6_analysis/6_pipeline.ipynb #ce445ef7
 @one_blas_thread()

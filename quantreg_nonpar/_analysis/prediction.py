@@ -17,7 +17,7 @@ from scipy.special import ndtri
 from .fitted_model import NO_DRAWS, FittedModel
 from .hypotheses import surface_for
 from .pipeline import Answer, reported
-from .warnings import crossing, extrapolation, said
+from .warnings import crossing, extrapolation, said, unchecked_units
 from .._data.columns import as_frame, pick
 from .._data.schema import Schema, check_finite
 from .._inference.bands import Bands, find_bands
@@ -56,6 +56,7 @@ def row_loadings(model: FittedModel, frame: pd.DataFrame) -> Iterator[tuple[slic
         on_z = identified(model.recipe, on_x, "A prediction for newdata", own)
         yield block, on_x, on_z, None if codes is None else codes[block], 0 if effects is None else effects[:, own].T
     warn(extrapolation(model, dict(frame.items()), "newdata", codes))
+    warn(said(unchecked_units(model)))
 
 
 def _covariates(model: FittedModel) -> list[str]:

@@ -15,11 +15,12 @@ import numpy as np
 from .arguments import Arguments
 from .fitted_model import FittedModel
 from .._data.expansion import absorbing
+from .._data.facts import Facts
 from .._data.groups import common_span
 from .._data.terms import factors_of
 from .._inference.process_choice import AMPLE_SUPPORT, MANY_CLUSTERS, Evidence
 from .._inference.processes import Draws
-from .._series.bases import Series, splines_on
+from .._series.bases import Series, Splines, splines_on
 from .._series.breaks import TERMS_PER_SITE, slope_error
 from .._series.comparisons import pair_codes
 from .._series.functionals import Functional
@@ -32,15 +33,24 @@ __all__ = ['LEAST_BEYOND', 'SMOOTH_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'FEW_
            'PILE_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'SLOW_DUMMIES', 'HELPED_BEYOND',
            'CURVED_MARGIN', 'LINEAR_MARGIN', 'FEW_SITES', 'IMPRECISE', 'TINY_GROUP', 'LEFT_OUT_SHARE', 'MOST_STRAIN',
            'UNSETTLED', 'FEW_CLUSTERS', 'WILD_DRAWS', 'UNBOUNDED_SHARE', 'one_group', 'thin_tails', 'heavy_ties',
-           'floor_or_cap', 'short_panel', 'short_units', 'crossing', 'extrapolation', 'few_values', 'beyond_the_levels',
-           'imprecision', 'tiny_group', 'apart', 'contradicted', 'unsettled', 'few_clusters', 'analytic_too_narrow',
-           'gradient_too_wide', 'many_unbounded', 'said', 'about_estimates', 'about_bands']
+           'ends_reached', 'floor_or_cap', 'short_panel', 'unchecked_units', 'short_units', 'crossing', 'extrapolation',
+           'site_count', 'few_values', 'beyond_the_levels', 'slope_ratio', 'imprecision', 'tiny_group', 'apart',
+           'contradicted', 'unsettled', 'few_clusters', 'analytic_too_narrow', 'gradient_too_wide', 'many_unbounded',
+           'said', 'about_estimates', 'about_bands']
 
 # %% ../../nbs/book/6_analysis/5_warnings.ipynb #3f9273cd
 def one_group(model: FittedModel, code: int) -> FittedModel:
     """Enough of a model for a rule to judge one curve. It cannot predict."""
     recipe, fitted = replace(model.recipe, series=parts_of(model.recipe.series)[code]), model.coefficients
     return FittedModel(recipe, model.facts.groups[code], replace(fitted, reach=fitted.reaches[code]))
+
+
+def _smoothing(model: FittedModel) -> str:
+    """The arguments that would make this a smooth fit, or nothing if none would."""
+    if model.recipe.units:
+        return ""
+    spline = all(isinstance(part, Splines) and part.degree for part in parts_of(model.recipe.series))
+    return "smooth=True" + " with basis=None" * (not spline)
 
 
 def _each_curve(
@@ -101,20 +111,27 @@ def heavy_ties(model: FittedModel) -> str | None:
 PILE_SHARE = 0.005  # a smaller pile does little harm, unless it makes a smooth fit's slopes and curves disagree
 
 
+def ends_reached(model: FittedModel) -> list[bool]:
+    """Whether a fitted quantile reaches the least outcome, and the greatest."""
+    ends = zip(model.facts.y_ends, model.coefficients.reach or (), (-1, 1))
+    return [bool(sign * (end - value) >= -1e-6 * model.coefficients.scale) for (value, _), end, sign in ends]
+
+
 def floor_or_cap(model: FittedModel) -> str | None:
     facts, fitted, found = model.facts, model.coefficients, []
     latent = fitted.sheet is not None and bool(model.schema.control_names)
-    for (value, count), end, name, sign in zip(facts.y_ends, fitted.reach or (), ("floor", "cap"), (-1, 1)):
+    for (value, count), reached, name in zip(facts.y_ends, ends_reached(model), ("floor", "cap")):
         piled = count >= max(LEAST_PILE, 0 if latent else PILE_SHARE * facts.rows_used)
-        if piled and sign * (end - value) >= -1e-6 * fitted.scale:
+        if piled and reached:
             found.append(f"a {name} at {value:g}, with {count / facts.rows_used:.1%} of the rows")
     if not found or facts.distinct_y == 1:
         return None
     start = f"{model.schema.outcome_name!r} has {', and '.join(found)}, and a fitted quantile reaches it."
     if fitted.sheet is None:
+        smooth = _smoothing(model)
         return (
             f"{start} A series cannot follow the corner there, so estimates are biased and bands under-cover. Use "
-            f"smooth=True, or taus or a range of {model.key.name!r} that stay clear of it."
+            f"{smooth and f'{smooth}, or '}taus or a range of {model.key.name!r} that stay clear of it."
         )
     before = " Derivatives, averages, gaps, tests and coefficients are for the quantiles before they are held to it."
     return f"{start} It is held there, and bands near it are approximate." + before * latent
@@ -145,7 +162,8 @@ def short_panel(model: FittedModel) -> str | None:
         return (
             f"The controls take {count:,} terms, with only {each:.1f} rows for each, as in a short panel with a dummy "
             "per unit. Outer quantiles are then biased towards the median, and bands under-cover. Absorb the units, "
-            f"as in {bar}, and use debias=True; or leave them out of formula and name them in cluster=."
+            f"as in {bar}{' with smooth=False' * bool(model.coefficients.smoothing)}, and use debias=True; or leave "
+            "them out of formula and name them in cluster=."
         )
     if (width := _widest_factor(model)[1]) >= SLOW_DUMMIES and not (model.recipe.units or model.coefficients.smoothing):
         return f"A factor with {width:,} dummies makes the exact fit slow. Absorbing it is far faster: {bar}."
@@ -153,6 +171,16 @@ def short_panel(model: FittedModel) -> str | None:
 
 # %% ../../nbs/book/6_analysis/5_warnings.ipynb #eb8f6a90
 HELPED_BEYOND = 2.5  # a unit's rows beyond the quantile, from which the jackknife removes about half the bias or more
+
+
+def unchecked_units(model: FittedModel) -> str | None:
+    units = model.recipe.units
+    if units is None or not (unknown := np.array(model.recipe.dropped)[np.isnan(units.gaps[0])]).size:
+        return None
+    return (
+        f"newdata: each unit's effect includes its own {listing(unknown)}, which a file does not hold. Other values "
+        "than the fitted ones would go unnoticed, and change nothing."
+    )
 
 
 def short_units(model: FittedModel, *, debias: bool) -> str | None:
@@ -178,13 +206,14 @@ def crossing(model: FittedModel, quantiles: Array, w: Array | None, what: str) -
     falls = np.diff(quantiles, axis=1) < -hair
     if not (rows := falls.any(axis=1)).any():
         return None
-    key, worst, where = model.key, int(falls.sum(axis=0).argmax()), ""
+    key, worst, where, smooth = model.key, int(falls.sum(axis=0).argmax()), "", _smoothing(model)
     if w is not None:
         places = " to ".join(dict.fromkeys(key.text(value) for value in (w[rows].min(), w[rows].max())))
         where = f" in {rows.sum():,} of {len(rows):,} rows, at {key.name} = {places}"
     return (
         f"{what}: the fitted quantiles cross{where}, most often tau = {model.taus[worst]:g} and "
-        f"{model.taus[worst + 1]:g}. Use smooth=True for curves that cannot cross, or rearrange=True to sort these."
+        f"{model.taus[worst + 1]:g}. Use {smooth and f'{smooth} for curves that cannot cross, or '}"
+        "rearrange=True to sort these."
     )
 
 # %% ../../nbs/book/6_analysis/5_warnings.ipynb #839266ca
@@ -218,9 +247,13 @@ def extrapolation(model: FittedModel, values: Mapping[str, Any], what: str, code
 FEW_SITES = 5  # for a smooth fit
 
 
+def site_count(facts: Facts) -> int:
+    return facts.site_count or (facts.sites.shape[1] if facts.grouped and facts.sites is not None else facts.distinct_w)
+
+
 def few_values(model: FittedModel, nderivs: int) -> str | None:
     facts, terms = model.facts, len(model.recipe.series.names) + 1
-    count = facts.sites.shape[1] if facts.grouped and facts.sites is not None else facts.distinct_w
+    count = site_count(facts)
     if model.coefficients.smoothing and nderivs and count <= FEW_SITES:
         return (
             f"{model.key.name!r} takes only {count:,} values{', or nearly so' * facts.grouped}, so derivatives depend "
@@ -249,18 +282,24 @@ def beyond_the_levels(what: str, taus: Array, side: Array, *, kept: bool, smooth
 IMPRECISE = 8
 
 
-def imprecision(model: FittedModel, nderivs: int) -> str | None:
-    facts, line = model.facts, splines_on(np.array(model.facts.span), 1, model.key)
-    if not nderivs or facts.sites is None or model.coefficients.smoothing:
-        return None
+def slope_ratio(model: FittedModel) -> float | None:
+    """The standard error of a series fit's average slope over that of a straight line's, if it is known."""
+    facts, series = model.facts, cast(Series, model.recipe.series)
+    if facts.sites is None or model.coefficients.smoothing or not series.smoothness:
+        return facts.slope_ratio
     rows = (facts.grid, np.full(len(facts.grid), 1 / len(facts.grid))) if facts.grouped else facts.sites
-    if (ratio := slope_error(cast(Series, model.recipe.series), *rows) / slope_error(line, *rows)) < IMPRECISE:
+    return slope_error(series, *rows) / slope_error(splines_on(np.array(facts.span), 1, model.key), *rows)
+
+
+def imprecision(model: FittedModel, nderivs: int) -> str | None:
+    if not nderivs or (ratio := slope_ratio(model) or 0) < IMPRECISE:
         return None
+    smooth = _smoothing(model)
     return (
         f"Slopes are imprecise: the average slope has about {ratio:.0f} times the standard error of a straight "
-        f"line's, because {model.key.name!r} is bunched or has a far outlier, or the terms are many. Use smooth=True. "
-        "A smaller basis, such as basis=PolynomialBasis(1) or (2), is also more precise but may be biased. A skewed "
-        "covariate often does better as its logarithm."
+        f"line's, because {model.key.name!r} is bunched or has a far outlier, or the terms are many. "
+        f"{smooth and f'Use {smooth}. '}A smaller basis, such as basis=PolynomialBasis(1) or (2), is "
+        f"{smooth and 'also '}more precise but may be biased. A skewed covariate often does better as its logarithm."
     )
 
 # %% ../../nbs/book/6_analysis/5_warnings.ipynb #384808b8

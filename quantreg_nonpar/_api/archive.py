@@ -8,23 +8,25 @@ from __future__ import annotations
 import hashlib
 import io
 import json
+import math
 import os
+import re
 import secrets
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from .._support.checks import brief
 
 # %% auto #0
-__all__ = ['NAME', 'VERSION', 'MANIFEST', 'CONTENTS', 'MOST_BYTES', 'MOST_JSON', 'MOST_MEMBERS', 'BadFile', 'as_path',
-           'write_archive', 'read_archive']
+__all__ = ['NAME', 'VERSION', 'MANIFEST', 'CONTENTS', 'MOST_BYTES', 'MOST_JSON', 'MOST_MEMBERS', 'FREE_BYTES', 'BYTES_PER_BYTE',
+           'FREE_ITEMS', 'ITEMS_PER_BYTE', 'BadFile', 'as_path', 'write_archive', 'read_archive']
 
 # %% ../../nbs/book/8_api/04_archive.ipynb #1594e13b
-NAME, VERSION = "quantreg_nonpar result", 1
+NAME, VERSION = "quantreg_nonpar result", 2
 MANIFEST, CONTENTS = "manifest.json", "result.json"
 MOST_BYTES, MOST_JSON, MOST_MEMBERS = 2**30, 2**26, 50_000  # unpacked: in all, and in one JSON member
 
@@ -36,26 +38,50 @@ class BadFile(ValueError):
 def as_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be the name of a file, such as 'chart.npqr'; got {brief(path)}.")
-    return Path(path).expanduser()
+    if (path := Path(path).expanduser()).exists() and not (path.is_file() or path.is_dir()):
+        raise ValueError(f"{str(path)!r} is a pipe or a device. Give the name of an ordinary file.")
+    return path
+
+# %% ../../nbs/book/8_api/04_archive.ipynb #c32c62f0
+FREE_BYTES, BYTES_PER_BYTE = 2**24, 250  # unpacked: in any file, and for each of its bytes
+FREE_ITEMS, ITEMS_PER_BYTE = 20_000, 1  # of JSON, likewise
 
 
-def _too_large(sizes: dict[str, int]) -> str:
-    """The limit that some members pass, if they do."""
+def _too_large(sizes: Mapping[str, int], packed: float = math.inf) -> str:
+    """The limit that some members pass, if they do. `packed` is the size of their file."""
     texts = (size for name, size in sizes.items() if name.endswith(".json"))
     if len(sizes) > MOST_MEMBERS:
         return f"{len(sizes):,} members, of {MOST_MEMBERS:,} at most"
     for size, most, what in [
-        (sum(sizes.values()), MOST_BYTES, "in all"),
         (max(texts, default=0), MOST_JSON, "of JSON"),
+        (sum(sizes.values()), min(MOST_BYTES, FREE_BYTES + BYTES_PER_BYTE * packed), "in all"),
     ]:
         if size > most:
             return f"{size / 2**20:,.0f} MiB {what}, of {most / 2**20:,.0f} at most"
     return ""
 
+
+def _too_wide(text: bytes, packed: int) -> bool:
+    return sum(map(text.count, (b",", b"[", b"{"))) > FREE_ITEMS + ITEMS_PER_BYTE * packed
+
 # %% ../../nbs/book/8_api/04_archive.ipynb #26491037
 def _npy(array: np.ndarray) -> bytes:
     np.lib.format.write_array(buffer := io.BytesIO(), array, allow_pickle=False)
     return buffer.getvalue()
+
+
+def _write_zip(file: BinaryIO, members: Mapping[str, bytes]) -> None:
+    sizes = {name: len(data) for name, data in members.items()}
+    for method in (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED):
+        file.seek(0)
+        with zipfile.ZipFile(file, "w") as archive:
+            for name, data in members.items():
+                archive.writestr(zipfile.ZipInfo(name), data, method, compresslevel=1)
+        if not _too_large(sizes, file.tell()) and not _too_wide(members[CONTENTS], file.tell()):
+            break
+    file.truncate()
+    file.flush()
+    os.fsync(file.fileno())
 
 
 def write_archive(path: Path, contents: Any, arrays: Sequence[np.ndarray]) -> None:
@@ -70,12 +96,9 @@ def write_archive(path: Path, contents: Any, arrays: Sequence[np.ndarray]) -> No
     try:
         with draft.open("xb") as file:
             if target.is_file():
+                target.open("ab").close()  # a rename would replace even a file that is read-only
                 draft.chmod(target.stat().st_mode)
-            with zipfile.ZipFile(file, "w") as archive:
-                for name, data in members.items():
-                    archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED, compresslevel=1)
-            file.flush()
-            os.fsync(file.fileno())
+            _write_zip(file, members)
         os.replace(draft, target)
     except OSError as error:  # which would name the draft
         raise (OSError(error.errno, error.strerror, str(path)) if error.errno else error) from None
@@ -83,19 +106,49 @@ def write_archive(path: Path, contents: Any, arrays: Sequence[np.ndarray]) -> No
         draft.unlink(missing_ok=True)
 
 # %% ../../nbs/book/8_api/04_archive.ipynb #346fb288
-def _member(archive: zipfile.ZipFile, name: str) -> bytes:
-    about = archive.getinfo(name)
+_LITTER = re.compile(r"/$|(^|/)(__MACOSX/|\.DS_Store$|Thumbs\.db$)")
+
+
+def _entries(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+    """The members, by their names from the manifest's folder."""
+    named = [(about.filename.replace("\\", "/"), about) for about in archive.infolist()]
+    named = [(name, about) for name, about in named if not _LITTER.search(name)]
+    folder = next((name.removesuffix(MANIFEST) for name, _ in named if name.rpartition("/")[2] == MANIFEST), "")
+    if len(found := {name.removeprefix(folder): about for name, about in named}) < len(named):
+        raise BadFile("has been altered: two of its members have one name.")
+    return found
+
+
+def _member(archive: zipfile.ZipFile, about: zipfile.ZipInfo) -> bytes:
     if about.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # the others unpack without a bound
-        raise BadFile(f"has been altered: {name} is compressed in another way.")
+        raise BadFile(f"has been altered: {about.filename} is compressed in another way. Zip it with Deflate.")
     with archive.open(about) as member:
         return member.read(about.file_size + 1)
 
 
-def _checked_members(archive: zipfile.ZipFile) -> dict[str, bytes]:
-    sizes = {about.filename: about.file_size for about in archive.infolist()}
-    if limit := _too_large(sizes):
+def _json(text: bytes, packed: int) -> Any:
+    if _too_wide(text, packed):
+        raise BadFile("has been altered: its JSON has far more items than a result of its size can have.")
+    return json.loads(text)
+
+
+def _array(data: bytes) -> np.ndarray:
+    """Nothing is allocated on the word of the header."""
+    if np.lib.format.read_magic(stream := io.BytesIO(data)) != (1, 0):
+        raise BadFile("has been altered: an array is in another format.")
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+    if dtype.kind not in "biufmM" or max(shape, default=0) > MOST_BYTES:
+        raise BadFile("has been altered: an array holds something other than numbers.")
+    values = np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape, order="F" if fortran else "C")
+    return values.astype(dtype.newbyteorder("="))
+
+# %% ../../nbs/book/8_api/04_archive.ipynb #dbedaf9a
+def _checked_members(archive: zipfile.ZipFile, packed: int) -> tuple[int, dict[str, bytes]]:
+    entries = _entries(archive)
+    sizes = {name: about.file_size for name, about in entries.items()}
+    if limit := _too_large(sizes, packed):
         raise BadFile(f"is too large to open: it unpacks to {limit}.")
-    manifest = json.loads(_member(archive, MANIFEST)) if MANIFEST in sizes else None
+    manifest = _json(_member(archive, entries[MANIFEST]), packed) if MANIFEST in sizes else None
     if not isinstance(manifest, dict) or manifest.get("format") != NAME:
         raise BadFile("is a zip file, but was not written by NpqrResult.save.")
     if type(version := manifest["version"]) is not int or version < 1:
@@ -106,17 +159,17 @@ def _checked_members(archive: zipfile.ZipFile) -> dict[str, bytes]:
             f"{VERSION}. Upgrade the package."
         )
     listed = {name: about["bytes"] for name, about in manifest["members"].items()}
-    if len(sizes) != len(archive.infolist()) or sizes != listed | {MANIFEST: sizes[MANIFEST]}:
+    if sizes != listed | {MANIFEST: sizes[MANIFEST]}:
         raise BadFile("is damaged or has been altered: its members, or their sizes, are not those that it lists.")
-    members = {name: _member(archive, name) for name in listed}
+    members = {name: _member(archive, entries[name]) for name in listed}
     for name, data in members.items():
         if hashlib.sha256(data).hexdigest() != manifest["members"][name]["sha256"]:
             raise BadFile(f"is damaged or has been altered: the checksum of {name} is wrong.")
-    return members
+    return version, members
 
 # %% ../../nbs/book/8_api/04_archive.ipynb #0d51d1ee
-def read_archive(file: Any) -> tuple[Any, list[np.ndarray]]:
-    """The contents and arrays of an open file."""
+def read_archive(file: Any) -> tuple[int, Any, list[np.ndarray]]:
+    """The version, contents and arrays of an open file."""
     if (size := os.fstat(file.fileno()).st_size) > 1.01 * MOST_BYTES:
         raise BadFile(f"is too large to open: {size / 2**20:,.0f} MiB, of {MOST_BYTES / 2**20:,.0f} at most.")
     if (start := file.read(2)) != b"PK":
@@ -126,6 +179,9 @@ def read_archive(file: Any) -> tuple[Any, list[np.ndarray]]:
         archive = zipfile.ZipFile(file)
     except zipfile.BadZipFile:
         raise BadFile("is truncated or damaged: the zip has no directory. Copy or save it again.") from None
-    members = _checked_members(archive)
-    streams = (io.BytesIO(members[f"arrays/{k}.npy"]) for k in range(len(members) - 1))
-    return json.loads(members[CONTENTS]), [np.lib.format.read_array(one, allow_pickle=False) for one in streams]
+    version, members = _checked_members(archive, size)
+    return (
+        version,
+        _json(members[CONTENTS], size),
+        [_array(members[f"arrays/{k}.npy"]) for k in range(len(members) - 1)],
+    )

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 # %% auto #0
-__all__ = ['KINDS', 'NotPlain', 'Kind', 'Encoder', 'decode']
+__all__ = ['KINDS', 'MOST_DEPTH', 'MOST_USES', 'MOST_CONTAINERS', 'NotPlain', 'Kind', 'Encoder', 'decode']
 
 # %% ../../nbs/book/8_api/03_plain_data.ipynb #c600598d
 class NotPlain(TypeError):
@@ -44,7 +44,16 @@ def _zone(name: str | float) -> dt.tzinfo:
     return ZoneInfo(name) if isinstance(name, str) else dt.timezone(dt.timedelta(seconds=name))
 
 
+def _decimal(text: str) -> Decimal:
+    if abs((value := Decimal(text)).adjusted()) > 1000:  # making a whole number of it could take for ever
+        raise ValueError("a decimal is out of range")
+    return value
+
+
 def _instant(text: str, zone: dt.tzinfo | None) -> pd.Timestamp:
+    if len(text) > 64:
+        raise ValueError("a date is too long")
+    dt.datetime.fromisoformat(text)  # pandas would guess at any other text, and slowly
     return pd.Timestamp(text).tz_convert(zone) if zone else pd.Timestamp(text)
 
 
@@ -76,7 +85,7 @@ KINDS = {
     "$dict": Kind(dict, lambda table: list(map(list, table.items())), lambda *pairs: dict(pairs)),
     "$objects": Kind(np.ndarray, lambda array: [array.shape, array.ravel().tolist()], _objects),
     "$time64": Kind(np.datetime64 | np.timedelta64, lambda value: [np.array([value])], lambda array: array[0]),
-    "$decimal": Kind(Decimal, lambda value: [str(value)], Decimal),
+    "$decimal": Kind(Decimal, lambda value: [str(value)], _decimal),
     "$instant": Kind(dt.datetime, lambda value: [value.isoformat(), value.tzinfo], _instant),
     "$date": Kind(dt.date, lambda value: [value.isoformat()], dt.date.fromisoformat),
     "$time": Kind(dt.time, lambda value: [value.isoformat()], dt.time.fromisoformat),
@@ -118,18 +127,39 @@ class Encoder:
         if isinstance(value, np.ndarray) and value.dtype.kind in "biufmM":
             if self._places.setdefault(id(value), len(self.arrays)) == len(self.arrays):
                 self.arrays.append(value)
-            return {"$array": self._places[id(value)]}
+            return {"$array": self._places[id(value)], "shape": list(value.shape)}
         for name, kind in KINDS.items():
             if isinstance(value, kind.types):
                 return {name: self.encode(list(kind.apart(value)))}
         raise NotPlain(type(value).__name__)
 
+# %% ../../nbs/book/8_api/03_plain_data.ipynb #7afcc861
+MOST_DEPTH, MOST_USES, MOST_CONTAINERS = 24, 8, 5000
+_CONTAINERS = ("$index", "$categories", "$categorical", "$series")
 
-def decode(value: Any, arrays: Sequence[np.ndarray]) -> Any:
-    if isinstance(value, list):
-        return [decode(item, arrays) for item in value]
-    if not isinstance(value, dict):
-        return value
-    if (name := next(iter(value), ""))[:1] != "$":
-        return {key: decode(item, arrays) for key, item in value.items()}
-    return arrays[value[name]] if name == "$array" else KINDS[name].together(*decode(value[name], arrays))
+
+def decode(contents: Any, arrays: Sequence[np.ndarray]) -> Any:
+    budget, containers = MOST_USES * sum(array.size for array in arrays) + 2**20, 0
+
+    def made(value: Any, depth: int) -> Any:
+        nonlocal budget, containers
+        if not isinstance(value, list | dict):
+            return value
+        if depth > MOST_DEPTH:
+            raise ValueError("its JSON is nested too deeply")
+        if isinstance(value, list):
+            return [made(item, depth + 1) for item in value]
+        if (name := next(iter(value), ""))[:1] != "$":
+            return {key: made(item, depth + 1) for key, item in value.items()}
+        if (containers := containers + (name in _CONTAINERS)) > MOST_CONTAINERS:
+            raise ValueError("it has too many lists of labels")
+        if name != "$array":
+            return KINDS[name].together(*made(value[name], depth + 1))
+        array = arrays[value[name]]
+        if list(array.shape) != value.get("shape", list(array.shape)):  # version 1 gives none
+            raise ValueError(f"array {value[name]} has the wrong shape")
+        if (budget := budget - array.size) < 0:
+            raise ValueError("its arrays are used too often")
+        return array
+
+    return made(contents, 0)

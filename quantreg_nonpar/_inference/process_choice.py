@@ -42,8 +42,9 @@ def rows_behind(design: Design, loadings: Array) -> Array:
 
 
 def beyond_the_quantile(behind: Array, facts: Facts, taus: Array) -> float:
+    """`behind` counts in whole rows, which is all that a file keeps of it."""
     most = min(facts.rows_used, facts.effective_clusters)
-    return float(np.min(behind, initial=most) * min(taus[0], 1 - taus[-1]))
+    return float(np.min(behind.round(), initial=most) * min(taus[0], 1 - taus[-1]))
 
 
 def support(design: Design, taus: Array, loadings: Array) -> float:

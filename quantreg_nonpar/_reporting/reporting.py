@@ -37,7 +37,7 @@ def _about_smoothing(answer: Answer) -> dict[str, str]:
     smoothing, shape = answer.model.coefficients.smoothing, answer.arguments.shape
     if smoothing is None:
         return {}
-    (location, spread, rest), summed = smoothing.freedom, ", summed over the groups" * bool(answer.arguments.by)
+    (location, spread, rest), summed = smoothing.freedom, ", summed over the groups" * bool(answer.model.facts.groups)
     lines = {
         "Estimator": "smooth curves, not the exact series fit: all levels together, with smoothness from the data",
         "Flexibility": (
@@ -98,7 +98,7 @@ def _about_question(answer: Answer) -> dict[str, str]:
     given, points, var, lines = answer.arguments, answer.functional.points, label(answer, answer.model.key.name), {}
     if given.average and points is not None:
         lines["Averaged over"] = "the sample" if given.at is None else f"{len(points):,} given values of {var}"
-        if given.by and given.at is None:
+        if given.by is not None and given.at is None:
             less = f", less {answer.functional.left_out:,} rows outside a group's range" * (
                 answer.functional.left_out > 0
             )

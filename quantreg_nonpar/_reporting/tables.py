@@ -26,7 +26,8 @@ __all__ = ['label', 'titled', 'term_title', 'outcome_title', 'group_text', 'grou
 
 # %% ../../nbs/book/7_reporting/01_tables.ipynb #3afa60cd
 def label(answer: Answer, name: Any, default: str | None = None) -> str:
-    return (answer.arguments.labels or {}).get(name, str(name) if default is None else default)
+    labels = answer.arguments.labels or {}
+    return labels.get(name, labels.get(str(name), str(name) if default is None else default))
 
 
 def titled(answer: Answer, name: str) -> Column:
@@ -87,7 +88,8 @@ def quantity(answer: Answer) -> str:
 
 def settings(answer: Answer, held: Mapping[str, Any]) -> list[str]:
     def text(column: Column, value: Any) -> str:
-        return label(answer, value, column.text(value)) if column.kind == "factor" else column.text(value)
+        factor = column.kind == "factor" or column.name in answer.model.schema.controls.formula.factors
+        return label(answer, value, column.text(value)) if factor else column.text(value)
 
     return [f"{label(answer, name)} = {text(answer.model.schema.columns[name], value)}" for name, value in held.items()]
 

@@ -106,7 +106,7 @@ def effect_curves(answer: Answer, name: str, *, banded: bool = True) -> tuple[li
 # %% ../../nbs/book/7_reporting/09_term_plots.ipynb #76400e3b
 def draw_effect(answer: Answer, name: str, ax: Any, levels: Any, *, bands: bool = True) -> None:
     shown, held = effect_curves(answer, name, banded=bands)
-    titles = [group_title(answer, code) if answer.arguments.by else "" for code in range(len(shown))]
+    titles = [group_title(answer, code) if answer.model.schema.groups else "" for code in range(len(shown))]
     handles = strokes(answer, ax, name, shown, titles, levels)
     crop_flare(ax, shown, levels)
     zero_line(ax, always=True)

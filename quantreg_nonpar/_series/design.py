@@ -40,7 +40,7 @@ class Units:
     values: Any  # as a clean frame holds them
     sizes: NDArray[np.intp]
     absorbed: NDArray[np.intp]  # the controls' columns that were dropped for being constant within units
-    gaps: Array  # units x dropped columns: what each unit's effect takes up of them
+    gaps: Array  # units x dropped columns: what each unit's effect takes up of them; NaN if a file left that out
 
     def codes(self, values: Any) -> NDArray[np.intp]:
         found = pd.Index(self.values, dtype=object).get_indexer(pd.Index(values, dtype=object))
@@ -75,8 +75,12 @@ class Recipe:
         return [self.names[j] for j in self.coordinates.kept]
 
     @property
+    def dropped_columns(self) -> NDArray[np.intp]:
+        return np.setdiff1d(np.arange(len(self.coordinates.shift)), self.coordinates.kept)
+
+    @property
     def dropped(self) -> list[str]:
-        return [self.names[j] for j in np.setdiff1d(np.arange(len(self.names)), self.coordinates.kept)]
+        return [self.names[j] for j in self.dropped_columns]
 
     @property
     def control_count(self) -> int:
@@ -143,7 +147,10 @@ def identified(recipe: Recipe, on_x: Array, what: str, unit: NDArray[np.intp] | 
     """Loadings on x as loadings on z. `unit` has the rows' codes, if they are to get their units' own effects."""
     allowed = np.zeros(on_x.shape if recipe.dropped else 0)
     if recipe.dropped and recipe.units and unit is not None:
-        allowed[:, np.setdiff1d(np.arange(len(recipe.names)), recipe.coordinates.kept)] = recipe.units.gaps[unit]
+        _, first, back = np.unique(unit, return_index=True, return_inverse=True)
+        dropped, known = recipe.dropped_columns, recipe.units.gaps[unit]
+        as_given = recipe.coordinates.gaps(on_x[first])[:, dropped][back]  # a unit's rows must at least agree
+        allowed[:, dropped] = np.where(np.isnan(known), as_given, known)
     if recipe.dropped and (broken := recipe.coordinates.unidentified(on_x, allowed)).any():
         raise ValueError(
             f"{what} is not identified: it depends on {listing(np.array(recipe.names)[broken.any(axis=0)])}, which "
@@ -249,7 +256,7 @@ def _absorbing_design(recipe_for: Callable[[Coordinates], Recipe], sample: Sampl
         shift = np.array([mass @ (column - column[row]) for column in X.T]) / mass.sum() + X[row]
         np.add(inside, shift, out=inside, where=(classes == code)[:, None])
     recipe = recipe_for(coordinates := orthonormalise(inside, priority)[1])
-    dropped = np.setdiff1d(np.arange(X.shape[1]), coordinates.kept)
+    dropped = recipe.dropped_columns
     absorbed = dropped[constant[dropped] & ~np.isin(dropped, _of_the_curves(recipe))]
     labels = np.asarray(sample.frame[name].array[sample.order[one]])
     units = Units(name, labels, np.bincount(unit), absorbed, coordinates.gaps(X[one])[:, dropped])

@@ -9,6 +9,7 @@ import difflib
 import inspect
 import numbers
 import reprlib
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
@@ -94,6 +95,9 @@ def warn(notes: Iterable[str]) -> None:
 def suggest(name: Any, known: Iterable[Any]) -> str:
     """A sentence with the known names nearest to `name`, or nothing."""
     by_lower = {str(k).lower(): str(k) for k in known}
+    for other in by_lower.values() if isinstance(name, str) else ():
+        if other != name and unicodedata.normalize("NFKC", other) == unicodedata.normalize("NFKC", name):
+            return f" Did you mean {other!a}? It looks the same as {name!a}, but is encoded otherwise."
     near = difflib.get_close_matches(str(name).lower(), by_lower, n=2)
     return f" Did you mean {' or '.join(repr(by_lower[k]) for k in near)}?" if near else ""
 
