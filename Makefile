@@ -42,6 +42,7 @@ lab: $(VENV)/has-lab  ## Open the tutorials in JupyterLab; LAB_FLAGS go to Jupyt
 bench: $(VENV)/has-dev $(VENV)/has-bench  ## Measure speed beside the peers; needs the India data
 	PYTHONPATH=nbs $(BIN)/python benchmarks/speed.py
 	PYTHONPATH=nbs $(BIN)/python benchmarks/design_speed.py
+	$(BIN)/python benchmarks/bad_files.py
 	$(BIN)/nbdev-test nbs/manual/speed.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/speed.ipynb
 

@@ -1,24 +1,23 @@
-"""A saved result answers as the original does, holds no rows, and runs no code."""
+"""A saved result answers as the original does, and the files of each release open whole."""
 
 import datetime
-import hashlib
-import io
 import json
+import lzma
 import os
 import pickle
-import zipfile
-from pathlib import Path
+import shutil
+import stat
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import quiet, survey
+from saved_files import SAVED, reopened
 
 import quantreg_nonpar as qn
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantreg_nonpar.NpqrWarning")
-SAVED = Path(__file__).with_name("saved")
 KNOT, KNOTS = 0.3, np.array([-1.0, 0.5])
 
 
@@ -81,11 +80,6 @@ QUESTIONS = [
 ]
 
 
-def reopened(result, folder):
-    result.save(folder / "result.npqr")
-    return qn.load(folder / "result.npqr")
-
-
 def assert_equal(found, expected):
     if isinstance(expected, qn.NpqrResult):
         assert str(found) == str(expected)
@@ -108,8 +102,10 @@ def test_a_loaded_result_answers_as_the_original(case, tmp_path):
             with pytest.raises(ValueError):
                 ask(loaded)
         else:
-            assert_equal(ask(loaded), expected)
+            assert_equal(found := ask(loaded), expected)
             answered += 1
+            if isinstance(found, qn.NpqrResult):
+                assert_equal(reopened(found, tmp_path), expected)
     assert answered >= 10 and np.ravel(loaded.plot())[0].has_data()
     plt.close("all")
     for again in (reopened(loaded, tmp_path), pickle.loads(pickle.dumps(loaded))):
@@ -164,43 +160,6 @@ def test_the_rest_needs_the_data(chart, path):
     assert_equal(loaded.update(data=DATA, weights=DATA.weight), chart)
 
 
-def members_of(path):
-    with zipfile.ZipFile(path) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
-
-
-@pytest.mark.parametrize("options", [SMOOTH, {}], ids=["smooth", "exact"])
-def test_a_file_holds_no_rows(options, tmp_path):
-    data = survey(1234).assign(secret="a name", weight=np.random.default_rng(5).uniform(1, 2, 1234))
-    ids = [f"household {k // 3}" for k in range(1234)]
-    quiet(data, weights=data.weight, cluster=ids, **options).save(tmp_path / "a.npqr")
-    members = members_of(tmp_path / "a.npqr")
-    stored = b"".join(members.values())
-
-    def count(values):
-        return sum(np.float64(value).tobytes() in stored or repr(value).encode() in stored for value in values)
-
-    assert count(data.y) <= 1 and count(data.weight) == 0 and count(data.x) <= 104 and count(data.w) <= 125
-    assert b"secret" not in stored and b"household" not in stored
-    assert all(1234 not in np.load(io.BytesIO(one)).shape for name, one in members.items() if name.endswith(".npy"))
-
-
-def test_cells_of_one_row_are_a_warning(tmp_path):
-    with pytest.warns(qn.NpqrWarning, match="keep those rows private"):
-        quiet(DATA, nderivs=0, average=False, controls="cell_mean").save(tmp_path / "a.npqr")
-
-
-def bend(x):
-    return np.abs(x)
-
-
-@pytest.mark.parametrize("term", ["bend(x)", "x.map(abs)", "np.nan_to_num(x)"])
-def test_other_functions_are_refused_with_a_remedy(term, tmp_path):
-    with pytest.raises(ValueError, match="as a column"):
-        qn.npqr(f"y ~ {term}", DATA, var="w", process="none").save(tmp_path / "a.npqr")
-    assert not os.listdir(tmp_path)
-
-
 def test_a_failed_write_leaves_the_old_file(chart, path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
@@ -214,66 +173,36 @@ def test_a_failed_write_leaves_the_old_file(chart, path, monkeypatch):
     assert path.read_bytes() == before and os.listdir(path.parent) == [path.name]
 
 
-def rewrite(path, changes, *, sign=False, **manifest):
-    members = members_of(path) | changes
-    listed = json.loads(members.pop("manifest.json")) | manifest
-    if sign:
-        listed["members"] = {k: {"bytes": len(v), "sha256": hashlib.sha256(v).hexdigest()} for k, v in members.items()}
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, data in {"manifest.json": json.dumps(listed), **members}.items():
-            archive.writestr(name, data)
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_stays_a_pipe(chart, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    for use in (chart.save, qn.load):
+        with pytest.raises(ValueError, match="a pipe or a device"):
+            use(pipe)
+    assert stat.S_ISFIFO(pipe.stat().st_mode)
 
 
-def npy(array):
-    np.save(buffer := io.BytesIO(), array)
-    return buffer.getvalue()
+@pytest.mark.parametrize("inside", ["", "chart"], ids=["its contents", "its folder"])
+def test_a_file_that_was_zipped_again_opens(chart, path, inside):
+    shutil.unpack_archive(path, folder := path.with_name("out") / inside, "zip")
+    (folder / ".DS_Store").write_bytes(b"a desktop's notes")
+    assert_equal(qn.load(shutil.make_archive(path.with_name("again"), "zip", path.with_name("out"))), chart)
 
 
-def test_bad_files_get_a_clear_error(path):
-    good, first = path.read_bytes(), members_of(path)["arrays/0.npy"]
-    for spoil, message in [
-        (lambda: path.write_bytes(b""), "is empty"),
-        (lambda: path.write_bytes(good[: len(good) // 2]), "truncated"),
-        (lambda: path.write_bytes(good[:9000] + bytes(9) + good[9009:]), "damaged"),
-        (lambda: path.write_bytes(pickle.dumps([1])), "looks like a pickle"),
-        (lambda: os.truncate(path, 2**31), "too large"),
-        (lambda: rewrite(path, {}, version=2), "newer.*Upgrade"),
-        (lambda: rewrite(path, {}, format="other"), "not written by"),
-        (lambda: rewrite(path, {"arrays/0.npy": first[:-1] + b"\x01"}), "checksum"),
-        (lambda: rewrite(path, {"notes.txt": b"more"}), "altered"),
-        (lambda: rewrite(path, {"result.json": bytes(2**26 + 1)}), "too large"),
-        (lambda: rewrite(path, {"result.json": b"[" * 10**5}, sign=True), "altered"),
-        (lambda: rewrite(path, {"arrays/0.npy": npy(np.array([{}]))}, sign=True), "altered"),
-    ]:
-        path.write_bytes(good)
-        spoil()
-        with pytest.raises(ValueError, match=rf"chart\.npqr' .*{message}"):
-            qn.load(path)
-    with pytest.raises(FileNotFoundError):
-        qn.load(path.with_name("missing.npqr"))
+def test_a_loaded_result_takes_the_labels_that_the_original_does(tmp_path):
+    result = quiet(DATA, "y ~ C(year)", var="x", weights="weight", cluster="unit")
+    for key in ("weight", "unit", "g", 1, "x"):
+        assert_equal(reopened(result, tmp_path).update(labels={key: "Text"}).ci.tolist(), result.ci.tolist())
 
 
-@pytest.mark.parametrize("old", ["_smooth_(_col1_)", "s(x)"], ids=["in the terms", "in the text"])
-def test_a_formula_in_a_file_is_checked_before_it_runs(old, path):
-    mark = path.with_name("mark")
-    text = members_of(path)["result.json"].decode()
-    assert old in text
-    rewrite(path, {"result.json": text.replace(old, f"open('{mark.as_posix()}', 'w')").encode()}, sign=True)
-    with pytest.raises(ValueError, match="not allowed"):
-        qn.load(path)
-    assert not mark.exists()
-
-
-@pytest.mark.parametrize("term", ["I(x + 9**9**9)", "I(x + len([0] * 10**10))"])
-def test_a_formula_cannot_ask_for_endless_arithmetic(term):
-    with pytest.raises(ValueError, match=r"too large|too often"):
-        quiet(DATA, f"y ~ {term}")
-
-
+@pytest.mark.parametrize("again", [False, True], ids=["as stored", "saved again"])
 @pytest.mark.parametrize("name", ["smooth", "exact", "panel"])
-def test_files_of_version_1_open_whole(name):
-    """The files and their numbers are never written again."""
-    loaded, expected = qn.load(SAVED / f"v1_{name}.npqr"), json.loads((SAVED / "v1.json").read_text())[name]
+@pytest.mark.parametrize("version", [1, 2])
+def test_released_files_open_whole(version, name, again, tmp_path):
+    """`saved/write.py` makes the files and their numbers, which are never written again."""
+    expected = json.loads((SAVED / f"v{version}.json").read_text())[name]
+    loaded = qn.load(SAVED / f"v{version}_{name}.npqr")
+    loaded = reopened(loaded, tmp_path) if again else loaded
     new = pd.DataFrame(expected["new"])
     np.testing.assert_array_equal(loaded.ci, expected["ci"])
     np.testing.assert_allclose(loaded.predict(new), expected["predict"], rtol=1e-9)
@@ -282,3 +211,17 @@ def test_files_of_version_1_open_whole(name):
     np.testing.assert_allclose(loaded.update(nderivs=0, average=True, at=None).ci, expected["average"], rtol=1e-9)
     assert "300 of 300" in str(loaded) and np.ravel(loaded.plot(term="x"))[0].has_data()
     plt.close("all")
+
+
+@pytest.mark.parametrize("name", ["small", "small_panel", "pickled"])
+def test_small_files_of_version_1_open_whole_and_refit(name):
+    stored = json.loads((SAVED / "v1_small.json").read_text())
+    if name == "pickled":
+        loaded = pickle.loads(lzma.decompress((SAVED.with_name("pickles") / "loaded_3.pickle.xz").read_bytes()))
+    else:
+        loaded = qn.load(SAVED / f"v1_{name}.npqr")
+    data, expected = pd.DataFrame(stored["data"]), stored.get(name, stored["small"])
+    np.testing.assert_array_equal(loaded.ci, expected["ci"])
+    for result in (loaded, loaded.update(data=data)):
+        np.testing.assert_allclose(result.predict(data[:5]), expected["predict"], rtol=1e-9)
+        assert result._answer.model.schema.controls.formula.restricted

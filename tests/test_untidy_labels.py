@@ -179,3 +179,20 @@ def test_any_name_of_a_column(name):
 def test_a_name_that_is_encoded_otherwise_is_shown_so():
     with pytest.raises(ValueError, match=r"a\\u0302ge.*looks the same"):
         quiet(DATA.rename(columns={"x": "a\u0302ge"}), "y ~ \u00e2ge")
+
+
+@pytest.mark.parametrize(
+    ("start", "sep", "message"),
+    [("", ";", "check sep="), ("Survey,,,\n", ",", "The columns are 'Survey', 'Unnamed: 1'")],
+    ids=["semicolons", "a title"],
+)
+def test_a_misread_file_shows_its_columns(start, sep, message):
+    with pytest.raises(ValueError, match=message):
+        quiet(pd.read_csv(io.StringIO(start + survey().to_csv(sep=sep, index=False))))
+
+
+def test_arguments_given_as_bytes_are_saved(tmp_path):
+    data = survey().assign(g=lambda d: d.g.str.encode("ascii"))
+    result = quiet(data, controls={"g": b"b"}, nderivs=0, process="none")
+    result.save(tmp_path / "a.npqr")
+    assert_same(qn.load(tmp_path / "a.npqr"), quiet(survey(), controls={"g": "b"}, nderivs=0), bands=False)

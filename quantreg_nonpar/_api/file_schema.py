@@ -176,12 +176,13 @@ FORMULA = {
 }
 
 # %% ../../nbs/book/8_api/05_file_schema.ipynb #e5ffba39
+def _distinct(labels: pd.Index) -> bool:
+    return labels.is_unique and not labels.hasnans
+
+
 _ZONE = single("a time zone", lambda value: isinstance(value, tzinfo))
-_LEVELS = single("distinct labels", lambda value: isinstance(value, pd.Index) and value.is_unique and not value.hasnans)
-_UNITS = single(
-    "distinct labels",
-    lambda value: isinstance(value, np.ndarray) and pd.Index(value).is_unique and not pd.isna(value).any(),
-)
+_LEVELS = single("distinct labels", lambda value: isinstance(value, pd.Index) and _distinct(value))
+_UNITS = single("distinct labels", lambda value: isinstance(value, np.ndarray) and _distinct(pd.Index(value)))
 _KNOTS = {"knots": array(None, holds=_sorted), "degree": number(0, MAX_TERMS, whole=True)}
 _MARGIN = _KNOTS | {"combinations": array(None, None)}
 _BASIS = by_kind(

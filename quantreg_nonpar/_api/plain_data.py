@@ -80,6 +80,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     "$float": Kind(float, lambda x: [repr(x)], float),  # infinite, or NaN
+    "$bytes": Kind(bytes, lambda data: [data.decode("latin-1")], lambda text: text.encode("latin-1")),
     "$tuple": Kind(tuple, list, lambda *items: items),
     "$set": Kind(set | frozenset, lambda items: sorted(items, key=repr), lambda *items: set(items)),
     "$dict": Kind(dict, lambda table: list(map(list, table.items())), lambda *pairs: dict(pairs)),

@@ -5,11 +5,12 @@
 # %% ../../nbs/book/8_api/09_saving.ipynb #afc040c5
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from .._analysis.arguments import check_combinations
 from .._analysis.digest import Digest, question, summarised
@@ -21,8 +22,10 @@ from .file_schema import RESULT, Record, array, conform, expect, optional
 from .plain_data import Encoder, NotPlain, decode
 from .storage import State, restore_answer
 from .stored_results import BASES, answer_from, record_of
+from .._data.columns import Column
 from .._data.expressions import aliases_in
 from .._data.safe_formulas import NotAllowed
+from .._data.schema import Schema
 from .._data.terms import factors_of
 from .._reporting.reporting import summarise
 from .._series.bases import Indicators, Polynomials, Series, Splines, Waves
@@ -56,11 +59,20 @@ def _design_agrees(model: FittedModel) -> Iterator[tuple[Any, str]]:
     yield (units is None) == (fitted.effects is None) == (model.schema.controls.formula.unit is None), "fixed effects"
     if units:
         yield len(units.values) == len(units.sizes) > 0 and units.gaps.shape[1] == len(recipe.dropped), "fixed effects"
-        yield (
-            np.isin(units.absorbed, recipe.dropped_columns).all() and units.name in model.schema.columns,
-            "fixed effects",
-        )
+        yield np.isin(units.absorbed, recipe.dropped_columns).all(), "fixed effects"
+        yield _are_values(units.values, model.schema.columns[units.name]), "fixed effects"
     yield not fitted.smoothing or len(fitted.smoothing.of_terms) >= len(recipe.smooths), "degrees of freedom"
+
+
+def _are_values(values: Any, column: Column) -> bool:
+    """Whether a clean frame could hold these in that column."""
+    if column.categories is None:
+        return bool(pd.Series(values).dtype.kind in "biuf" and np.isfinite(values).all())
+    return set(values) <= set(column.categories.categories)
+
+
+def _are_controls(controls: Mapping[str, Any], schema: Schema) -> bool:
+    return all(_are_values([value], schema.columns[name]) for name, value in controls.items())
 
 
 def _variables_agree(model: FittedModel) -> Iterator[tuple[Any, str]]:
@@ -68,16 +80,8 @@ def _variables_agree(model: FittedModel) -> Iterator[tuple[Any, str]]:
     known = {schema.controls.formula.aliases.get(name) for name in schema.columns}
     used = aliases_in(" ".join(factors_of([*schema.outcome.spec.terms, *schema.controls.spec.terms])))
     yield known.issuperset(used) and schema.key.kind != "factor" and len(schema.outcome.names) == 1, "variables"
-    yield (
-        facts.typical.keys() == set(schema.control_names) and facts.control_spans.keys() <= facts.typical.keys(),
-        "controls",
-    )
-    for name, value in facts.typical.items():
-        levels = schema.columns[name].categories
-        yield (
-            isinstance(value, int | float) and np.isfinite(value) if levels is None else value in levels.categories,
-            "controls",
-        )
+    yield facts.control_spans.keys() <= facts.typical.keys() == set(schema.control_names), "controls"
+    yield _are_controls(facts.typical, schema), "controls"
     yield all(own.span[0] < own.span[1] and len(own.y_ends) in (0, 2) for own in (facts, *facts.groups)), "ranges"
     yield (groups is None) == (not facts.groups), "groups"
     if groups:
@@ -87,6 +91,8 @@ def _variables_agree(model: FittedModel) -> Iterator[tuple[Any, str]]:
 # %% ../../nbs/book/8_api/09_saving.ipynb #cb72d6ab
 def _rows_agree(functional: Functional, average: bool, model: FittedModel) -> bool:
     points, group = functional.points, functional.group
+    if not _are_controls(functional.held, model.schema):
+        return False
     if points is None:
         return group is None and len(functional.on_z) > 0
     if group is not None and not np.array_equal(np.unique(group), np.arange(len(model.facts.groups))):
@@ -107,10 +113,8 @@ def _answer_agrees(answer: Answer) -> Iterator[tuple[Any, str]]:
     yield min(counts.values(), default=2) >= 2, "draws"
     yield not model.draws or model.draws.order[1:] == (given.draw_count(model.draws.process), given.rng.value), "draws"
     for kept in digest.kept:
-        yield (
-            kept.functional.points is not None and _rows_agree(kept.functional, kept.question[1], model),
-            "functionals",
-        )
+        own, average = kept.functional, kept.question[1]
+        yield own.points is not None and _rows_agree(own, average, model), "functionals"
         yield all(len(draws) == counts.get(name, len(draws)) for name, (draws, _) in kept.own_errors.items()), "draws"
         if kept.question[1:3] == (True, None):
             yield kept.own_errors.keys() >= counts.keys(), "averages"

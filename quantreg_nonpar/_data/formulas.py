@@ -26,7 +26,7 @@ from .labels import read_labels
 from .safe_formulas import FileNames, omitted_names
 from .snapshots import snapshot
 from .vocabulary import SMOOTH, VOCABULARY
-from .._support.checks import suggest
+from .._support.checks import brief, listing, suggest
 
 # %% auto #0
 __all__ = ['GONE', 'names_at', 'caller_names', 'Translation', 'split_bar', 'translate', 'count_tokens', 'quote']
@@ -168,7 +168,12 @@ def _resolve(name: str, called: bool, nested: bool, frame: pd.DataFrame, known: 
 # %% ../../nbs/book/1_data/06_formulas.ipynb #3c6c0250
 def _no_column(name: str, frame: pd.DataFrame) -> ValueError:
     odd = [column for column in frame.columns if column.startswith(name) and not column.isidentifier()]
-    hint = f" Back-quote a name like `{odd[0]}`." if odd else suggest(name, frame.columns)
+    if len(frame.columns) == 1:
+        hint = f" Its only column is {brief(frame.columns[0])}. If it came from a file, check sep= and header=."
+    elif odd:
+        hint = f" Back-quote a name like `{odd[0]}`."
+    else:
+        hint = suggest(name, frame.columns) or f" The columns are {listing(frame.columns)}."
     return ValueError(f"formula: there is no column {name!r} in data.{hint}")
 
 
