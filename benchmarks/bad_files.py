@@ -23,7 +23,7 @@ from saved_files import SAVED, contents_of, npy, rewrite, with_contents, with_fo
 FORMULAS = {
     "a long formula": "y ~ x" + " + 1" * 30_000,
     "the longest formula that is read": "y ~ x" + "".join(f"+I(x*{k})" for k in range(1700)) + "+eval(x)",
-    "a deep formula": "y ~ " + "(" * 5000 + "x" + ")" * 5000,
+    "a deep formula, which is valid": "y ~ " + "(" * 5000 + "x" + ")" * 5000,
     "a deep expression": "y ~ I(" + "-" * 10_000 + "x)",
     "a long name": "y ~ I(" + "x." * 45_000 + "x)",
     "open quotes": "y ~ " + "Q('\\" * 20_000,

@@ -130,10 +130,38 @@ def test_draws_that_reveal_outcomes_are_told_and_the_remedy_works(process, tmp_p
         assert outcomes_read(tmp_path / "a.npqr") == 0
 
 
+def test_levels_that_meet_at_the_rows_are_told(tmp_path):
+    result = qn.npqr("y ~ 1", PEOPLE, var="age", taus=np.arange(1, 20) / 20, nderivs=0, average=False, process="none")
+    assert "19 levels pass exactly through" in said_on_saving(result, tmp_path)
+    on_curves = np.isclose(qn.load(tmp_path / "a.npqr").point_est, PEOPLE.sort_values("age")[["y"]], rtol=1e-10)
+    assert (on_curves.sum(axis=1) >= 2).sum() > 10
+
+
+def solved(path, multipliers):
+    """Whether the draws at the median, as equations in the rows, give columns of which bmi is a combination."""
+    draws = qn.load(path)._answer.model.draws
+    streams = (np.random.default_rng(np.random.SeedSequence(draws.seed, spawn_key=(b,))) for b in range(1000))
+    rows = np.linalg.lstsq(multipliers(streams), draws.delta[:, 0], rcond=None)[0]
+    bmi = PEOPLE.sort_values("age").bmi
+    return np.allclose(rows @ np.linalg.lstsq(rows, bmi, rcond=None)[0], bmi)
+
+
+def test_draws_that_can_be_solved_for_the_rows_are_told_and_the_remedy_works(tmp_path):
+    def pivotal(streams):
+        return np.array([0.5 - (stream.random(40) <= 0.5) for stream in streams])
+
+    result = qn.npqr("y ~ bmi", PEOPLE, var="age", taus=0.5, process="pivotal", rng=0)
+    assert "each row's covariates" in said_on_saving(result, tmp_path) and solved(tmp_path / "a.npqr", pivotal)
+    assert "draws" not in said_on_saving(result.update(process="gaussian"), tmp_path)
+    assert not solved(tmp_path / "a.npqr", pivotal)
+
+
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
         ("y ~ x", {"process": "auto"}, "bootstrap draws"),
+        ("y ~ x", {"process": "gaussian", "cluster": "unit"}, r"each cluster's sum.*save update\(process='none'\)"),
+        ("y ~ x", SMOOTH | {"cluster": "unit"}, "each cluster's sum"),
         ("y ~ x | unit", {}, "the effect of each of the 20 units"),
         ("y ~ x + rare", {}, "rests on 1 row alone"),
         ("y ~ income + C(unit)", {}, "the value of 'income' for each level of 'unit'"),

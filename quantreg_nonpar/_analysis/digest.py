@@ -289,5 +289,5 @@ def digest_of(training: Training | Digest, model: FittedModel, given: Arguments)
         return digest
     probes = _probes(digest, model, given)
     if isinstance(training, Training):
-        return replace(digest, probes=probes, behind=rows_behind(training.design, probes).round())
+        return replace(digest, probes=probes, behind=np.floor(rows_behind(training.design, probes)))
     return replace(digest, probes=probes, behind=_guess_behind(training.probes, training.behind, probes).round())

@@ -64,15 +64,39 @@ def for_sharing(answer: Answer) -> Answer:
 SMALL_SAMPLE = 100  # rows for each term; moves a warning only
 
 
+def _remedy(model: FittedModel) -> str:
+    gaussian = "update(process='gaussian') or " * (not model.recipe.units and not model.facts.clusters)
+    return f"To keep those private, save {gaussian}update(process='none')."
+
+
+def _many_levels(model: FittedModel) -> str | None:
+    if model.coefficients.sheet or len(model.taus) * len(model.recipe.terms) < model.facts.rows_used:
+        return None
+    return (
+        f"the fits at {len(model.taus):,} levels pass exactly through many of the rows, whose outcomes can be worked "
+        "out from them. To keep those private, use fewer taus or terms, or curves()."
+    )
+
+
 def _bootstrap(model: FittedModel, sets: tuple[Draws, ...]) -> str | None:
     small = model.facts.rows_used < SMALL_SAMPLE * len(model.recipe.terms)
     if not any(draws.kind.refits and (small or draws.process != "calibrated") for draws in sets):
         return None
-    remedy = "process='none'" if model.recipe.units else "process='gaussian') or update(process='none'"
     return (
         "the file holds bootstrap draws. Each refit passes exactly through some rows, so the outcomes and covariates "
-        f"of individual rows can be worked out from them. To keep those private, save update({remedy})."
+        f"of individual rows can be worked out from them. {_remedy(model)}"
     )
+
+# %% ../../nbs/book/8_api/08_disclosure.ipynb #a5a132d2
+def _equations(model: FittedModel, sets: tuple[Draws, ...]) -> str | None:
+    clusters, rows = model.facts.clusters, model.facts.rows_used
+    if clusters and any(clusters <= len(draws.delta) for draws in sets):
+        found = "each cluster's sum of scores, and any covariate that is constant in it,"
+    elif any(draws.process == "pivotal" and rows <= len(draws.delta) * len(model.taus) for draws in sets):
+        found = "each row's covariates and weight"
+    else:
+        return None
+    return f"the file holds enough draws that {found} can be worked out from them. {_remedy(model)}"
 
 # %% ../../nbs/book/8_api/08_disclosure.ipynb #e41ddc62
 HIGH_LEVERAGE = 0.5  # moves a warning only
@@ -129,7 +153,9 @@ def _thin_cells(answer: Answer) -> str | None:
 
 def disclosures(answer: Answer, sets: tuple[Draws, ...]) -> list[str]:
     """What a file of this answer, with these draws, tells about single rows."""
-    notes = [_bootstrap(answer.model, sets), _fixed_effects(answer.model), _thin_cells(answer)]
+    model = answer.model
+    notes = [_bootstrap(model, sets) or _equations(model, sets), _many_levels(model)]
+    notes += [_fixed_effects(model), _thin_cells(answer)]
     if isinstance(answer.training, Training):
         notes += [_leverage(answer.training), _constant_in_levels(answer.training)]
     return [f"save: {note}" for note in said(*notes)]

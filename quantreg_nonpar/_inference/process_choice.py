@@ -49,7 +49,7 @@ def beyond_the_quantile(behind: Array, facts: Facts, taus: Array) -> float:
 
 def support(design: Design, taus: Array, loadings: Array) -> float:
     """The effective number of rows beyond the quantile, behind the weakest of some loadings on z."""
-    return beyond_the_quantile(rows_behind(design, tried(loadings)), design.sample.facts, taus)
+    return beyond_the_quantile(np.floor(rows_behind(design, tried(loadings))), design.sample.facts, taus)
 
 # %% ../../nbs/book/4_inference/09_process_choice.ipynb #e3014ebc
 AMPLE_SUPPORT = 40
