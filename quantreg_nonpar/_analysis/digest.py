@@ -29,6 +29,7 @@ from quantreg_nonpar._inference.process_choice import (
     fewest_clusters,
     rows_behind,
     tried,
+    whole_rows,
 )
 from .._inference.processes import Draws
 from .._inference.sheets import between
@@ -107,7 +108,7 @@ def _guess_behind(probes: Array, behind: Array, loadings: Array) -> Array:
     nearest = np.argsort(cosines, axis=1)[:, -2:]
     shares = 1 / (np.arccos(np.take_along_axis(cosines, nearest, 1).clip(0, 1)) + 1e-12)
     guess = np.exp(np.average(np.log(behind[nearest].clip(1)), axis=1, weights=shares))
-    return np.where(cosines.max(axis=1) > ALIKE, guess, behind.min())
+    return np.where(cosines.max(axis=1) > ALIKE, guess.round(), behind.min())
 
 # %% ../../nbs/book/6_analysis/4_digest.ipynb #7dec9873
 @dataclass(frozen=True)
@@ -289,5 +290,5 @@ def digest_of(training: Training | Digest, model: FittedModel, given: Arguments)
         return digest
     probes = _probes(digest, model, given)
     if isinstance(training, Training):
-        return replace(digest, probes=probes, behind=np.floor(rows_behind(training.design, probes)))
-    return replace(digest, probes=probes, behind=_guess_behind(training.probes, training.behind, probes).round())
+        return replace(digest, probes=probes, behind=whole_rows(rows_behind(training.design, probes)))
+    return replace(digest, probes=probes, behind=_guess_behind(training.probes, training.behind, probes))

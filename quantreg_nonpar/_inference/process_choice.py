@@ -17,8 +17,8 @@ from .._support.checks import Array
 from .._support.parallel import blocks, spaced
 
 # %% auto #0
-__all__ = ['LOADINGS_TRIED', 'BLOCK_ROWS', 'AMPLE_SUPPORT', 'MANY_CLUSTERS', 'tried', 'rows_behind', 'beyond_the_quantile',
-           'support', 'Evidence', 'fewest_clusters', 'weigh_evidence']
+__all__ = ['LOADINGS_TRIED', 'BLOCK_ROWS', 'AMPLE_SUPPORT', 'MANY_CLUSTERS', 'tried', 'rows_behind', 'whole_rows',
+           'beyond_the_quantile', 'support', 'Evidence', 'fewest_clusters', 'weigh_evidence']
 
 # %% ../../nbs/book/4_inference/09_process_choice.ipynb #10783f69
 LOADINGS_TRIED = 100  # spread from the shortest to the longest
@@ -41,15 +41,19 @@ def rows_behind(design: Design, loadings: Array) -> Array:
     return sums[0] ** 2 / sums[1]
 
 
+def whole_rows(behind: Array) -> Array:
+    """A file keeps no more of a count than this, so the choice rests on no more."""
+    return np.floor(behind + 1e-6)  # a count that is whole may be computed a hair short
+
+
 def beyond_the_quantile(behind: Array, facts: Facts, taus: Array) -> float:
-    """`behind` counts in whole rows, which is all that a file keeps of it."""
     most = min(facts.rows_used, facts.effective_clusters)
-    return float(np.min(behind.round(), initial=most) * min(taus[0], 1 - taus[-1]))
+    return float(np.min(behind, initial=most) * min(taus[0], 1 - taus[-1]))
 
 
 def support(design: Design, taus: Array, loadings: Array) -> float:
     """The effective number of rows beyond the quantile, behind the weakest of some loadings on z."""
-    return beyond_the_quantile(np.floor(rows_behind(design, tried(loadings))), design.sample.facts, taus)
+    return beyond_the_quantile(whole_rows(rows_behind(design, tried(loadings))), design.sample.facts, taus)
 
 # %% ../../nbs/book/4_inference/09_process_choice.ipynb #e3014ebc
 AMPLE_SUPPORT = 40
