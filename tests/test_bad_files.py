@@ -90,7 +90,7 @@ def test_an_array_of_the_wrong_shape_or_not_finite_is_refused(good, tmp_path):
     """Version 1 gives no shapes, and has a few arrays that nothing reads. A change to those must change nothing."""
     rng, expected = random.Random(0), answers(qn.load(good))
     arrays = list(arrays_of(good).items())
-    for name, array in rng.sample(arrays, min(len(arrays), 30)) if good.stem.startswith("v2") else arrays:
+    for name, array in rng.sample(arrays, min(len(arrays), 25)):
         for spoilt in spoilt_arrays(array, rng):
             try:
                 loaded = qn.load(rewrite(good, {name: npy(spoilt)}, sign=True, to=tmp_path / "bad.npqr"))

@@ -1,4 +1,4 @@
-"""The README's example, from a wheel and from a git URL, each in a clean venv outside the checkout."""
+"""The README's example, from a wheel in a clean venv outside the checkout. A git URL gives the same wheel."""
 
 import os
 import re
@@ -39,24 +39,28 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize("route", [wheel_from_sdist, git_url])
-def test_the_readme_example_runs_from_an_install(route, tmp_path):
-    source, python = tmp_path / "source", tmp_path / "venv" / "bin" / "python"
+@pytest.fixture
+def source(tmp_path):
+    source = tmp_path / "source"
     shutil.copytree(ROOT / "quantreg_nonpar", source / "quantreg_nonpar", ignore=shutil.ignore_patterns("__pycache__"))
     for name in SOURCES:
         shutil.copy(ROOT / name, source)
+    return source
+
+
+def test_a_git_url_gives_the_same_files_and_requirements_as_the_wheel(source, tmp_path):
+    def members(wheel):
+        with zipfile.ZipFile(wheel) as archive:
+            return {name: archive.read(name) for name in archive.namelist() if not name.endswith("/RECORD")}
+
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-cache-dir", git_url(source), cwd=tmp_path)
+    assert members(*tmp_path.glob("*.whl")) == members(wheel_from_sdist(source))
+
+
+def test_the_readme_example_runs_from_an_install(source, tmp_path):
+    python, wheel = tmp_path / "venv" / "bin" / "python", wheel_from_sdist(source)
     run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=tmp_path)
-    run(
-        sys.executable,
-        "-m",
-        "pip",
-        "--python",
-        python,
-        "install",
-        "--no-compile",
-        route(source),
-        cwd=tmp_path,
-    )
+    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", wheel, cwd=tmp_path)
 
     example = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL))
     check = "\nimport importlib.util as u\nassert not u.find_spec('nbdev') and not u.find_spec('fastcore')"

@@ -9,6 +9,8 @@ import pytest
 from test_browser import BROWSER
 
 SITE = Path(__file__).parents[1] / "_docs"
+# Only our own server is reached. Routing requests would do that too, but turns off the browser's cache.
+OFFLINE = ["--disable-quic", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 FAULTS = """() => {
     const all = selector => [...document.querySelectorAll(selector)];
     const text = element => element.textContent.trim().slice(0, 40);
@@ -38,9 +40,8 @@ def test_every_page_fits_a_laptop(address):
 
     faults = {}
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=BROWSER, args=["--disable-quic"])
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=OFFLINE)
         page = browser.new_page(viewport={"width": 1400, "height": 900})
-        page.route(lambda url: not url.startswith(address), lambda route: route.abort())
         for path in sorted(SITE.rglob("*.html")):
             page.goto(address + path.relative_to(SITE).as_posix())
             faults[path.stem] = page.evaluate(FAULTS)
