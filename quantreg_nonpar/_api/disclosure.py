@@ -39,7 +39,7 @@ def _shared_units(model: FittedModel) -> FittedModel:
         return model
     coordinates = recipe.coordinates
     order = pd.Categorical(units.values, dtype=recipe.schema.columns[units.name].categories or "category").argsort()
-    sizes, centres = (part[..., recipe.dropped_columns] for part in (coordinates.backward, coordinates.shift))
+    sizes, centres = (part[..., coordinates.dropped] for part in (coordinates.backward, coordinates.shift))
     rounding = 1e-6 * np.linalg.norm(sizes, axis=0) + 1e-12 * np.abs(centres)
     gaps = np.broadcast_to(np.where((np.abs(units.gaps) <= rounding).all(axis=0), 0, np.nan), units.gaps.shape)
     units = replace(units, values=units.values[order], sizes=units.sizes[order], gaps=gaps)
@@ -112,9 +112,11 @@ def _fixed_effects(model: FittedModel) -> str | None:
 
 
 def _leverage(training: Training) -> str | None:
+    if training.recipe.units:
+        return None
     Z = training.design.Z
     count = int(np.sum(np.einsum("ij,ij->i", Z, Z) >= (HIGH_LEVERAGE - 1e-9) * len(Z)))
-    if training.recipe.units or not count:
+    if not count:
         return None
     return (
         f"part of the fit rests on {count:,} row{'s' * (count > 1)} alone, as in a rare level of a factor or at an "

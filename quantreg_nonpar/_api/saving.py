@@ -59,7 +59,7 @@ def _design_agrees(model: FittedModel) -> Iterator[tuple[Any, str]]:
     yield (units is None) == (fitted.effects is None) == (model.schema.controls.formula.unit is None), "fixed effects"
     if units:
         yield len(units.values) == len(units.sizes) > 0 and units.gaps.shape[1] == len(recipe.dropped), "fixed effects"
-        yield np.isin(units.absorbed, recipe.dropped_columns).all(), "fixed effects"
+        yield np.isin(units.absorbed, coordinates.dropped).all(), "fixed effects"
         yield _are_values(units.values, model.schema.columns[units.name]), "fixed effects"
     yield not fitted.smoothing or len(fitted.smoothing.of_terms) >= len(recipe.smooths), "degrees of freedom"
 

@@ -31,11 +31,12 @@ from quantreg_nonpar._support.checks import (
 )
 
 # %% auto #0
-__all__ = ['SAS_ZERO', 'FEW_CODES', 'FEW_TIMES', 'SAMPLED_LABELS', 'DAY', 'FEW_STEPS', 'as_series', 'as_frame', 'pick', 'Column',
-           'interpret']
+__all__ = ['SAS_ZERO', 'NEAR_ZERO', 'FEW_CODES', 'FEW_TIMES', 'SAMPLED_LABELS', 'DAY', 'FEW_STEPS', 'as_series', 'as_frame',
+           'pick', 'Column', 'interpret']
 
 # %% ../../nbs/book/1_data/02_columns.ipynb #35371db4
 SAS_ZERO = 2.0**-260
+NEAR_ZERO = SAS_ZERO**0.5  # above any likely multiple of it; moves answers, through the weights
 
 
 def as_series(values: Any) -> pd.Series:
@@ -364,7 +365,7 @@ def _to_floats(values: pd.Series, name: str) -> Array:
 
 def _note_rounding(values: pd.Series, floats: Array, name: str, notes: list[str]) -> None:
     size = np.abs(floats)
-    if len(tiny := size[(size > 0) & (size < SAS_ZERO**0.5)]) and (np.abs(np.log10(tiny / SAS_ZERO)) < 9).all():
+    if len(tiny := size[(size > 0) & (size < NEAR_ZERO)]) and (np.abs(np.log10(tiny / SAS_ZERO)) < 9).all():
         notes.append(
             f"Column {name!r} has {len(tiny):,} values near {tiny.max():.0e}. If they were computed from zeros that "
             f"read_sas gave as {SAS_ZERO:.1e}, set them to 0."

@@ -203,6 +203,6 @@ def fit_quantiles(X: ArrayLike, y: ArrayLike, taus: ArrayLike, weights: ArrayLik
         beta = coordinates.coefficients(fit.coefficients)
     if coordinates.constant is not None:
         beta[coordinates.constant] += fit.centre / first[coordinates.constant]
-    if (dropped := np.setdiff1d(np.arange(len(beta)), coordinates.kept)).size:
+    if (dropped := coordinates.dropped).size:
         warn([f"Dropped collinear columns of X, whose coefficients are set to zero: {listing(dropped)}."])
     return beta

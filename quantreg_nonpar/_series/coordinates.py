@@ -56,6 +56,10 @@ class Coordinates:
     backward: Array  # kept x all: centred = Z @ backward
 
     @property
+    def dropped(self) -> NDArray[np.intp]:
+        return np.setdiff1d(np.arange(len(self.shift)), self.kept)
+
+    @property
     def R(self) -> Array:
         """Z @ R is the kept columns, centred."""
         return self.backward[:, self.kept]

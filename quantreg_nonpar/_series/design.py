@@ -75,12 +75,8 @@ class Recipe:
         return [self.names[j] for j in self.coordinates.kept]
 
     @property
-    def dropped_columns(self) -> NDArray[np.intp]:
-        return np.setdiff1d(np.arange(len(self.coordinates.shift)), self.coordinates.kept)
-
-    @property
     def dropped(self) -> list[str]:
-        return [self.names[j] for j in self.dropped_columns]
+        return [self.names[j] for j in self.coordinates.dropped]
 
     @property
     def control_count(self) -> int:
@@ -147,10 +143,10 @@ def identified(recipe: Recipe, on_x: Array, what: str, unit: NDArray[np.intp] | 
     """Loadings on x as loadings on z. `unit` has the rows' codes, if they are to get their units' own effects."""
     allowed = np.zeros(on_x.shape if recipe.dropped else 0)
     if recipe.dropped and recipe.units and unit is not None:
-        _, first, back = np.unique(unit, return_index=True, return_inverse=True)
-        dropped, known = recipe.dropped_columns, recipe.units.gaps[unit]
-        as_given = recipe.coordinates.gaps(on_x[first])[:, dropped][back]  # a unit's rows must at least agree
-        allowed[:, dropped] = np.where(np.isnan(known), as_given, known)
+        allowed[:, recipe.coordinates.dropped] = recipe.units.gaps[unit]
+        if (unknown := np.isnan(allowed)).any():  # a file left them out, but a unit's rows must at least agree
+            _, first, back = np.unique(unit, return_index=True, return_inverse=True)
+            allowed = np.where(unknown, recipe.coordinates.gaps(on_x[first])[back], allowed)
     if recipe.dropped and (broken := recipe.coordinates.unidentified(on_x, allowed)).any():
         raise ValueError(
             f"{what} is not identified: it depends on {listing(np.array(recipe.names)[broken.any(axis=0)])}, which "
@@ -256,7 +252,7 @@ def _absorbing_design(recipe_for: Callable[[Coordinates], Recipe], sample: Sampl
         shift = np.array([mass @ (column - column[row]) for column in X.T]) / mass.sum() + X[row]
         np.add(inside, shift, out=inside, where=(classes == code)[:, None])
     recipe = recipe_for(coordinates := orthonormalise(inside, priority)[1])
-    dropped = recipe.dropped_columns
+    dropped = coordinates.dropped
     absorbed = dropped[constant[dropped] & ~np.isin(dropped, _of_the_curves(recipe))]
     labels = np.asarray(sample.frame[name].array[sample.order[one]])
     units = Units(name, labels, np.bincount(unit), absorbed, coordinates.gaps(X[one])[:, dropped])
