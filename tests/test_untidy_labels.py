@@ -123,6 +123,20 @@ def test_what_is_computed_from_sas_zeros():
         quiet(data, "y ~ log(z)")
 
 
+@pytest.mark.parametrize("decades", [70, 300])
+def test_weights_that_fade_away_are_not_sas_zeros(decades):
+    """As a kernel's do. Dropping their rows would hand each remaining row another's random numbers."""
+    weights = np.logspace(0, -decades, len(DATA)) + (np.arange(len(DATA)) % 2)
+    result, said = fit(DATA, weights=weights, process="pivotal")
+    assert result.nobs == len(DATA) and "zero" not in said
+    assert_same(result, quiet(DATA, weights=weights.clip(1e-30), process="pivotal"))
+
+
+def test_the_scale_of_weights_has_no_effect_even_near_the_sas_zero():
+    weights = np.linspace(2, 3, len(DATA))
+    assert_same(quiet(DATA, weights=weights * SAS_ZERO), quiet(DATA, weights=weights))
+
+
 def test_nhanes_as_read_sas_gives_it():
     paths = sorted(Path(os.environ.get("QUANTREG_NONPAR_DATA", "none")).glob("[dD][eE][mM][oO]_[gG].xpt"))
     if not paths:

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pandas.api.types import infer_dtype, is_list_like
 
 from .labels import EXACT_WHOLE, may_be_rounded, normal_form, read_labels, spelling
@@ -32,7 +33,7 @@ from quantreg_nonpar._support.checks import (
 
 # %% auto #0
 __all__ = ['SAS_ZERO', 'NEAR_ZERO', 'FEW_CODES', 'FEW_TIMES', 'SAMPLED_LABELS', 'DAY', 'FEW_STEPS', 'as_series', 'as_frame',
-           'pick', 'Column', 'interpret']
+           'pick', 'Column', 'scaled_sas_zeros', 'interpret']
 
 # %% ../../nbs/book/1_data/02_columns.ipynb #35371db4
 SAS_ZERO = 2.0**-260
@@ -363,9 +364,15 @@ def _to_floats(values: pd.Series, name: str) -> Array:
         raise too_large(f"Column {name!r}") from None
 
 
-def _note_rounding(values: pd.Series, floats: Array, name: str, notes: list[str]) -> None:
+def scaled_sas_zeros(floats: Array) -> NDArray[np.bool_]:
+    """Which values are multiples of `SAS_ZERO`. None are if some tiny ones are far from it, as in a kernel's tail."""
     size = np.abs(floats)
-    if len(tiny := size[(size > 0) & (size < NEAR_ZERO)]) and (np.abs(np.log10(tiny / SAS_ZERO)) < 9).all():
+    tiny = (size > 0) & (size < NEAR_ZERO)
+    return tiny & (np.abs(np.log10(size[tiny] / SAS_ZERO)) < 9).all()
+
+
+def _note_rounding(values: pd.Series, floats: Array, name: str, notes: list[str]) -> None:
+    if len(tiny := np.abs(floats[scaled_sas_zeros(floats)])):
         notes.append(
             f"Column {name!r} has {len(tiny):,} values near {tiny.max():.0e}. If they were computed from zeros that "
             f"read_sas gave as {SAS_ZERO:.1e}, set them to 0."

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .columns import NEAR_ZERO, Column, as_series, interpret, pick
+from .columns import NEAR_ZERO, Column, as_series, interpret, pick, scaled_sas_zeros
 from .facts import Facts, find_facts
 from .formulas import Translation
 from .labels import read_labels
@@ -49,7 +49,8 @@ def _read_weights(weights: Any, data: pd.DataFrame, notes: list[str]) -> Array:
     bad = values[(values < 0) | np.isinf(values)]
     if column.kind != "number" or bad.size:
         raise ValueError(f"weights must be finite numbers, zero or more; got {listing(bad, 3) or 'a ' + column.kind}.")
-    return np.where(values < NEAR_ZERO * np.nanmax(values, initial=0), 0, values)
+    negligible = values < NEAR_ZERO * np.nanmax(values, initial=0)  # the weights' scale must have no effect
+    return np.where(negligible & scaled_sas_zeros(values), 0, values)
 
 
 def _read_clusters(cluster: Any, data: pd.DataFrame, notes: list[str]) -> NDArray[np.intp]:
