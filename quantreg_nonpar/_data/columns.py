@@ -33,7 +33,7 @@ from quantreg_nonpar._support.checks import (
 
 # %% auto #0
 __all__ = ['SAS_ZERO', 'NEAR_ZERO', 'FEW_CODES', 'FEW_TIMES', 'SAMPLED_LABELS', 'DAY', 'FEW_STEPS', 'as_series', 'as_frame',
-           'pick', 'Column', 'scaled_sas_zeros', 'interpret']
+           'suggest_column', 'pick', 'Column', 'scaled_sas_zeros', 'interpret']
 
 # %% ../../nbs/book/1_data/02_columns.ipynb #35371db4
 SAS_ZERO = 2.0**-260
@@ -104,13 +104,17 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     return frame
 
 
+def suggest_column(name: str, frame: pd.DataFrame) -> str:
+    """A sentence with the columns nearest to `name`, or else with the first few."""
+    return suggest(name, frame.columns) or f" The columns are {listing(frame.columns)}."
+
+
 def pick(frame: pd.DataFrame, column: str, what: str) -> pd.Series:
     """One column, by name. `what` says who wants it."""
     count = list(frame.columns).count(column)
     if count == 0:
         hint = " It is the index: use reset_index()." if column in frame.index.names else ""
-        known = f" The columns are {listing(frame.columns)}."
-        raise ValueError(f"{what}: there is no column {column!r}.{hint or suggest(column, frame.columns) or known}")
+        raise ValueError(f"{what}: there is no column {column!r}.{hint or suggest_column(column, frame)}")
     if count > 1:
         raise ValueError(f"{what}: {count} columns are called {column!r}. Rename or drop all but one.")
     return frame[column]

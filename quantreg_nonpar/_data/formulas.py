@@ -21,12 +21,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .columns import pick
+from .columns import pick, suggest_column
 from .labels import read_labels
 from .safe_formulas import FileNames, omitted_names
 from .snapshots import snapshot
 from .vocabulary import SMOOTH, VOCABULARY
-from .._support.checks import brief, listing, suggest
+from .._support.checks import brief, suggest
 
 # %% auto #0
 __all__ = ['GONE', 'names_at', 'caller_names', 'Translation', 'split_bar', 'translate', 'count_tokens', 'quote']
@@ -173,7 +173,7 @@ def _no_column(name: str, frame: pd.DataFrame) -> ValueError:
     elif odd:
         hint = f" Back-quote a name like `{odd[0]}`."
     else:
-        hint = suggest(name, frame.columns) or f" The columns are {listing(frame.columns)}."
+        hint = suggest_column(name, frame)
     return ValueError(f"formula: there is no column {name!r} in data.{hint}")
 
 
