@@ -15,7 +15,7 @@ from joblib import Parallel, delayed
 from truths import FAINT, FLAT, REPORTED, Array, Population
 
 import quantreg_nonpar as qn
-from quantreg_nonpar._series.breaks import Spacing, place_breaks
+from quantreg_nonpar._models.series_fit import Spacing, place_breaks
 
 RESULTS = Path(__file__).parent / "results"
 TAUS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])

@@ -21,7 +21,7 @@ from scipy.special import ndtr
 from truths import COVARIATES, Array, Population
 
 import quantreg_nonpar as qn
-from quantreg_nonpar._reporting.term_plots import effect_curves
+from quantreg_nonpar._reporting.plots import effect_curves
 
 ESTIMATORS = {"series": False, "smooth": True}
 SAMPLES = {500: 300, 2_000: 200, 10_000: 60}

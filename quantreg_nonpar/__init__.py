@@ -3,11 +3,13 @@
 Start with `curves` or `npqr`. The names in `__all__` are the whole public interface; each loads on first use.
 """
 
+import sys
+from collections import namedtuple
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
-
-from ._api import migration as _migration
 
 if TYPE_CHECKING:
     from . import datasets
@@ -66,7 +68,7 @@ _HOMES = {
     # A result's methods return these. Nobody need name them, but pickle looks for them here.
     "HypothesisTest": "_analysis.hypotheses",
     "PValues": "_inference.bands",
-    "Summary": "_reporting.reporting",
+    "Summary": "_reporting.report",
 }
 
 
@@ -89,4 +91,51 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-_migration.answer_to_old_names()
+# The names that pickles of format 1 ask for, by their modules in version 0.1.0.
+_OLD_NAMES = {
+    "_analysis": "Analysis",
+    "_bases": "BSplineBasis FourierBasis IndicatorBasis PolynomialBasis Series _indicators _polynomials _spline _waves",
+    "_checks": "NpqrWarning",
+    "_columns": "Column",
+    "_coordinates": "Coordinates",
+    "_design": "Design",
+    "_explorer": "explore",
+    "_fit": "fit_quantiles Fit",
+    "_formulas": "Translation _load_context",
+    "_functionals": "Functional",
+    "_hypotheses": "HypothesisTest",
+    "_inference": "PValues Inference Surface",
+    "_model": "Model",
+    "_npqr": "npqr",
+    "_problem": "Problem",
+    "_processes": "Draws Simulator",
+    "_rearrangement": "rearrange",
+    "_request": "Request Seed",
+    "_result": "NpqrResult compare",
+    "_sample": "Sample",
+    "_sandwich": "Sandwich",
+    "_tables": "Summary",
+    "_terms": "Terms",
+}
+
+
+@cache
+def _old_name(module: str, name: str) -> Any:
+    """Today's object for a public name, and otherwise a class that only holds attributes."""
+    if name not in _OLD_NAMES[module].split():
+        raise AttributeError(f"module '{__name__}.{module}' has no attribute {name!r}")
+    if name in _HOMES:
+        return __getattr__(name)
+    if name == "Seed":
+        return namedtuple("Seed", ["value", "literal"])
+    return import_module("pickle").loads if name == "_load_context" else type(name, (), {})
+
+
+def _install_old_modules() -> None:
+    for old in _OLD_NAMES:
+        name, is_folder = f"{__name__}.{old}", old in ("_analysis", "_inference")
+        module = import_module(name) if is_folder else sys.modules.setdefault(name, ModuleType(name))
+        vars(module)["__getattr__"] = partial(_old_name, old)
+
+
+_install_old_modules()

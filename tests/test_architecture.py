@@ -15,8 +15,8 @@ from scipy.stats import norm
 
 import quantreg_nonpar as qn
 from quantreg_nonpar._analysis.pipeline import analyse
-from quantreg_nonpar._inference.estimators import EXACT_SERIES, Coefficients
-from quantreg_nonpar._inference.processes import Draws
+from quantreg_nonpar._inference.methods import Draws
+from quantreg_nonpar._models.quantile_process import SERIES_ESTIMATOR, Coefficients
 from quantreg_nonpar._support.parallel import Workers
 
 PACKAGE, BOOK = Path(qn.__file__).parent, Path(__file__).parents[1] / "nbs" / "book"
@@ -65,7 +65,7 @@ def test_a_module_imports_only_from_those_before_it(module):
 class NormalLocation:
     """Least squares with normal quantiles: an estimator that shares nothing with the exact fit."""
 
-    design = staticmethod(EXACT_SERIES.design)
+    design = staticmethod(SERIES_ESTIMATOR.design)
 
     def fit(self, design, taus, workers):
         Z, y = design.Z, design.sample.y
@@ -75,7 +75,7 @@ class NormalLocation:
         beta = mean + np.outer(sd * norm.ppf(taus), Z.mean(axis=0))
         return Coefficients(taus, beta, 0.0, sd, 0.0, np.zeros(len(taus)), 0), self
 
-    def choose_process(self, asked, evidence):
+    def choose_method(self, asked, evidence):
         return "gaussian"
 
     def draws(self, process, count, seed, workers):

@@ -10,7 +10,7 @@ import pytest
 from saved_files import SAVED, contents_of, members_of, reopened, with_contents, with_formula
 
 import quantreg_nonpar as qn
-from quantreg_nonpar._api import stored_formulas
+from quantreg_nonpar._api import stored_results
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 DATA = pd.DataFrame(json.loads((SAVED / "v1_small.json").read_text())["data"])
@@ -92,7 +92,7 @@ def use(loaded):
 
 def test_the_evaluator_alone_keeps_it_from_running(good, mark, tmp_path, monkeypatch):
     """With the check at load taken away, as if it had read the text wrongly."""
-    monkeypatch.setattr(stored_formulas, "_check_trees", lambda *_: None)
+    monkeypatch.setattr(stored_results, "_check_trees", lambda *_: None)
     rng, opened, text = random.Random(1), 0, members_of(good)["result.json"].decode()
     for formula in formulas(2 * len(FORMULAS)):
         term = json.dumps(expression(rng).replace("bmi", "_col1_"))[1:-1]
@@ -122,7 +122,7 @@ def test_a_name_that_was_a_column_cannot_become_a_function(good, mark, tmp_path)
 
 def test_a_refit_and_its_explorer_stay_restricted(mark, tmp_path, monkeypatch):
     """The call cancels while the dot means bmi, and is there once the dot means another."""
-    monkeypatch.setattr(stored_formulas, "_check_trees", lambda *_: None)
+    monkeypatch.setattr(stored_results, "_check_trees", lambda *_: None)
     few = DATA[["y", "age", "bmi"]]
     qn.npqr("y ~ bmi", few, var="age", taus=0.5, process="none").save(tmp_path / "good.npqr")
     call = "open('mark', 'w')"

@@ -17,7 +17,7 @@ from helpers import survey
 from scipy import interpolate, stats
 
 import quantreg_nonpar as qn
-from quantreg_nonpar._api.storage import answer_state, restore_answer
+from quantreg_nonpar._api.pickles import answer_state, restore_answer
 from quantreg_nonpar._data.derivatives import differentiate
 from quantreg_nonpar._data.formulas import translate
 from quantreg_nonpar._data.terms import learn_terms

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from helpers import quiet, survey
 
-from quantreg_nonpar._reporting.reporting import escape_latex
+from quantreg_nonpar._reporting.report import escape_latex
 
 pytestmark = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 DATA = survey()

@@ -70,13 +70,13 @@ def test_objective_and_predictions_equal_highs_on_dummies(outcome, units, rows, 
 
 def test_a_point_is_kept_only_if_its_loss_is_lower():
     """The slopes at the two ends cannot tell, and a search that took up a far point might never come back."""
-    from quantreg_nonpar._qr.panel_search import _better, stand
+    from quantreg_nonpar._qr.panel_solver import _better, evaluate_point
 
     part = fit(panel().assign(x=lambda d: np.exp(2 * d.x)))._answer.training._source.panels[0].parts[0]
     rng, ones = np.random.default_rng(0), np.ones(len(part.rows))
     for _ in range(100):
         betas = rng.normal(size=(2, 2)) * [[1e6], [30]]
-        far, near = (stand(part.panel, 0.03, ones, beta, part.panel.starts[:-1]) for beta in betas)
+        far, near = (evaluate_point(part.panel, 0.03, ones, beta, part.panel.starts[:-1]) for beta in betas)
         assert _better(far, near) is near and _better(near, far) is near
 
 

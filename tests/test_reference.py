@@ -5,7 +5,7 @@ import pytest
 
 import quantreg_nonpar as qn
 from quantreg_nonpar._inference.bootstrap import prepare_bootstrap, refit_batch
-from quantreg_nonpar._inference.sandwich import sandwich
+from quantreg_nonpar._inference.couplings import sandwich
 from quantreg_nonpar._support.parallel import Workers
 from support import INDIA_FORMULA, highs_minimum, loss, reference
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.interpolate import BSpline
 
 import quantreg_nonpar as qn
-from quantreg_nonpar._qr import all_rows, distinct_rows
+from quantreg_nonpar._qr import preprocessing
 from support import highs_minimum, loss
 
 TAUS = [0.01, 0.1, 0.37, 0.5, 0.75, 0.99]
@@ -41,7 +41,7 @@ def problem(outcome, design, n, seed):
 @pytest.fixture(autouse=True)
 def no_last_resort(monkeypatch):
     """HiGHS must not end up on both sides of the comparison."""
-    monkeypatch.setattr(all_rows, "_last_resort", lambda *args: pytest.fail("the solver gave up"))
+    monkeypatch.setattr(preprocessing, "_last_resort", lambda *args: pytest.fail("the solver gave up"))
 
 
 # Rows are first set aside at 20m + 100, steps on all rows start at 90m, and a second narrowing at 600.
@@ -94,8 +94,8 @@ def rich_problem(outcome, n, seed):
 @pytest.mark.parametrize("outcome", OUTCOMES)
 def test_rich_splines_equal_highs(outcome, n, seed, monkeypatch):
     X, y, weights = rich_problem(outcome, n, seed)
-    calls, search = [], all_rows.solve_sparse
-    monkeypatch.setattr(all_rows, "solve_sparse", lambda *args: calls.append(1) or search(*args))
+    calls, search = [], preprocessing.solve_sparse
+    monkeypatch.setattr(preprocessing, "solve_sparse", lambda *args: calls.append(1) or search(*args))
     for tau, beta in zip(TAUS[::2], qn.fit_quantiles(X, y, TAUS[::2], weights).T):
         best = highs_minimum(X, y, tau, weights)
         assert loss(X, y, tau, beta, weights) == pytest.approx(best, rel=1e-9, abs=1e-12)
@@ -111,5 +111,5 @@ def test_sparse_and_merged_rows_give_the_draws_of_plain_ones(process, monkeypatc
     quick = qn.npqr("y ~ 1", data, var="w", average=False, **options)
     distinct = quick._answer.training._source.fit.distinct
     assert distinct.share < 0.5 and distinct.problem.sparse
-    monkeypatch.setattr("quantreg_nonpar._qr.qr_fit.distinct_rows", lambda own, *_: distinct_rows.Distinct(own))
+    monkeypatch.setattr("quantreg_nonpar._qr.qr_fit.distinct_rows", lambda own, *_: preprocessing.Distinct(own))
     np.testing.assert_allclose(quick.draws, quick.update(data=data).draws, atol=1e-6)
