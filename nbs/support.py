@@ -54,4 +54,4 @@ def smooth_design(data, formula="y ~ 1", intervals=8, cluster=None):
     """The design of an open spline in the column w, with evenly spaced breaks."""
     sample, controls = prepare(translate(formula, data, {}, reserved=["w", cluster]), data, "w", None, cluster)
     breaks = np.linspace(*sample.facts.span, intervals + 1)
-    return build_design(sample, controls, opened(splines_on(breaks, 3, sample.schema.key)))
+    return build_design(sample, controls, [opened(splines_on(breaks, 3, sample.schema.key))])

@@ -81,8 +81,7 @@ def test_a_point_is_kept_only_if_its_loss_is_lower():
 
 
 def test_a_draw_is_the_fit_with_units_reweighted():
-    from quantreg_nonpar._inference.bootstrap import exponential_weights
-
+    
     data = panel()
     result = fit(data, process="auto", B=19, nderivs=0, at=[0.2, 0.9], average=False, controls={"x": 1}, debias=True)
     sample, seed = result._answer.training.sample, result._answer.arguments.rng.value

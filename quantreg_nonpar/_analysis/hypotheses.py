@@ -20,17 +20,16 @@ from .training import rows_of
 from .._inference.bands import Bands, Surface, find_bands
 from .._models.quantile_process import NO_DRAWS
 from .._series.bases import Splines
-from .._series.design import Recipe, parts_of
+from .._series.design import Recipe
 from quantreg_nonpar._series.functionals import (
     Functional,
     at_fixed_controls,
     at_points,
     by_group,
     chosen_in,
+    groups_asked,
     has_data,
-    pair_codes,
     points_for,
-    report_points,
     user_functional,
 )
 from quantreg_nonpar._support.checks import (
@@ -102,7 +101,7 @@ FILLING = 400  # observed values of w, at most; moves answers a little
 
 def _is_smooth(recipe: Recipe, k: int) -> bool:
     """Whether the curve's k-th derivative is sure to exist and be continuous."""
-    for series in parts_of(recipe.series):
+    for series in recipe.series.parts:
         joined = isinstance(series, Splines) and series.knots[0] < series.knots[series.degree + 1] < series.knots[-1]
         if k > series.smoothness - joined:
             return False
@@ -117,10 +116,10 @@ def _filled(points: Array, w: Array, k: int, *, widen: bool) -> Array:
     return np.union1d(points, observed[max(low - k, 0) : high + k]) if widen and len(points) <= k else points
 
 # %% ../../nbs/book/2_extensions/6_hypotheses.ipynb #c9942e68
-def _curve_shape(answer: Answer, hypothesis: str, points: Array, observed: Array, group: int | None) -> Functional:
+def _curve_shape(answer: Answer, hypothesis: str, points: Array, observed: Array, group: int) -> Functional:
     recipe, facts, given, k = answer.model.recipe, answer.model.facts, answer.arguments, SHAPES[hypothesis][0]
     by_cell, chosen = given.controls == "cell_mean" and bool(recipe.schema.control_names), chosen_in(given.controls)
-    if hypothesis != "linear" and not by_cell and not given.smooth and _is_smooth(recipe, k):
+    if hypothesis != "linear" and not by_cell and answer.model.tests_derivatives and _is_smooth(recipe, k):
         return at_fixed_controls(recipe, facts, k, False, points, chosen, group)
     if by_cell:
         design = rows_of(answer.training, "A test of shape with controls='cell_mean'").design
@@ -149,11 +148,9 @@ def _curve_shape(answer: Answer, hypothesis: str, points: Array, observed: Array
 # %% ../../nbs/book/2_extensions/6_hypotheses.ipynb #ee2d1476
 def _shape_functional(answer: Answer, hypothesis: str) -> Functional:
     given, recipe, facts, w = answer.arguments, answer.model.recipe, answer.model.facts, answer.training.values_of_w
-    if not facts.groups:
-        return _curve_shape(answer, hypothesis, report_points(recipe, facts, given.at), w, None)
 
     def shape_in(code: int) -> Functional:
-        codes = pair_codes(recipe.schema, given.pair) if given.pair else [code]
+        codes = groups_asked(recipe.schema, given.pair) if given.pair else [code]
         points, observed = points_for(recipe, facts, codes, given.at), w[has_data(recipe, facts, codes, w)]
         return _curve_shape(answer, hypothesis, points, observed, code)
 
@@ -162,9 +159,9 @@ def _shape_functional(answer: Answer, hypothesis: str) -> Functional:
 # %% ../../nbs/book/2_extensions/6_hypotheses.ipynb #b5a28c18
 def _pooling(surface: Surface, points: Array, group: Any) -> Array:
     """Weights (3 for each group x rows) that average all of a group's rows, the lower half, and the upper half."""
-    squares = (surface.loadings**2).sum(axis=1)
+    squares = (surface.lengths**2).mean(axis=1)
     precision = np.divide(1, squares, out=np.zeros_like(squares), where=squares > 1e-18 * squares.max())
-    members = [np.ones(len(points), bool)] if group is None else [group == code for code in np.unique(group)]
+    members = [group == code for code in np.unique(group)]
     halves = ((own, points > np.median(points[own])) for own in members)
     weights = precision * np.vstack([own & np.array([own, ~upper, upper]) for own, upper in halves])
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
@@ -215,7 +212,7 @@ def _before_shape(answer: Answer, hypothesis: Any) -> Answer:
             f"{hypothesis!r} was imposed by shape, so this fit cannot test it. "
             f"Use update(shape=None).test({hypothesis!r})."
         )
-    model = answer.model.unshaped
+    model = answer.model.unconstrained
     return replace(answer, model=model, surface=replace(answer.surface, estimate=model.estimate(answer.functional)))
 
 

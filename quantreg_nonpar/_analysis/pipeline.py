@@ -21,10 +21,11 @@ from quantreg_nonpar._analysis.training import (
     prepare_training,
 )
 from .._inference.bands import Bands, Surface, find_bands
+from .._inference.methods import effective_size
 from .._inference.rearrangement import rearrange
-from .._models.quantile_process import Estimator, FittedModel, surface_of
+from .._models.quantile_process import Estimator, QuantileProcess
 from .._models.warnings import about_bands, about_estimates, said
-from .._series.functionals import Functional, chosen_in, pair_codes, rows_by_group, user_functional
+from .._series.functionals import Functional, chosen_in, groups_asked, rows_by_group, user_functional
 from .._support.checks import Array, brief, suggest, warn
 from .._support.parallel import Workers, one_blas_thread
 
@@ -35,7 +36,7 @@ __all__ = ['QUANTITIES', 'LABELLED', 'Answer', 'draw_surface', 'reported', 'anal
 @dataclass(frozen=True)
 class Answer:
     arguments: Arguments
-    model: FittedModel
+    model: QuantileProcess
     training: Training | StoredSummaries
     functional: Functional
     estimate: Array  # as reported, after any rearrangement
@@ -50,18 +51,22 @@ class Answer:
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #87a33f4a
 def draw_surface(
-    given: Arguments, model: FittedModel, training: Training | StoredSummaries, functional: Functional, workers: Workers
-) -> tuple[FittedModel, Surface, tuple[str, ...]]:
+    given: Arguments,
+    model: QuantileProcess,
+    training: Training | StoredSummaries,
+    functional: Functional,
+    workers: Workers,
+) -> tuple[QuantileProcess, Surface, tuple[str, ...]]:
     """The model with the draws that suit a functional, the functional's surface, and any doubts about its bands."""
-    evidence, beta = training.evidence(model.taus, functional.on_z), model.coefficients.beta
-    process = training.estimator.choose_method(given.process, evidence)
-    order, draws = (process, given.draw_count(process), given.rng.value), model.draws
-    check_draw_size(order[1], *beta.shape)
+    size = effective_size(training.rows_behind, model.facts, model.taus, functional.on_z)
+    method = training.estimator.choose_method(given.process, size)
+    order, draws = (method, given.draw_count(method), given.rng.value), model.draws
+    check_draw_size(order[1], *model.beta.shape)
     if draws is None or draws.order != order:
         draws = training.draws(model.taus, order, workers)
-    own_error = training.own_error(functional, beta, draws) if given.unconditional else None
-    model = replace(model, draws=draws)
-    return model, surface_of(model, functional, own_error), about_bands(model, draws, evidence, given)
+    own_error = training.own_error(functional, model.beta, draws) if given.unconditional else None
+    model, codes = replace(model, draws=draws), groups_asked(model.schema, given.pair)
+    return model, model.surface(functional, own_error), about_bands(model, draws, size, codes)
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #8f3df8f6
 def _rearranged(values: Array, how: str | None, points: Array | None) -> Array:
@@ -74,50 +79,44 @@ def _rearranged(values: Array, how: str | None, points: Array | None) -> Array:
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #5fb22e49
 def _finished(
-    given: Arguments, model: FittedModel, functional: Functional, bands: Bands | None
+    given: Arguments, model: QuantileProcess, functional: Functional, bands: Bands | None
 ) -> tuple[Array, Bands | None]:
     def monotone(values: Array) -> Array:
-        if functional.group is None or given.rearrange in (None, "quantile"):
-            return _rearranged(values, given.rearrange, functional.points)
+        if given.rearrange in (None, "quantile"):
+            return _rearranged(values, given.rearrange, None)
         each, points = rows_by_group(functional), np.asarray(functional.points)
         return np.concatenate([_rearranged(values[own], given.rearrange, points[own]) for own in each])
 
-    estimate, sheet = model.estimate(functional) if bands is None else bands.estimate, model.coefficients.sheet
-    if sheet and not given.nderivs and given.load is None:
-        linear, limits = estimate, sheet.limits_of(functional.group)
-        estimate = model.coefficients.quantiles(functional.on_x, functional.on_z, functional.group)
-        if bands:
-            moved, (low, high) = (
-                (estimate - linear.clip(*limits))[..., None],
-                (np.asarray(end)[..., None] for end in limits),
-            )
-            ci, one_sided = ((ends + moved).clip(low, high) for ends in (bands.ci, bands.ci_one_sided))
-            bands = replace(bands, ci=ci, ci_one_sided=one_sided)
-    return monotone(estimate), bands and replace(
-        bands, ci=monotone(bands.ci), ci_one_sided=monotone(bands.ci_one_sided)
-    )
+    estimate = model.estimate(functional) if bands is None else bands.estimate
+    if not given.nderivs and given.load is None and functional.transform is None:
+        estimate, bands = model.as_quantiles(functional, estimate, bands, given.alpha, given.uniform)
+    bands = bands and replace(bands, ci=monotone(bands.ci), ci_one_sided=monotone(bands.ci_one_sided))
+    return monotone(estimate), bands
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #e3e40988
 def reported(
-    given: Arguments, model: FittedModel, functional: Functional, bands: Bands | None
+    given: Arguments, model: QuantileProcess, functional: Functional, bands: Bands | None
 ) -> tuple[Array, Bands | None]:
     """A functional's estimates and bands, after any ordering, limits and rearrangement."""
-    if (second := functional.less) is None or not given.pair:
+    if (second := functional.less) is None:
         return _finished(given, model, functional, bands)
     linear = model.estimate(functional) if bands is None else bands.estimate
-    if given.nderivs or not (given.rearrange or model.coefficients.sheet):
-        return linear, bands
     first = replace(second, on_x=second.on_x + functional.on_x, on_z=second.on_z + functional.on_z)
-    a, b = (
-        _finished(given, model, replace(side, group=np.full(len(linear), code)), None)[0]
-        for side, code in zip((first, second), pair_codes(model.schema, given.pair))
-    )
+    codes = groups_asked(model.schema, given.pair)
+    sides = [replace(side, group=np.full(len(linear), code)) for side, code in zip((first, second), codes)]
+    a, b = (_finished(given, model, side, None)[0] for side in sides)
+    if np.array_equal([a, b], [model.estimate(side) for side in sides]):  # the direct difference loses fewer digits
+        return linear, bands
     moved = (a - b - linear)[..., None]
     return a - b, bands and replace(bands, ci=bands.ci + moved, ci_one_sided=bands.ci_one_sided + moved)
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #57001ef7
 def _answer(
-    given: Arguments, model: FittedModel, training: Training | StoredSummaries, functional: Functional, workers: Workers
+    given: Arguments,
+    model: QuantileProcess,
+    training: Training | StoredSummaries,
+    functional: Functional,
+    workers: Workers,
 ) -> Answer:
     """Estimates, and bands unless the process is "none"."""
     surface, bands = None, None
@@ -127,10 +126,14 @@ def _answer(
         model, surface, doubts = draw_surface(given, model, training, functional, workers)
         bands = find_bands(surface, given.alpha, given.uniform)
         if given.shape:
-            free = find_bands(replace(surface, estimate=model.unshaped.estimate(functional)), given.alpha, uniform=True)
+            free = find_bands(
+                replace(surface, estimate=model.unconstrained.estimate(functional)), given.alpha, uniform=True
+            )
             bands = replace(bands, statistics=free.statistics, pvalues=free.pvalues)
     estimate, bands = reported(given, model, functional, bands)
-    notes = model.notes + about_estimates(model, functional, estimate, given) + doubts
+    codes = groups_asked(model.schema, given.pair)
+    doubts = about_estimates(model, functional, estimate, codes, given.nderivs, average=given.average) + doubts
+    notes = model.facts.notes + model.recipe.notes + doubts
     kept = replace(functional, own=())  # which has a row for each of the sample's
     return Answer(given, model, training, kept, estimate, notes, surface, bands)
 
@@ -139,7 +142,7 @@ def _check_held(given: Arguments, training: Training | StoredSummaries) -> None:
     for name in () if given.nderivs else chosen_in(given.controls):
         if training.recipe.absorbed_parts(name).any():
             raise ValueError(
-                f"controls: {name!r} never changes within a unit, so its effect on the level cannot be told from the "
+                f"controls: {name!r} never changes within a unit, so its effect on the quantiles cannot be told from the "
                 "units' own. Leave it out of controls, or compare its groups with by=."
             )
 
@@ -155,7 +158,7 @@ def _check_labels(given: Arguments, training: Training | StoredSummaries, accept
     schema, data = training.recipe.schema, training.data if isinstance(training, Training) else pd.DataFrame()
     known = {*LABELLED, *accepted, schema.outcome_name, *schema.columns, *data}
     known |= {name for name in (given.weights, given.cluster) if isinstance(name, str)}
-    for levels in [schema.groups and schema.groups.labels, *map(schema.levels, schema.columns)]:
+    for levels in [schema.groups.labels * len(schema.groups.columns), *map(schema.levels, schema.columns)]:
         known |= {*(levels or ()), *map(str, levels or ())}
     for name in given.labels:
         if name not in known and not data.select_dtypes(exclude="floating").isin([name]).any(axis=None):

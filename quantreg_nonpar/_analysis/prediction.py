@@ -12,23 +12,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
 
 from .hypotheses import surface_for
 from .pipeline import Answer, reported
 from .._data.columns import as_frame, pick
 from .._data.summaries import Schema, check_finite
 from .._inference.bands import Bands, find_bands
-from .._models.quantile_process import NO_DRAWS, FittedModel
-from .._models.warnings import beyond_the_taus, crossing, extrapolation, said, unchecked_units
-from .._series.design import design_rows, identified
-from .._series.functionals import Functional
+from .._models.quantile_process import NO_DRAWS, QuantileProcess
+from .._models.warnings import about_new_rows, beyond_the_grid, crossing, said
+from .._series.functionals import Functional, at_rows
 from .._support.checks import MAX_CELLS, Array, check_size, one_of, warn
 from .._support.parallel import blocks, one_blas_thread
 
 # %% auto #0
-__all__ = ['BLOCK_CELLS', 'NORMAL_IQR', 'ROUGH_EFFECTS', 'clean_rows', 'row_loadings', 'predict', 'predict_bands', 'outcomes',
-           'score']
+__all__ = ['BLOCK_CELLS', 'clean_rows', 'row_blocks', 'predict', 'predict_bands', 'outcomes', 'score']
 
 # %% ../../nbs/book/2_extensions/7_prediction.ipynb #7635cb05
 def clean_rows(schema: Schema, data: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
@@ -43,78 +40,42 @@ def clean_rows(schema: Schema, data: pd.DataFrame, names: list[str]) -> tuple[pd
     return frame[complete], complete
 
 # %% ../../nbs/book/2_extensions/7_prediction.ipynb #37a4aab5
-BLOCK_CELLS = 5_000_000
+BLOCK_CELLS = 5_000_000  # bounds the memory in use
 
 
-def row_loadings(model: FittedModel, frame: pd.DataFrame) -> Iterator[tuple[slice, Array, Array, Any, Any]]:
-    """Blocks of rows, with their loadings on x and on z, their groups, and their units' effects."""
-    sheet, groups = model.coefficients.sheet, model.schema.groups
-    codes = groups.codes(frame[groups.name], "newdata") if groups else None
-    units, effects = model.recipe.units, model.coefficients.effects
-    unit = units.codes(frame[units.name]) if units else None
-    for block in blocks(len(frame), BLOCK_CELLS // max(len(model.recipe.names), len(sheet.zeta) if sheet else 0)):
-        on_x, own = design_rows(model.recipe, frame.iloc[block]), None if unit is None else unit[block]
-        on_z = identified(model.recipe, on_x, "A prediction for newdata", own)
-        yield block, on_x, on_z, None if codes is None else codes[block], 0 if effects is None else effects[:, own].T
-    warn(extrapolation(model, dict(frame.items()), "newdata", codes))
-    warn(said(unchecked_units(model)))
+def _width(model: QuantileProcess) -> int:
+    """The most numbers that one row needs at a time."""
+    return max(len(model.recipe.names), len(model.grid))
 
 
-def _covariates(model: FittedModel) -> list[str]:
-    return [*model.schema.axes, *model.schema.control_names, *([model.recipe.units.name] if model.recipe.units else [])]
+def row_blocks(
+    model: QuantileProcess, frame: pd.DataFrame, *, bands: bool = False
+) -> Iterator[tuple[slice, Functional]]:
+    """Blocks of a clean frame with their loadings, and then any warnings about its rows. Bands need one block."""
+    codes = model.schema.groups.of(frame, "newdata")
+    for block in blocks(len(frame), len(frame) if bands else BLOCK_CELLS // _width(model)):
+        yield block, at_rows(model.recipe, frame.iloc[block])
+    warn(about_new_rows(model, frame, codes, bands=bands))
 
 
 @one_blas_thread()
-def predict(model: FittedModel, newdata: Any, *, sort: bool = False) -> pd.DataFrame:
+def predict(model: QuantileProcess, newdata: Any, *, sort: bool = False) -> pd.DataFrame:
     data, schema = as_frame(newdata, "newdata"), model.schema
-    frame, complete = clean_rows(schema, data, _covariates(model))
+    frame, complete = clean_rows(schema, data, model.recipe.covariates)
     values, places = np.full((len(data), len(model.taus)), np.nan), np.flatnonzero(complete)
-    for block, on_x, on_z, group, effects in row_loadings(model, frame):
-        values[places[block]] = model.coefficients.quantiles(on_x, on_z, group) + effects
+    for block, rows in row_blocks(model, frame):
+        values[places[block]] = model.quantiles(rows)
     if sort:
         values.sort(axis=1)
     warn(said(crossing(model, values[complete], frame[model.key.name].to_numpy(), "newdata")))
     return pd.DataFrame(values, index=data.index, columns=pd.Index(model.taus, name="tau", copy=True))
 
-# %% ../../nbs/book/2_extensions/7_prediction.ipynb #4c7c1b89
-NORMAL_IQR = 1.349
-ROUGH_EFFECTS = (
-    "predict_bands: each unit's effect rests on that unit's own rows. The bands allow for its error as if the "
-    "residuals were normal and equally spread, so they are approximate."
-)
-
-
-def _with_effects(answer: Answer, bands: Bands, unit: NDArray[np.intp]) -> Bands:
-    model, given, units, effects = (
-        answer.model,
-        answer.arguments,
-        answer.model.recipe.units,
-        answer.model.coefficients.effects,
-    )
-    assert units is not None and effects is not None
-    taus, sigma = model.taus, model.coefficients.scale / NORMAL_IQR
-    density = np.exp(-(ndtri(taus) ** 2) / 2) / np.sqrt(2 * np.pi) / sigma
-    own = np.sqrt(taus * (1 - taus) / units.sizes[unit, None]) / density
-    alpha = given.alpha / (len(np.unique(unit)) * len(taus) if given.uniform else 1)
-    estimate = bands.estimate + effects[:, unit].T
-
-    def widened(ends: Array, tail: float) -> Array:
-        return estimate[..., None] + np.hypot(ends - bands.estimate[..., None], ndtri(tail) * own[..., None]) * [-1, 1]
-
-    ci, one_sided = widened(bands.ci, alpha / 2), widened(bands.ci_one_sided, alpha)
-    return replace(bands, estimate=estimate, std_error=np.hypot(bands.std_error, own), ci=ci, ci_one_sided=one_sided)
-
 # %% ../../nbs/book/2_extensions/7_prediction.ipynb #73432a23
 def _bands_at(answer: Answer, frame: pd.DataFrame) -> list[Array]:
     """Estimates, standard errors, and both kinds of bounds, for some clean rows."""
     model, given = answer.model, answer.arguments
-    _, on_x, on_z, codes, _ = zip(*row_loadings(model, frame))
-    group = None if codes[0] is None else np.concatenate(codes)
-    functional = Functional(np.vstack(on_x), np.vstack(on_z), None, {}, group=group)
+    ((_, functional),) = row_blocks(model, frame, bands=True)
     bands: Any = find_bands(surface_for(answer, functional), given.alpha, given.uniform)
-    if units := model.recipe.units:
-        bands = _with_effects(answer, bands, units.codes(frame[units.name]))
-        warn([ROUGH_EFFECTS])
     quantiles = replace(given, nderivs=0, load=None, pair=None, rearrange="quantile" if given.sorts else None)
     estimate, bands = reported(quantiles, model, functional, bands)
     warn(said(crossing(model, estimate, frame[model.key.name].to_numpy(), "newdata")))
@@ -127,74 +88,35 @@ def predict_bands(answer: Answer, data: pd.DataFrame) -> tuple[dict[str, Any], B
     model, schema = answer.model, answer.model.schema
     if answer.bands is None:
         raise ValueError(NO_DRAWS)
-    size = len(data) * max(
-        len(model.recipe.names), len(model.coefficients.sheet.zeta) if model.coefficients.sheet else 0
-    )
-    check_size(size, MAX_CELLS, "Rows of newdata x terms", "Take fewer rows at a time.")
-    frame, complete = clean_rows(schema, data, _covariates(model))
+    check_size(len(data) * _width(model), MAX_CELLS, "Rows of newdata x terms", "Take fewer rows at a time.")
+    frame, complete = clean_rows(schema, data, model.recipe.covariates)
     parts = [np.full((len(data), len(model.taus), *ends), np.nan) for ends in ((), (), (2,), (2,))]
     for part, values in zip(parts, _bands_at(answer, frame) if len(frame) else ()):
         part[complete] = values
     found: dict[str, Any] = dict(zip(("estimate", "std_error", "ci", "ci_one_sided"), parts))
     return {name: pick(data, name, "newdata").array for name in schema.axes[::-1]}, replace(answer.bands, **found)
 
-# %% ../../nbs/book/2_extensions/7_prediction.ipynb #7e54f7b0
-def _position(q: Array, y: Array, marks: Array) -> Array:
-    """Each y among its row's sorted quantiles, on the scale of `marks`."""
-    upper = (q <= y).sum(axis=1, keepdims=True).clip(1, len(marks) - 1)
-    low, high = np.take_along_axis(q, upper - 1, 1), np.take_along_axis(q, upper, 1)
-    share = np.divide(y - low, high - low, out=(y >= high).astype(float), where=high > low).clip(0, 1)
-    return ((1 - share) * marks[upper - 1] + share * marks[upper]).ravel()
-
-
-def _mid_rank(q: Array, y: Array, step: Array, marks: Array, *, normal: bool) -> Array:
-    """The place halfway, in probability, between those of y - step and y + step. `normal` marks are z-scores."""
-    ends = np.array([_position(q, y + sign * step, marks) for sign in (-1, 1)])
-    return ndtri(ndtr(ends).mean(axis=0)) if normal else ends.mean(axis=0)
-
 # %% ../../nbs/book/2_extensions/7_prediction.ipynb #9009df48
-def _far(q: Array, y: Array, zeta: Array, scale: float) -> Array:
-    """What to add to the z-score, which is nothing between the outermost quantiles."""
-    ends, median = q[:, [0, -1]], q[:, [np.abs(zeta).argmin()]]
-    reach, past = np.abs(ends - median), np.maximum((y - ends) * [-1, 1], 0)
-    return past / np.where(reach > 1e-9 * scale, reach, scale) @ zeta[[0, -1]]
-
-
-def outcomes(model: FittedModel, frame: pd.DataFrame) -> Array:
+def outcomes(model: QuantileProcess, frame: pd.DataFrame) -> Array:
     """Those of some clean rows, as one column."""
     outcome = model.schema.outcome
     if len(frame) and outcome.forgetful:
         raise ValueError("The outcome in formula depends on the other rows. Compute it as a column first.")
     return outcome.checked(outcome.matrix(frame), "newdata") if len(frame) else np.empty((0, 1))
 
-
-def _standing(model: FittedModel, frame: pd.DataFrame) -> tuple[Array, Array]:
-    """Each row's z-score if there is a sheet, else its level; and -1 or 1 where it is below or above all."""
-    fitted, sheet, y = model.coefficients, model.coefficients.sheet, outcomes(model, frame)
-    places, side = np.empty((2, len(frame)))
-    for block, on_x, on_z, group, effects in row_loadings(model, frame):
-        q = sheet.quantiles(on_z, fitted.centre, group) if sheet else np.sort(fitted.evaluate(on_x, on_z) + effects)
-        own = y[block]
-        step = np.maximum(1e-9 * fitted.scale, 4 * np.spacing(np.abs(own)))  # far from zero, rounding is larger
-        side[block] = 1.0 * (own - step > q[:, -1:]).ravel() - (own + step < q[:, :1]).ravel()
-        places[block] = _mid_rank(q, own, step, sheet.zeta if sheet else fitted.taus, normal=bool(sheet))
-        if sheet:
-            places[block] += _far(q, own, sheet.zeta, fitted.scale)
-    return places, side
-
 # %% ../../nbs/book/2_extensions/7_prediction.ipynb #c5bc7051
 @one_blas_thread()
-def score(model: FittedModel, newdata: Any, beyond: str, name: str) -> pd.Series:
+def score(model: QuantileProcess, newdata: Any, beyond: str, name: str) -> pd.Series:
     """`name` is "centile" or "zscore"."""
-    data, sheet = as_frame(newdata, "newdata"), model.coefficients.sheet
-    keep, taus = one_of(beyond, "beyond", ["clip", "nan"]) == "clip", ndtr(sheet.zeta) if sheet else model.taus
-    if len(taus) < 2:
-        raise ValueError(f"{name} interpolates between levels, so it needs two taus or more. Use update(taus=...).")
+    data, keep = as_frame(newdata, "newdata"), one_of(beyond, "beyond", ["clip", "nan"]) == "clip"
+    if len(model.grid) < 2:
+        raise ValueError(f"{name} interpolates between quantiles, so it needs two taus or more. Use update(taus=...).")
     frame, complete = clean_rows(model.schema, data, list(model.schema.columns))
-    places, side = _standing(model, frame)
-    if (name == "zscore") != bool(sheet):
-        places = ndtr(places) if sheet else ndtri(places)
-    warn(said(beyond_the_taus(name, taus, side, kept=keep, smooth=bool(sheet))))
+    y, (places, side) = outcomes(model, frame), np.empty((2, len(frame)))
+    for block, rows in row_blocks(model, frame):
+        ranks = model.ranks(rows, y[block])
+        places[block], side[block] = getattr(ranks, name), ranks.side
+    warn(said(beyond_the_grid(model, name, side, kept=keep)))
     values = np.full(len(data), np.nan)
     values[complete] = places if keep else np.where(side, np.nan, places)
     return pd.Series(values, index=data.index, name=name)

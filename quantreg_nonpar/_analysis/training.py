@@ -13,37 +13,32 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from .arguments import Arguments
 from .._data.formulas import translate
-from quantreg_nonpar._data.sample import (
+from .._data.sample import Sample, grouped_formula, prepare, with_groups, with_units
+from quantreg_nonpar._data.summaries import (
+    Facts,
     Occupancy,
     Percentiles,
-    Sample,
     aggregated,
-    grouped_formula,
     occupancy_of,
     percentiles_of,
-    prepare,
-    with_groups,
-    with_units,
+    read_controls,
 )
-from .._data.summaries import Facts, read_controls
 from .._inference.bands import average_error
 from quantreg_nonpar._inference.methods import (
+    ANALYTIC,
     LOADINGS_TRIED,
     Draws,
     EffectiveSize,
-    beyond_the_quantile,
     effective_rows_behind,
-    effective_size,
     fewest_clusters,
     tried,
-    whole_rows,
 )
 from .._models.panel_fit import PanelEstimator
-from .._models.quantile_process import SERIES_ESTIMATOR, DrawSource, Estimator, FittedModel, between
+from .._models.quantile_process import DrawSource, Estimator, QuantileProcess
+from .._models.series_fit import SeriesEstimator
 from .._series.design import Design, Recipe, design_rows, rebuild_design
 from quantreg_nonpar._series.functionals import (
     Functional,
@@ -52,7 +47,7 @@ from quantreg_nonpar._series.functionals import (
     at_fixed_controls,
     check_order,
     chosen_in,
-    pair_codes,
+    groups_asked,
     report_points,
 )
 from .._series.smooth_terms import checked_smooths, smooth_columns
@@ -107,21 +102,32 @@ class Training:
         return self.sample.w
 
     def percentiles(self, name: str, group: int | None = None) -> Percentiles:
-        return percentiles_of(self.sample, name, group)
+        """Those of a covariate in all the rows, or in one group's."""
+        sample, facts = self.sample, self.sample.facts if group is None else self.sample.facts.groups[group]
+        return percentiles_of(sample.column(name, group), sample.weights[sample.rows_in(group)], facts.effective_rows)
 
-    def cover(self, name: str, group: int | None) -> Occupancy:
-        return occupancy_of(self.sample, name, group)
+    def occupancy(self, name: str, group: int) -> Occupancy:
+        """Where a group's rows lie in w and a control. All the groups' maps have the same grid."""
+        var, column = self.recipe.schema.key.name, self.sample.column
+        return occupancy_of(
+            column(var, group), column(name, group), [self.percentiles(own).ends for own in (var, name)]
+        )
 
     def functional(self, given: Arguments) -> Functional:
         return asked_functional(self.design, given.nderivs, given.average, given.at, given.controls, given.pair)
 
-    def at_taus(self, given: Arguments, old: FittedModel | None, workers: Workers) -> tuple[FittedModel, Training]:
+    def at_taus(
+        self, given: Arguments, old: QuantileProcess | None, workers: Workers
+    ) -> tuple[QuantileProcess, Training]:
         """A model, and these rows with the source of that model's draws."""
-        coefficients, source = self.estimator.fit(self.design, given.taus, workers)
-        return FittedModel(self.recipe, self.sample.facts, coefficients), replace(self, _source=source)
+        model, source = self.estimator.fit(self.design, given.taus, workers)
+        return model, replace(self, _source=source)
 
-    def evidence(self, taus: Array, loadings: Array) -> EffectiveSize:
-        return effective_size(self.design, taus, loadings)
+    def rows_behind(self, loadings: Array) -> Array:
+        return effective_rows_behind(self.design.rows, loadings)
+
+    def can_draw(self, order: tuple[str, int, int]) -> bool:
+        return True
 
     def draws(self, taus: Array, order: tuple[str, int, int], workers: Workers) -> Draws:
         """For the model's levels. After unpickling, it takes a fit to make their source."""
@@ -143,7 +149,7 @@ def check_draw_size(count: int, levels: int, terms: int) -> None:
 def estimator_for(given: Arguments) -> Estimator:
     if given.absorbs:
         return PanelEstimator(given.debias)
-    return Smooth(given.shape or ()) if given.smooth else SERIES_ESTIMATOR
+    return Smooth(given.shape or ()) if given.smooth else SeriesEstimator()
 
 
 def prepare_training(
@@ -172,7 +178,7 @@ def question(recipe: Recipe, facts: Facts, given: Arguments) -> tuple[Any, ...]:
     """The arguments that make a functional, in a form that can be compared."""
     at = None if given.at is None else report_points(recipe, facts, given.at).tolist()
     by_cell = given.controls == "cell_mean" and not (given.average and at is None)
-    pair = pair_codes(recipe.schema, given.pair) if given.pair else None
+    pair = groups_asked(recipe.schema, given.pair) if given.pair else None
     return given.nderivs, given.average, at, by_cell, read_controls(recipe.schema, chosen_in(given.controls)), pair
 
 
@@ -185,30 +191,17 @@ class StoredFunctional:
     own_errors: dict[str, tuple[Array, Array]]  # of a sample average, by process
 
 # %% ../../nbs/book/5_package/04_training.ipynb #ddc5cb99
-def _picked(model: FittedModel, places: Any) -> FittedModel:
-    fitted = model.coefficients
-    effects, smoothing = None if fitted.effects is None else fitted.effects[places], fitted.smoothing
-    if smoothing and smoothing.unshaped is not None:
-        smoothing = replace(smoothing, unshaped=smoothing.unshaped[places])
-    parts = {name: getattr(fitted, name)[places] for name in ("taus", "beta", "objective")}
-    return FittedModel(model.recipe, model.facts, replace(fitted, **parts, effects=effects, smoothing=smoothing))
-
-
 def _picked_draws(draws: Draws, places: Any) -> Draws:
     covariance = None if draws.covariance is None else draws.covariance[places]
     return replace(draws, delta=draws.delta[:, places], covariance=covariance, unbounded=None)
 
 
-def _from_sheet(model: FittedModel, given: Arguments) -> FittedModel:
-    fitted, taus = model.coefficients, given.taus
-    if fitted.sheet is None or fitted.smoothing is None:
-        raise needs_data("A new level in taus", f"Use some of {listing(fitted.taus, 12)}.")
+def _interpolated(model: QuantileProcess, given: Arguments) -> QuantileProcess:
+    if (found := model.interpolated(given.taus)) is None:
+        raise needs_data("A new quantile in taus", f"Use some of {listing(model.taus, 12)}.")
     if given.process != "none":
-        raise needs_data("A band at a new level in taus", "For the curves alone, add process='none'.")
-    beta, unknown = between(fitted.sheet.zeta, ndtri(taus)) @ fitted.sheet.beta, np.full(len(taus), np.nan)
-    smoothing = replace(fitted.smoothing, unshaped=None)
-    fitted = replace(fitted, taus=taus, beta=beta, objective=unknown, smoothing=smoothing)
-    return FittedModel(model.recipe, model.facts, fitted)
+        raise needs_data("A band at a new quantile in taus", "For the curves alone, add process='none'.")
+    return found
 
 # %% ../../nbs/book/5_package/04_training.ipynb #364975cb
 ALIKE = 0.7  # a cosine
@@ -238,34 +231,33 @@ class _Summaries:
     probes: Array  # of length one
     behind: Array
     marks: dict[tuple[str, int | None], Percentiles]  # by column and group
-    covers: dict[tuple[str, int | None], Occupancy]
+    maps: dict[tuple[str, int], Occupancy]
 
     @property
     def values_of_w(self) -> Array:
-        return np.concatenate([np.r_[own.grid, own.span] for own in self.facts.by_curve])
+        return np.concatenate([np.r_[own.grid, own.span] for own in self.facts.groups])
 
     def percentiles(self, name: str, group: int | None = None) -> Percentiles:
-        return self.marks[name, group]
+        return self.marks[name, group if len(self.facts.groups) > 1 else None]
 
-    def cover(self, name: str, group: int | None) -> Occupancy:
-        if (name, group) not in self.covers:
+    def occupancy(self, name: str, group: int) -> Occupancy:
+        if (name, group) not in self.maps:
             raise needs_data(f"A map over {name!r}, which is in no s(),", "Use kind='curves'.")
-        return self.covers[name, group]
+        return self.maps[name, group]
 
-    def evidence(self, taus: Array, loadings: Array) -> EffectiveSize:
-        def support() -> float:
-            return beyond_the_quantile(_guess_behind(self.probes, self.behind, tried(loadings)), self.facts, taus)
+    def rows_behind(self, loadings: Array) -> Array:
+        return _guess_behind(self.probes, self.behind, loadings)
 
-        return EffectiveSize(support, fewest_clusters(self.facts))
+    def can_draw(self, order: tuple[str, int, int]) -> bool:
+        return any(draws.order == order for draws in self.sets)
 
     def draws(self, taus: Array, order: tuple[str, int, int], workers: Workers) -> Draws:
-        for draws in self.sets:
-            if draws.order == order:
-                return draws
-        raise needs_data("Drawing anew, as for another process, B or rng, or a much smaller alpha,")
+        if not self.can_draw(order):
+            raise needs_data("Drawing anew, as for another process, B or rng, or a much smaller alpha,")
+        return next(draws for draws in self.sets if draws.order == order)
 
     def own_error(self, functional: Functional, beta: Array, draws: Draws) -> tuple[Array, Array] | None:
-        return next((kept.own_errors.get(draws.process) for kept in self.kept if kept.functional is functional), None)
+        return next((kept.own_errors.get(draws.method) for kept in self.kept if kept.functional is functional), None)
 
 # %% ../../nbs/book/5_package/04_training.ipynb #e969a1d6
 @dataclass(frozen=True)
@@ -282,20 +274,20 @@ class StoredSummaries(_Summaries):
         if given.controls == "cell_mean" and recipe.schema.control_names:
             raise needs_data("controls='cell_mean'", "Use controls='typical'.")
 
-        def make(points: Array, code: int | None) -> Functional:
+        def make(points: Array, code: int) -> Functional:
             return at_fixed_controls(recipe, facts, k, given.average, points, chosen, code)
 
         return at_chosen_points(recipe, facts, given.average, given.at, given.pair, make)
 
     def at_taus(
-        self, given: Arguments, old: FittedModel | None, workers: Workers
-    ) -> tuple[FittedModel, StoredSummaries]:
+        self, given: Arguments, old: QuantileProcess | None, workers: Workers
+    ) -> tuple[QuantileProcess, StoredSummaries]:
         assert old is not None
         places = np.abs(given.taus[:, None] - old.taus).argmin(axis=1)
         if not np.allclose(old.taus[places], given.taus, rtol=1e-9, atol=0):
-            return _from_sheet(old, given), replace(self, sets=())
+            return _interpolated(old, given), replace(self, sets=())
         sets = tuple(_picked_draws(draws, places) for draws in self.sets)
-        return _picked(old, places), replace(
+        return old.at_positions(places), replace(
             self, sets=sets, kept=tuple(_at_places(kept, places) for kept in self.kept)
         )
 
@@ -317,15 +309,15 @@ MADE_UP_SETS = 3
 MOST_ORDER, MOST_PAIRED = 2, 5  # of a derivative; and groups for which every pair's average is kept
 
 
-def _variants(given: Arguments, model: FittedModel, *, average: bool) -> list[Arguments]:
-    labels = model.schema.groups.labels if model.schema.groups else ()
+def _variants(given: Arguments, model: QuantileProcess, *, average: bool) -> list[Arguments]:
+    labels = model.schema.groups.labels
     pairs = [None, *(permutations(labels, 2) if len(labels) <= MOST_PAIRED else filter(None, [given.pair]))]
     base = replace(given, average=average, at=None, controls=chosen_in(given.controls), load=None)
     return [replace(base, nderivs=k, pair=pair) for k in range(MOST_ORDER + 1) for pair in pairs]
 
 
 def _kept(
-    training: Training, model: FittedModel, given: Arguments, sets: tuple[Draws, ...]
+    training: Training, model: QuantileProcess, given: Arguments, sets: tuple[Draws, ...]
 ) -> tuple[StoredFunctional, ...]:
     found: list[StoredFunctional] = []
     for asked in [given] * (given.load is None) + _variants(given, model, average=True):
@@ -333,7 +325,7 @@ def _kept(
             key = question(model.recipe, model.facts, asked)
             if all(key != kept.question for kept in found):
                 functional = training.functional(asked)
-                errors = {own.process: training.own_error(functional, model.coefficients.beta, own) for own in sets}
+                errors = {own.method: training.own_error(functional, model.beta, own) for own in sets}
                 found.append(
                     StoredFunctional(key, replace(functional, own=()), {name: e for name, e in errors.items() if e})
                 )
@@ -341,10 +333,10 @@ def _kept(
 
 
 def _still_kept(
-    old: StoredSummaries, model: FittedModel, given: Arguments, sets: tuple[Draws, ...]
+    old: StoredSummaries, model: QuantileProcess, given: Arguments, sets: tuple[Draws, ...]
 ) -> tuple[StoredFunctional, ...]:
     """The reported functional, and the sample averages."""
-    asked, processes = question(model.recipe, model.facts, given), {draws.process for draws in sets}
+    asked, processes = question(model.recipe, model.facts, given), {draws.method for draws in sets}
     return tuple(
         replace(kept, own_errors={name: own for name, own in kept.own_errors.items() if name in processes})
         for kept in old.kept
@@ -363,7 +355,7 @@ def _made_up_rows(digest: StoredSummaries, rng: np.random.Generator) -> pd.DataF
     return pd.DataFrame(rows)
 
 
-def _probes(digest: StoredSummaries, model: FittedModel, given: Arguments) -> Array:
+def _probes(digest: StoredSummaries, model: QuantileProcess, given: Arguments) -> Array:
     """They are made from the digest, which has no rows to give away."""
     found, recipe, rng = [own.functional.on_z for own in digest.kept], model.recipe, np.random.default_rng(0)
     for asked in _variants(given, model, average=False):
@@ -376,30 +368,31 @@ def _probes(digest: StoredSummaries, model: FittedModel, given: Arguments) -> Ar
     return _directions(np.vstack([tried(loadings) for loadings in found]))
 
 # %% ../../nbs/book/5_package/04_training.ipynb #ec26fa66
-def _sets(training: Training | StoredSummaries, model: FittedModel, given: Arguments) -> tuple[Draws, ...]:
+def _sets(training: Training | StoredSummaries, model: QuantileProcess, given: Arguments) -> tuple[Draws, ...]:
     """The draws in use, and those that the least and the most evidence would call for."""
     if model.draws is None:
         return ()
-    sets = {model.draws.process: model.draws}
+    sets = {model.draws.method: model.draws}
     for rows in (0.0, model.facts.rows_used / 2):
         process = training.estimator.choose_method(
             given.process, EffectiveSize(rows.__float__, fewest_clusters(model.facts))
         )
         order = process, given.draw_count(process), given.rng.value
-        if process not in sets and (isinstance(training, Training) or order in [own.order for own in training.sets]):
+        if process not in sets and training.can_draw(order):
             sets[process] = training.draws(model.taus, order, Workers(given.n_jobs, given.progress))
     return tuple(sets.values())
 
 
-def summarised(model: FittedModel) -> tuple[list[tuple[str, int | None]], list[tuple[str, int | None]]]:
-    """The columns and groups that have percentiles, and those that have a map."""
-    codes, numeric = range(len(model.facts.groups)), model.facts.control_spans
+def summarised(model: QuantileProcess) -> tuple[list[tuple[str, int | None]], list[tuple[str, int]]]:
+    """The columns and groups that have percentiles, where None is all the rows; and those that have a map."""
+    numeric, subsamples = model.facts.control_spans, range(len(model.facts.subsamples))
     mapped = [name for name in smooth_columns(model.schema) if name in numeric]
-    return list(product([model.key.name, *numeric], [None, *codes])), list(product(mapped, codes or [None]))
+    marked = product([model.key.name, *numeric], [None, *subsamples])
+    return list(marked), list(product(mapped, model.schema.groups.codes))
 
 
 @one_blas_thread()
-def summarise_rows(training: Training | StoredSummaries, model: FittedModel, given: Arguments) -> StoredSummaries:
+def summarise_rows(training: Training | StoredSummaries, model: QuantileProcess, given: Arguments) -> StoredSummaries:
     sets, (marked, mapped), facts = _sets(training, model, given), summarised(model), model.facts
     kept = (
         _kept(training, model, given, sets)
@@ -408,12 +401,12 @@ def summarise_rows(training: Training | StoredSummaries, model: FittedModel, giv
     )
     rows = {None: facts.effective_rows} | {code: own.effective_rows for code, own in enumerate(facts.groups)}
     marks = {(name, g): aggregated(training.percentiles(name, g), rows[g]) for name, g in marked}
-    covers = {key: training.cover(*key) for key in mapped}
-    none = np.empty((0, len(model.recipe.terms))), np.empty(0)
-    digest = StoredSummaries(model.recipe, facts, training.estimator, kept, sets, *none, marks, covers)
-    if given.smooth or (len(sets) < 2 and given.process not in ("pivotal", "gaussian")):  # no evidence is asked for
-        return digest
-    probes = _probes(digest, model, given)
-    if isinstance(training, Training):
-        return replace(digest, probes=probes, behind=whole_rows(effective_rows_behind(training.design, probes)))
-    return replace(digest, probes=probes, behind=_guess_behind(training.probes, training.behind, probes))
+    maps, none = (
+        {key: training.occupancy(*key) for key in mapped},
+        (np.empty((0, len(model.recipe.terms))), np.empty(0)),
+    )
+    stored = StoredSummaries(model.recipe, facts, training.estimator, kept, sets, *none, marks, maps)
+    if len(sets) < 2 and not any(draws.method in ANALYTIC for draws in sets):  # nothing will ask for an effective size
+        return stored
+    probes = _probes(stored, model, given)
+    return replace(stored, probes=probes, behind=training.rows_behind(probes))

@@ -51,7 +51,6 @@ from quantreg_nonpar._series.bases import (
     Series,
     Splines,
 )
-from .._series.design import parts_of
 from .._smooth.constraints import BENDS, DIRECTIONS
 from .._support.parallel import Workers
 
@@ -380,7 +379,7 @@ def _size_of(series: Series) -> tuple[int, str]:
 
 
 def _show_size(slider: Any, answer: Answer) -> None:
-    sizes = set(map(_size_of, parts_of(answer.model.recipe.series)))
+    sizes = set(map(_size_of, answer.model.recipe.series.parts))
     size, name = max(sizes)
     slider.max = max(slider.max, size)
     slider.value, slider.description = size, name if len(sizes) == 1 else f"Most {name.lower()}"

@@ -5,7 +5,7 @@
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #87061b63
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields, replace
 from typing import Any, cast
 
@@ -21,38 +21,40 @@ from .._analysis.pipeline import Answer
 from .._analysis.training import StoredFunctional, StoredSummaries, Training, estimator_for
 from .._data.columns import Column
 from .._data.formulas import Translation
-from .._data.sample import Occupancy, Percentiles, Sample
-from .._data.summaries import Facts, Groups, Schema, find_facts
+from .._data.sample import Sample
+from .._data.sampling import Clustered, Independent, sampling_design
+from .._data.summaries import Facts, Groups, Occupancy, Percentiles, Schema, find_facts
 from .._data.terms import Memory, Terms, relearn
 from .._inference.bands import Bands, PValues, Surface
 from .._inference.methods import Draws, SeriesDraws
-from quantreg_nonpar._models.quantile_process import (
-    SERIES_ESTIMATOR,
-    Coefficients,
-    FittedModel,
-    Sheet,
-    Smoothing,
-    coefficients_of,
-)
+from .._models.panel_fit import PanelProcess
+from .._models.quantile_process import QuantileProcess
+from .._models.series_fit import SeriesEstimator, SeriesProcess, series_process
 from .._qr.preprocessing import Distinct, Preconditioner, make_problem
 from .._qr.qr_fit import Fit
-from .._series.bases import SERIES, Series
+from .._series.bases import SERIES
 from .._series.design import Coordinates, Design, FixedEffects, GroupedSeries, Recipe
 from .._series.functionals import Functional
 from .._series.smooth_terms import Margin, SmoothTerm
+from .._smooth.finish import SmoothProcess
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['FORMAT', 'State', 'spec_of', 'model_state', 'restore_model', 'answer_state', 'restore_answer', 'for_pickle',
-           'from_pickle', 'from_format_1']
+__all__ = ['FORMAT', 'State', 'PROCESSES', 'DESIGNS', 'spec_of', 'model_state', 'restore_model', 'answer_state', 'restore_answer',
+           'from_format_4', 'for_pickle', 'from_pickle', 'from_format_1']
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #f1c1ecbb
-FORMAT = 4
+FORMAT = 5
 State = dict[str, Any]
 
 
 def _fields(item: Any, *without: str) -> State:
     return {field.name: getattr(item, field.name) for field in fields(item) if field.name not in without}
+
+
+def _named(item: Any, kinds: Mapping[str, type], *without: str) -> tuple[str, State]:
+    """The name of an object's class in a table, and its fields."""
+    return {kind: name for name, kind in kinds.items()}[type(item)], _fields(item, *without)
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #3e4b6f11
 def _terms_state(terms: Terms) -> State:
@@ -113,7 +115,7 @@ def _schema_state(schema: Schema) -> State:
         "key": schema.key.name,
         "outcome": _terms_state(schema.outcome),
         "controls": _terms_state(schema.controls),
-        "groups": schema.groups and _fields(schema.groups),
+        "groups": _fields(schema.groups),
     }
 
 
@@ -124,68 +126,61 @@ def _schema(state: State, frame: Any) -> Schema:
         formula = replace(formula, python_logic=True).detached()
     columns = {column["name"]: Column(**column) for column in state["columns"]}
     outcome, controls = (_terms(state[side], formula, frame) for side in ("outcome", "controls"))
-    return Schema(
-        columns, columns[state["key"]], outcome, controls, Groups(**state["groups"]) if state.get("groups") else None
-    )
+    return Schema(columns, columns[state["key"]], outcome, controls, Groups(**state["groups"]))
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #48a0b342
-def _series_state(series: Series | GroupedSeries) -> tuple[str, Any]:
-    if isinstance(series, GroupedSeries):
-        return "grouped", [_series_state(part) for part in series.parts]
-    return next(name for name, kind in SERIES.items() if type(series) is kind), _fields(series, "key")
-
-
-def _series(state: tuple[str, Any], schema: Schema) -> Any:
-    kind, held = state
-    if kind == "grouped":
-        return GroupedSeries(cast(Groups, schema.groups), tuple(_series(part, schema) for part in held))
-    return SERIES[kind](key=schema.key, **held)
-
-
 def _smooth_term(state: State) -> SmoothTerm:
     return SmoothTerm(state["position"], Margin(**state["of_x"]), state["of_w"] and Margin(**state["of_w"]))
 
 
 def _facts(state: State) -> Facts:
-    return replace(Facts(**state), groups=tuple(map(_facts, state.get("groups", ()))))
+    return replace(Facts(**state), subsamples=tuple(map(_facts, state["subsamples"])))
 
 
 def _functional_state(functional: Functional) -> State:
-    return _fields(functional, "own") | {"less": functional.less and _fields(functional.less, "own")}
+    return _fields(functional, "own") | {"less": functional.less and _functional_state(functional.less)}
 
 
 def _functional(state: State) -> Functional:
     return replace(Functional(**state), less=state.get("less") and _functional(state["less"]))
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #ec148f9b
-def model_state(model: FittedModel) -> State:
-    fitted = model.coefficients
-    parts = {"sheet": fitted.sheet, "smoothing": fitted.smoothing}
+PROCESSES: dict[str, Any] = {"series": SeriesProcess, "smooth": SmoothProcess, "panel": PanelProcess}
+
+
+def model_state(model: QuantileProcess) -> State:
+    recipe = model.recipe
     return {
         "schema": _schema_state(model.schema),
-        "series": _series_state(model.recipe.series),
-        "smooths": [asdict(term) for term in model.recipe.smooths],
-        "units": model.recipe.units and _fields(model.recipe.units),
-        "coordinates": _fields(model.recipe.coordinates),
-        "facts": _fields(model.facts) | {"groups": [_fields(own) for own in model.facts.groups]},
-        "coefficients": _fields(fitted) | {name: part and _fields(part) for name, part in parts.items()},
+        "series": [_named(part, SERIES, "key") for part in recipe.series.parts],
+        "smooths": [asdict(term) for term in recipe.smooths],
+        "fixed_effects": recipe.fixed_effects and _fields(recipe.fixed_effects),
+        "coordinates": _fields(recipe.coordinates),
+        "facts": _fields(model.facts) | {"subsamples": [_fields(own) for own in model.facts.subsamples]},
+        "process": _named(model, PROCESSES, "recipe", "facts", "draws"),
         "draws": model.draws and _fields(model.draws),
     }
 
 
-def restore_model(state: State, frame: Any = None) -> FittedModel:
-    schema, facts = _schema(state["schema"], frame), _facts(state["facts"])
-    smooths = tuple(map(_smooth_term, state.get("smooths", ())))
-    recipe = Recipe(schema, _series(state["series"], schema), Coordinates(**state["coordinates"]), facts.span, smooths)
-    recipe = replace(recipe, units=FixedEffects(**state["units"])) if state.get("units") else recipe
-    fitted, kinds = state["coefficients"], {"sheet": Sheet, "smoothing": Smoothing}
-    parts = {name: kind(**fitted[name]) for name, kind in kinds.items() if fitted.get(name)}
-    return FittedModel(recipe, facts, Coefficients(**fitted | parts), state["draws"] and Draws(**state["draws"]))
+def restore_model(state: State, frame: Any = None) -> QuantileProcess:
+    schema, facts, (kind, own) = _schema(state["schema"], frame), _facts(state["facts"]), state["process"]
+    series = GroupedSeries(schema.groups, tuple(SERIES[name](key=schema.key, **held) for name, held in state["series"]))
+    smooths, units = tuple(map(_smooth_term, state["smooths"])), state["fixed_effects"]
+    recipe = Recipe(
+        schema, series, Coordinates(**state["coordinates"]), facts.span, smooths, units and FixedEffects(**units)
+    )
+    return PROCESSES[kind](recipe=recipe, facts=facts, draws=state["draws"] and Draws(**state["draws"]), **own)
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #300e33dc
+DESIGNS: dict[str, Any] = {"independent": Independent, "clustered": Clustered}
+
+
 def _training_state(training: Training | StoredSummaries) -> State:
     if isinstance(training, Training):
-        sample = _fields(training.sample, "schema", "facts")
+        sample: State = _fields(training.sample, "schema", "facts") | {
+            "sampling": _named(training.sample.sampling, DESIGNS)
+        }
+        sample["group"] = sample["group"].astype(np.int8)
         return {"training": {"data": training.data, "sample": sample, "fingerprint": training.fingerprint}}
     digest = {
         "kept": [_fields(kept) | {"functional": _functional_state(kept.functional)} for kept in training.kept],
@@ -193,16 +188,21 @@ def _training_state(training: Training | StoredSummaries) -> State:
         "probes": training.probes,
         "behind": training.behind,
         "marks": {key: _fields(marks) for key, marks in training.marks.items()},
-        "covers": {key: _fields(cover) for key, cover in training.covers.items()},
+        "maps": {key: _fields(own) for key, own in training.maps.items()},
     }
-    return {"digest": digest}
+    return {"summaries": digest}
 
 
-def _training(state: State, model: FittedModel, given: Arguments) -> Training | StoredSummaries:
+def _training(state: State, model: QuantileProcess, given: Arguments) -> Training | StoredSummaries:
     if rows := state.get("training"):
-        sample = Sample(**rows["sample"], schema=model.schema, facts=model.facts)
+        (kind, own), group = rows["sample"]["sampling"], rows["sample"]["group"].astype(np.intp)
+        sample = Sample(
+            **rows["sample"] | {"sampling": DESIGNS[kind](**own), "group": group},
+            schema=model.schema,
+            facts=model.facts,
+        )
         return Training(rows["data"], sample, model.recipe, estimator_for(given), rows["fingerprint"])
-    digest = state["digest"]
+    digest = state["summaries"]
     return StoredSummaries(
         model.recipe,
         model.facts,
@@ -212,7 +212,7 @@ def _training(state: State, model: FittedModel, given: Arguments) -> Training | 
         digest["probes"],
         digest["behind"],
         {key: Percentiles(**marks) for key, marks in digest["marks"].items()},
-        {key: Occupancy(**cover) for key, cover in digest["covers"].items()},
+        {key: Occupancy(**own) for key, own in digest["maps"].items()},
     )
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #6c58c252
@@ -247,6 +247,58 @@ def restore_answer(state: State) -> Answer:
         bands and Bands(**bands | {"pvalues": PValues(*bands["pvalues"])}),
     )
 
+# %% ../../nbs/book/6_appendix/09_pickles.ipynb #87df19c4
+def _renamed(state: State, **names: str) -> State:
+    return {names.get(name, name): value for name, value in state.items()}
+
+
+def _process_of_format_4(state: State, given: State) -> tuple[str, State]:
+    own = dict(state)
+    sheet, smoothing, effects, reach, reaches = (
+        own.pop(name, None) for name in ("sheet", "smoothing", "effects", "reach", "reaches")
+    )
+    own["ranges"] = reaches or (reach or (np.inf, -np.inf),)  # in format 2 it is not known, and reaches nothing
+    if effects is not None:
+        return "panel", own | {"effects": effects, "debiased": given["debias"]}
+    if not sheet:
+        return "series", own
+    del own["most_on_fit"]
+    limits = np.array([sheet["limits"]] if sheet.get("own_limits") is None else sheet["own_limits"])
+    own |= {"zeta": sheet["zeta"], "grid_beta": sheet["beta"], "limits": limits, "shape": given["shape"] or ()}
+    names = {"freedom": "edf", "of_terms": "term_edf", "unsettled": "last_step", "strain": "constraint_shift"}
+    return "smooth", {"term_edf": ()} | own | _renamed(smoothing, unshaped="free_beta", **names)
+
+
+def _facts_of_format_4(state: State) -> State:
+    own = _renamed(state, sites="support", grouped="bunched", site_count="support_count", groups="subsamples")
+    return own | {"subsamples": list(map(_facts_of_format_4, own.get("subsamples", ())))}
+
+
+def _sample_of_format_4(state: State) -> State:
+    own = dict(state)
+    sampling = sampling_design(own.pop("weights"), own.pop("cluster"), own.pop("weight_scale"))
+    group = np.zeros(len(own["y"]), np.int8) if own.get("group") is None else own["group"]
+    return own | {"sampling": _named(sampling, DESIGNS), "group": group}
+
+
+def from_format_4(state: State) -> State:
+    """Today's state, from that of format 2, 3 or 4."""
+    old, (kind, held) = state["model"], state["model"]["series"]
+    model = old | {
+        "schema": old["schema"] | {"groups": old["schema"].get("groups") or {}},
+        "series": held if kind == "grouped" else [(kind, held)],
+        "smooths": old.get("smooths", ()),
+        "fixed_effects": old.get("units"),
+        "facts": _facts_of_format_4(old["facts"]),
+        "process": _process_of_format_4(old["coefficients"], state["arguments"]),
+        "draws": old["draws"] and _renamed(old["draws"], process="method"),
+    }
+    if rows := state.get("training"):
+        return state | {"model": model, "training": rows | {"sample": _sample_of_format_4(rows["sample"])}}
+    sets = [_renamed(draws, process="method") for draws in state["digest"]["sets"]]
+    maps = {(name, code or 0): own for (name, code), own in state["digest"]["covers"].items()}
+    return state | {"model": model, "summaries": state["digest"] | {"sets": sets, "maps": maps}}
+
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #01f33c92
 def _with_context(state: State, convert: Callable[[Any], Any]) -> State:
     schema = state["model"]["schema"]
@@ -264,7 +316,9 @@ def from_pickle(state: State) -> Answer:
             f"This result was pickled by a newer quantreg_nonpar, in format {state['format']}; this version reads "
             f"formats up to {FORMAT}. Upgrade the package."
         )
-    return restore_answer(_with_context(state, cloudpickle.loads))
+    return restore_answer(
+        _with_context(state if state["format"] == FORMAT else from_format_4(state), cloudpickle.loads)
+    )
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #4a5e3456
 def _sample_of_format_1(old: Any, rows_given: int) -> Sample:
@@ -272,8 +326,9 @@ def _sample_of_format_1(old: Any, rows_given: int) -> Sample:
     columns = {name: Column(name, column.kind, column.zone, column.levels) for name, column in old.columns.items()}
     outcome, controls = (relearn(formula, side.spec, old.frame) for side in (old.outcome, old.controls))
     schema = Schema(columns, columns[old.key.name], outcome, controls)
-    facts = find_facts(schema, old.frame, old.order, old.y, old.weights, old.cluster, rows_given, old.notes)
-    return Sample(old.y, old.w, old.weights, old.weight_scale, old.cluster, old.frame, old.order, schema, facts)
+    sampling = sampling_design(old.weights, old.cluster, old.weight_scale)
+    facts = find_facts(schema, old.frame, old.order, old.y, sampling, rows_given, old.notes)
+    return Sample(old.y, old.w, sampling, old.frame, old.order, schema, facts, np.zeros(len(old.y), np.intp))
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #d93c4999
 _SERIES = {
@@ -289,7 +344,9 @@ def _recipe_of_format_1(old: Any, sample: Sample) -> Recipe:
     evaluate = fields.pop("evaluate")
     kind, names = _SERIES[evaluate.func.__name__]
     series = SERIES[kind](key=sample.schema.key, **fields, **dict(zip(names, evaluate.args)))
-    return Recipe(sample.schema, series, Coordinates(**vars(old.coordinates)), sample.facts.span)
+    return Recipe(
+        sample.schema, GroupedSeries(Groups(), (series,)), Coordinates(**vars(old.coordinates)), sample.facts.span
+    )
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #246b3dba
 def _draws_of_format_1(old: Any, fit: Fit, sample: Sample) -> Draws | None:
@@ -300,30 +357,29 @@ def _draws_of_format_1(old: Any, fit: Fit, sample: Sample) -> Draws | None:
     if old.surface.variance is not None:
         cached = old.model.simulator._made.get((process, len(delta), seed))
         covariance = (
-            cached or SeriesDraws(fit, sample.cluster).draws(process, 1, seed, Workers(None, False))
+            cached or SeriesDraws(fit, sample.sampling).draws(process, 1, seed, Workers(None, False))
         ).covariance
     return Draws(process, seed, delta, covariance, old.unbounded if process == "gbootstrap" else None)
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #591fc642
-def _model_of_format_1(old: Any, sample: Sample) -> FittedModel:
+def _model_of_format_1(old: Any, design: Design) -> QuantileProcess:
     was = old.model.fit
     problem, (n, m) = make_problem(was.problem.Z, was.problem.y), was.problem.Z.shape
     search = Distinct(problem), Preconditioner(np.eye(m) / n, problem.closeness)
     fit = Fit(problem, was.weights, was.taus, was.beta, was.level, was.rough, was.scale, *search)
-    coefficients = replace(coefficients_of(fit, sample, Workers()), objective=old.model.objective)
-    return FittedModel(
-        _recipe_of_format_1(old.model.design, sample), sample.facts, coefficients, _draws_of_format_1(old, fit, sample)
-    )
+    draws = _draws_of_format_1(old, fit, design.sample)
+    return replace(series_process(fit, design, Workers()), objective=old.model.objective, draws=draws)
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #59252b41
 def from_format_1(old: Any) -> Answer:
     """Today's answer, from the `Analysis` that an old result held."""
     sample, Z, asked = _sample_of_format_1(old.model.design.sample, len(old.data)), old.model.design.Z, old.functional
-    model = _model_of_format_1(old, sample)
+    design = Design(_recipe_of_format_1(old.model.design, sample), sample, Z)
+    model = _model_of_format_1(old, design)
     return Answer(
         Arguments(**vars(old.request) | {"rng": Seed(*old.request.rng)}),
         model,
-        Training(old.data, sample, model.recipe, SERIES_ESTIMATOR, Design(model.recipe, sample, Z)),
+        Training(old.data, sample, model.recipe, SeriesEstimator(), design),
         Functional(asked.rows, asked.inside, asked.points, asked.held),
         old.estimate,
         old.notes,

@@ -97,14 +97,14 @@ class _Model(_Part):
         With `by` it is the one grid that the groups share. `to_frame()` tells each row's group and value.
         """
         points, group = self._answer.functional.points, self._answer.functional.group
-        if points is not None and group is not None and self._answer.over_w:
+        if points is not None and self._answer.over_w:
             points = np.unique(points) if self._answer.arguments.at is None else points[group == 0]
         return None if points is None else _frozen(self._answer.model.key.show(points))
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """The coefficients, terms x taus."""
-        recipe, fitted = self._answer.model.recipe, self._answer.model.coefficients
+        recipe, fitted = self._answer.model.recipe, self._answer.model
         values = recipe.coordinates.coefficients(fitted.beta)[recipe.coordinates.kept]
         values[0] += fitted.centre
         return pd.DataFrame(values, pd.Index(recipe.terms, name="term"), pd.Index(fitted.taus, name="tau", copy=True))
@@ -117,7 +117,7 @@ class _Model(_Part):
     @property
     def objective(self) -> Array:
         """The sum of check losses at each level, weighted by `weights` as given. The exact fit minimises it."""
-        return _frozen(self._answer.model.coefficients.objective)
+        return _frozen(self._answer.model.objective)
 
     @property
     def nobs(self) -> int:

@@ -17,72 +17,58 @@ from .._analysis.pipeline import Answer
 from .._analysis.training import StoredSummaries, Training, question, summarise_rows, summarised
 from .archive import BadFile, Encoder, NotPlain, as_path, decode, read_archive, write_archive
 from .file_schema import RESULT, Record, array, conform, expect, optional
-from .pickles import State, restore_answer
+from .pickles import State, from_format_4, restore_answer
 from .stored_results import BASES, answer_from, record_of, restricted
 from .._data.columns import Column
 from .._data.formulas import NotAllowed
+from .._data.row_sources import Block
 from .._data.sample import holds_whole
-from .._data.summaries import Facts, Schema
+from .._data.summaries import LEAST_POINT_MASS, Facts, Schema
 from .._data.terms import aliases_in, factors_of
 from .._inference.methods import Draws
-from .._models.quantile_process import FittedModel, surface_of
-from .._models.warnings import one_group, said, site_count, slope_ratio
+from .._models.quantile_process import QuantileProcess
+from .._models.warnings import said
 from .._reporting.report import summarise
 from .._series.bases import Fourier, Indicators, Polynomials, Series, Splines
-from .._series.design import parts_of
+from .._series.design import FixedEffects
 from .._series.functionals import Functional, report_points
-from .._smooth.rows import LEAST_POINT_MASS
+from .._smooth.constraints import signs
 from .._support.checks import listing, warn
 
 # %% auto #0
 __all__ = ['SMALL_SAMPLE', 'HIGH_LEVERAGE', 'REMEDY', 'for_sharing', 'disclosures', 'save_answer', 'load_answer']
 
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #06f0f0fa
-def _shared_facts(model: FittedModel, *, is_curve: bool) -> Facts:
+def _shared_facts(model: QuantileProcess, *, is_curve: bool) -> Facts:
     facts = model.facts
     ends = tuple((value if count >= LEAST_POINT_MASS else np.nan, count) for value, count in facts.y_ends)
-    ratio = slope_ratio(model) if is_curve else None
-    return replace(facts, y_ends=ends, sites=None, site_count=site_count(facts), slope_ratio=ratio)
-
-
-def _shared_units(model: FittedModel) -> FittedModel:
-    recipe, units, effects = model.recipe, model.recipe.units, model.coefficients.effects
-    if units is None or effects is None:
-        return model
-    coordinates = recipe.coordinates
-    order = pd.Categorical(units.values, dtype=recipe.schema.columns[units.name].categories or "category").argsort()
-    sizes, centres = (part[..., coordinates.dropped] for part in (coordinates.backward, coordinates.shift))
-    rounding = 1e-6 * np.linalg.norm(sizes, axis=0) + 1e-12 * np.abs(centres)
-    gaps = np.broadcast_to(np.where((np.abs(units.gaps) <= rounding).all(axis=0), 0, np.nan), units.gaps.shape)
-    units = replace(units, values=units.values[order], sizes=units.sizes[order], gaps=gaps)
-    return replace(
-        model, recipe=replace(recipe, units=units), coefficients=replace(model.coefficients, effects=effects[:, order])
-    )
+    ratio = model.slope_ratio if is_curve else None
+    return replace(facts, y_ends=ends, support=None, support_count=facts.support_size, slope_ratio=ratio)
 
 
 def for_sharing(answer: Answer) -> Answer:
     """The answer with a digest in place of its rows, and without what a file must not hold."""
     model, schema, formula = answer.model, answer.model.schema, restricted(answer.model.schema.controls.formula)
     digest = summarise_rows(answer.training, model, answer.arguments)
-    groups = tuple(_shared_facts(one_group(model, g), is_curve=True) for g in range(len(model.facts.groups)))
-    facts = replace(_shared_facts(model, is_curve=not groups), groups=groups)
+    groups = tuple(_shared_facts(model.in_group(g), is_curve=True) for g in range(len(model.facts.subsamples)))
+    facts = replace(_shared_facts(model, is_curve=not groups), subsamples=groups)
     schema = replace(
         schema, outcome=replace(schema.outcome, formula=formula), controls=replace(schema.controls, formula=formula)
     )
-    model = _shared_units(replace(model, recipe=replace(model.recipe, schema=schema), facts=facts))
+    model = replace(model, recipe=replace(model.recipe, schema=schema), facts=facts).shareable()
     return replace(answer, model=model, training=digest)
 
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #12de07ce
 SMALL_SAMPLE = 100  # rows for each term; moves a warning only
 
 
-def _remedy(model: FittedModel) -> str:
-    gaussian = "update(process='gaussian') or " * (not model.recipe.units and not model.facts.clusters)
+def _remedy(model: QuantileProcess) -> str:
+    gaussian = "update(process='gaussian') or " * (not model.facts.clusters)
     return f"To keep those private, save {gaussian}update(process='none')."
 
 
-def _many_taus(model: FittedModel) -> str | None:
-    if model.coefficients.sheet or len(model.taus) * len(model.recipe.terms) < model.facts.rows_used:
+def _many_taus(model: QuantileProcess) -> str | None:
+    if not model.interpolates or len(model.taus) * len(model.recipe.terms) < model.facts.rows_used:
         return None
     return (
         f"the fits at {len(model.taus):,} levels pass exactly through many of the rows, whose outcomes can be worked "
@@ -90,9 +76,9 @@ def _many_taus(model: FittedModel) -> str | None:
     )
 
 
-def _bootstrap(model: FittedModel, sets: tuple[Draws, ...]) -> str | None:
+def _bootstrap(model: QuantileProcess, sets: tuple[Draws, ...]) -> str | None:
     small = model.facts.rows_used < SMALL_SAMPLE * len(model.recipe.terms)
-    if not any(draws.kind.refits and (small or draws.process != "calibrated") for draws in sets):
+    if not any(draws.kind.refits and (small or draws.method != "calibrated") for draws in sets):
         return None
     return (
         "the file holds bootstrap draws. Each refit passes exactly through some rows, so the outcomes and covariates "
@@ -100,11 +86,11 @@ def _bootstrap(model: FittedModel, sets: tuple[Draws, ...]) -> str | None:
     )
 
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #a5a132d2
-def _equations(model: FittedModel, sets: tuple[Draws, ...]) -> str | None:
+def _equations(model: QuantileProcess, sets: tuple[Draws, ...]) -> str | None:
     clusters, rows = model.facts.clusters, model.facts.rows_used
     if clusters and any(clusters <= len(draws.delta) for draws in sets):
         found = "each cluster's sum of scores, and any covariate that is constant in it,"
-    elif any(draws.process == "pivotal" and rows <= len(draws.delta) * len(model.taus) for draws in sets):
+    elif any(draws.method == "pivotal" and rows <= len(draws.delta) * len(model.taus) for draws in sets):
         found = "each row's covariates and weight"
     else:
         return None
@@ -114,8 +100,8 @@ def _equations(model: FittedModel, sets: tuple[Draws, ...]) -> str | None:
 HIGH_LEVERAGE = 0.5  # moves a warning only
 
 
-def _fixed_effects(model: FittedModel) -> str | None:
-    if (units := model.recipe.units) is None:
+def _fixed_effects(model: QuantileProcess) -> str | None:
+    if (units := model.recipe.fixed_effects) is None:
         return None
     return (
         f"the file holds the label and the effect of each of the {len(units.sizes):,} units of {units.name!r}, which "
@@ -124,10 +110,11 @@ def _fixed_effects(model: FittedModel) -> str | None:
 
 
 def _leverage(training: Training) -> str | None:
-    if training.recipe.units:
-        return None
-    Z = training.design.Z
-    count = int(np.sum(np.einsum("ij,ij->i", Z, Z) >= (HIGH_LEVERAGE - 1e-9) * len(Z)))
+    def high(block: Block) -> int:
+        leverage = np.einsum("ij,ij->i", block.Z, block.Z) / training.sample.facts.rows_used
+        return int(np.sum(leverage >= HIGH_LEVERAGE - 1e-9))
+
+    count = training.design.rows.reduce(high)
     if not count:
         return None
     return (
@@ -168,11 +155,11 @@ def _thin_cells(answer: Answer) -> str | None:
 def disclosures(answer: Answer, sets: tuple[Draws, ...]) -> list[str]:
     """What a file of this answer, with these draws, tells about single rows."""
     model = answer.model
-    notes = [_bootstrap(model, sets) or _equations(model, sets), _many_taus(model)]
-    notes += [_fixed_effects(model), _thin_cells(answer)]
+    notes = [_bootstrap(model, sets) or _equations(model, sets), _many_taus(model), _fixed_effects(model)]
+    notes += [_thin_cells(answer)]
     if isinstance(answer.training, Training):
-        notes += [_leverage(answer.training), _constant_in_levels(answer.training)]
-    return [f"save: {note}" for note in said(*notes)]
+        notes += [_fixed_effects(model) or _leverage(answer.training), _constant_in_levels(answer.training)]
+    return [f"save: {note}" for note in dict.fromkeys(said(*notes))]
 
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #9e0e5e78
 def _width(series: Series) -> int:
@@ -185,21 +172,20 @@ def _width(series: Series) -> int:
     return len(cast(Indicators, series).values) - 1
 
 
-def _design_agrees(model: FittedModel) -> Iterator[tuple[Any, str]]:
-    recipe, coordinates, units, fitted = model.recipe, model.recipe.coordinates, model.recipe.units, model.coefficients
-    parts, count = parts_of(recipe.series), len(coordinates.shift)
-    yield all(len(part.names) == _width(part) for part in parts) and len(parts) == len(model.facts.by_curve), "bases"
+def _design_agrees(model: QuantileProcess) -> Iterator[tuple[Any, str]]:
+    recipe, coordinates, units = model.recipe, model.recipe.coordinates, model.recipe.fixed_effects
+    parts, count = recipe.series.parts, len(coordinates.shift)
+    yield all(len(part.names) == _width(part) for part in parts) and len(parts) == len(model.facts.groups), "bases"
     margins = [margin for term in recipe.smooths for margin in (term.of_x, term.of_w) if margin]
     yield all(len(own.mix) == len(own.knots) - own.degree - 1 > own.degree for own in margins), "smooth terms"
     yield all(term.position < recipe.control_count for term in recipe.smooths), "smooth terms"
     yield recipe.series_start + len(recipe.series.names) == count, "columns"
     yield coordinates.kept[0] >= 0 and max(coordinates.kept[-1], coordinates.constant or 0) < count, "kept columns"
-    yield (units is None) == (fitted.effects is None) == (model.schema.controls.formula.unit is None), "fixed effects"
+    yield len(model.term_sizes) >= len(recipe.smooths), "degrees of freedom"
     if units:
         yield len(units.values) == len(units.sizes) > 0 and units.gaps.shape[1] == len(recipe.dropped), "fixed effects"
         yield np.isin(units.absorbed, coordinates.dropped).all(), "fixed effects"
         yield _are_values(units.values, model.schema.columns[units.name]), "fixed effects"
-    yield not fitted.smoothing or len(fitted.smoothing.of_terms) >= len(recipe.smooths), "degrees of freedom"
 
 
 def _are_values(values: Any, column: Column) -> bool:
@@ -213,7 +199,7 @@ def _are_controls(controls: Mapping[str, Any], schema: Schema) -> bool:
     return all(_are_values([value], schema.columns[name]) for name, value in controls.items())
 
 
-def _variables_agree(model: FittedModel) -> Iterator[tuple[Any, str]]:
+def _variables_agree(model: QuantileProcess) -> Iterator[tuple[Any, str]]:
     schema, facts, groups = model.schema, model.facts, model.schema.groups
     known = {schema.controls.formula.aliases.get(name) for name in schema.columns}
     used = aliases_in(" ".join(factors_of([*schema.outcome.spec.terms, *schema.controls.spec.terms])))
@@ -221,35 +207,31 @@ def _variables_agree(model: FittedModel) -> Iterator[tuple[Any, str]]:
     yield facts.control_spans.keys() <= facts.typical.keys() == set(schema.control_names), "controls"
     yield _are_controls(facts.typical, schema), "controls"
     yield all(own.span[0] < own.span[1] and len(own.y_ends) in (0, 2) for own in (facts, *facts.groups)), "ranges"
-    yield (groups is None) == (not facts.groups), "groups"
-    if groups:
+    yield (groups.name is None) == (not facts.subsamples), "groups"
+    for by in groups.columns:
         yield len(set(groups.values)) == len(set(groups.labels)) == len(groups.values) > 1, "groups"
-        yield set(groups.values) == set(schema.levels(groups.name) or ()), "groups"
+        yield set(groups.values) == set(schema.levels(by) or ()), "groups"
 
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #cb72d6ab
-def _rows_agree(functional: Functional, average: bool, model: FittedModel) -> bool:
-    points, group = functional.points, functional.group
-    if not _are_controls(functional.held, model.schema):
+def _rows_agree(functional: Functional, average: bool, model: QuantileProcess) -> bool:
+    points, count = functional.points, 1 if functional.less or functional.points is None else len(model.facts.groups)
+    if not _are_controls(functional.held, model.schema) or np.unique(functional.group).tolist() != list(range(count)):
         return False
-    if points is None:
-        return group is None and len(functional.on_z) > 0
-    if group is not None and not np.array_equal(np.unique(group), np.arange(len(model.facts.groups))):
-        return False
-    return len(functional.on_z) == ((1 if group is None else len(model.facts.groups)) if average else len(points)) > 0
+    return points is None or len(functional.on_z) == (count if average else len(points))
 
 
 def _answer_agrees(answer: Answer) -> Iterator[tuple[Any, str]]:
     given, model, digest = answer.arguments, answer.model, cast(StoredSummaries, answer.training)
-    yield given.smooth == bool(model.coefficients.sheet) and given.absorbs == bool(model.recipe.units), "estimator"
+    yield given.absorbs == bool(model.recipe.fixed_effects), "estimator"
     yield (given.process == "none") == (answer.bands is None), "bands"
     yield (given.load is None) != (answer.functional.points is None), "loadings"
     yield bool(given.pair) == bool(answer.functional.less), "difference"
     yield _rows_agree(answer.functional, given.average, model), "reported values"
     if given.at is not None and (points := answer.functional.points) is not None:
         yield set(report_points(model.recipe, model.facts, given.at)) == set(points), "reported values"
-    counts = {draws.process: len(draws.delta) for draws in digest.sets}
+    counts = {draws.method: len(draws.delta) for draws in digest.sets}
     yield min(counts.values(), default=2) >= 2, "draws"
-    yield not model.draws or model.draws.order[1:] == (given.draw_count(model.draws.process), given.rng.value), "draws"
+    yield not model.draws or model.draws.order[1:] == (given.draw_count(model.draws.method), given.rng.value), "draws"
     for kept in digest.kept:
         own, average = kept.functional, kept.question[1]
         yield own.points is not None and _rows_agree(own, average, model), "functionals"
@@ -257,7 +239,15 @@ def _answer_agrees(answer: Answer) -> Iterator[tuple[Any, str]]:
         if kept.question[1:3] == (True, None):
             yield kept.own_errors.keys() >= counts.keys(), "averages"
     marked, mapped = summarised(model)
-    yield digest.marks.keys() == set(marked) and digest.covers.keys() == set(mapped), "percentiles"
+    yield digest.marks.keys() == set(marked) and digest.maps.keys() == set(mapped), "percentiles"
+
+
+def _layout_agrees(record: Record) -> Iterator[tuple[Any, str]]:
+    """The optional parts of a record must be those that its arguments call for."""
+    smooth, given = record["fit"]["smooth"], record["arguments"]
+    yield len({record[part]["fixed_effects"] is None for part in ("formula", "design", "fit")}) == 1, "fixed effects"
+    yield given["smooth"] == bool(smooth), "estimator"
+    yield not smooth or smooth["curvature"] == signs(given["shape"] or ())[1], "curvature"
 
 
 def _checked(record: Record) -> Answer:
@@ -266,7 +256,7 @@ def _checked(record: Record) -> Answer:
     answer = answer_from(record)
     given, model = answer.arguments, answer.model
     check_combinations(given)
-    for relations in (_design_agrees(model), _variables_agree(model), _answer_agrees(answer)):
+    for relations in (_layout_agrees(record), _design_agrees(model), _variables_agree(model), _answer_agrees(answer)):
         for holds, what in relations:
             expect(holds, f"its {what}", "in agreement with the rest")
     summarise(answer)  # whatever opens can be printed
@@ -275,8 +265,8 @@ def _checked(record: Record) -> Answer:
     own_error = None
     if given.unconditional:
         asked, averages = question(model.recipe, model.facts, given), cast(StoredSummaries, answer.training).kept
-        own_error = next(kept.own_errors[model.draws.process] for kept in averages if kept.question == asked)
-    return replace(answer, surface=surface_of(model, answer.functional, own_error))
+        own_error = next(kept.own_errors[model.draws.method] for kept in averages if kept.question == asked)
+    return replace(answer, surface=model.surface(answer.functional, own_error))
 
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #44d3b026
 REMEDY = "Compute that term as a column of data and fit again; or use pickle, which keeps functions and all the rows."
@@ -310,13 +300,13 @@ def save_answer(answer: Answer, path: Any) -> None:
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #8e549337
 def _check_version_1(old: Answer) -> None:
     """The arrays that today's schema does not see."""
-    (J, T), m, units = old.estimate.shape, old.model.coefficients.beta.shape[1], old.model.recipe.units
+    (J, T), m, units = old.estimate.shape, old.model.beta.shape[1], old.model.recipe.fixed_effects
     for facts in (old.model.facts, *old.model.facts.groups):
-        conform(facts.sites, optional(array(2, None)), {}, "sites")
-        expect(facts.groups or len(facts.grid) == min(facts.distinct_w, 100), "grid", "of its stated size")
+        conform(facts.support, optional(array(2, None)), {}, "sites")
+        expect(facts.subsamples or len(facts.grid) == min(facts.distinct_w, 100), "grid", "of its stated size")
     if units:
         conform(units.gaps, array(len(units.sizes), None), {}, "gaps")
-    for cover in cast(StoredSummaries, old.training).covers.values():
+    for cover in cast(StoredSummaries, old.training).maps.values():
         conform(cover.near, array(90, 90, kind="b"), {}, "map")
     if old.surface:
         shapes = {
@@ -332,23 +322,24 @@ def _check_version_1(old: Answer) -> None:
 
 def _from_version_1(state: State) -> Answer:
     expect(state.keys() == {"model", "arguments", "reported", "digest"}, "", "a model, its results and a digest")
-    old, basis = restore_answer(state), state["arguments"]["basis"]
+    old, basis = restore_answer(from_format_4(state)), state["arguments"]["basis"]
     at = None if old.arguments.at is None else old.model.key.show(old.arguments.at)
     old = replace(old, arguments=replace(old.arguments, basis=basis and BASES[basis[0]][0](**basis[1]), at=at))
     new = _checked(record_of(old))
     _check_version_1(old)
 
-    def with_sites(facts: Any, was: Any) -> Any:
-        return replace(facts, sites=was.sites, groups=tuple(map(with_sites, facts.groups, was.groups)))
+    def with_support(facts: Any, was: Any) -> Any:
+        return replace(
+            facts, support=was.support, subsamples=tuple(map(with_support, facts.subsamples, was.subsamples))
+        )
 
-    facts, recipe = with_sites(new.model.facts, old.model.facts), new.model.recipe
-    if recipe.units and old.model.recipe.units:
-        recipe = replace(recipe, units=replace(recipe.units, gaps=old.model.recipe.units.gaps))
+    facts, recipe = with_support(new.model.facts, old.model.facts), new.model.recipe
+    if units := recipe.fixed_effects:
+        recipe = replace(
+            recipe, fixed_effects=replace(units, gaps=cast(FixedEffects, old.model.recipe.fixed_effects).gaps)
+        )
     digest = replace(
-        cast(StoredSummaries, new.training),
-        recipe=recipe,
-        facts=facts,
-        covers=cast(StoredSummaries, old.training).covers,
+        cast(StoredSummaries, new.training), recipe=recipe, facts=facts, maps=cast(StoredSummaries, old.training).maps
     )
     return replace(new, model=replace(new.model, recipe=recipe, facts=facts), training=digest)
 

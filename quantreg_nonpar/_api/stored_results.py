@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -31,13 +31,14 @@ from quantreg_nonpar._data.formulas import (
     names_in,
     translate,
 )
-from .._data.sample import Percentiles, occupancy_from
-from .._data.summaries import Facts, Groups, Schema
+from .._data.summaries import Facts, Groups, Percentiles, Schema, occupancy_from
 from .._data.terms import Memory, Terms, aliases_in, evaluate, scope_of
 from .._inference.bands import Bands, PValues
 from .._inference.methods import Draws
-from .._models.quantile_process import Coefficients, FittedModel, Sheet, Smoothing
-from .._models.warnings import ends_reached, one_group, site_count
+from .._models.panel_fit import PanelProcess
+from .._models.quantile_process import QuantileProcess
+from .._models.series_fit import SeriesProcess
+from .._models.warnings import ends_reached
 from quantreg_nonpar._series.bases import (
     BSplineBasis,
     Fourier,
@@ -50,9 +51,11 @@ from quantreg_nonpar._series.bases import (
     Series,
     Splines,
 )
-from .._series.design import Coordinates, FixedEffects, GroupedSeries, Recipe, parts_of
+from .._series.design import Coordinates, FixedEffects, GroupedSeries, Recipe
 from .._series.functionals import Functional, report_points
 from .._series.smooth_terms import Margin, SmoothTerm
+from .._smooth.constraints import signs
+from .._smooth.finish import SmoothProcess
 from .._support.checks import finite_array
 
 # %% auto #0
@@ -375,9 +378,9 @@ def _series(record: Record, key: Column) -> Series:
 
 # %% ../../nbs/book/6_appendix/12_stored_results.ipynb #96faff6c
 def _design_record(recipe: Recipe) -> Record:
-    units = recipe.units
+    units = recipe.fixed_effects
     return _written(recipe.coordinates, _COORDINATES) | {
-        "bases": [_series_record(part) for part in parts_of(recipe.series)],
+        "bases": [_series_record(part) for part in recipe.series.parts],
         "smooth_terms": [
             {
                 "column": term.position,
@@ -404,7 +407,7 @@ def _recipe(record: Record, schema: Schema, span: tuple[float, float]) -> Recipe
         gaps = np.where(units["unit_specific"], np.nan, 0)
         gaps = np.broadcast_to(gaps, (len(units["rows"]), len(gaps)))
         units = FixedEffects(name=schema.controls.formula.unit or "", gaps=gaps, **_read(units, _UNITS))
-    series = GroupedSeries(schema.groups, parts) if schema.groups else parts[0]
+    series = GroupedSeries(schema.groups, parts)
     return Recipe(schema, series, Coordinates(**_read(record, _COORDINATES)), span, smooths, units)
 
 # %% ../../nbs/book/6_appendix/12_stored_results.ipynb #bbe3eb3a
@@ -414,14 +417,14 @@ _FACTS = {
 }  # fmt: skip
 
 
-def _rows_record(model: FittedModel) -> Record:
+def _rows_record(model: QuantileProcess) -> Record:
     facts = model.facts
     return _written(facts, _FACTS) | {
         "clusters": facts.clusters and {"count": facts.clusters, "effective": facts.effective_clusters},
-        "var_bunches": site_count(facts) if facts.grouped else None,
+        "var_bunches": facts.support_size if facts.bunched else None,
         "outcome_ends": [
             {"rows": count, "value": None if np.isnan(value) else value, "reached": reached}
-            for (value, count), reached in zip(facts.y_ends, ends_reached(model) or [False, False])
+            for (value, count), reached in zip(facts.y_ends, ends_reached(model))
         ],
     }
 
@@ -431,7 +434,7 @@ def _rows(record: Record) -> Facts:
     return Facts(
         **_read(record, _FACTS), rows_given=record["rows"], typical={}, notes=(),
         clusters=clusters["count"], effective_clusters=clusters["effective"],
-        grouped=record["var_bunches"] is not None, site_count=record["var_bunches"],
+        bunched=record["var_bunches"] is not None, support_count=record["var_bunches"],
         y_ends=tuple((np.nan if end["value"] is None else end["value"], end["rows"]) for end in ends),
     )  # fmt: skip
 
@@ -441,13 +444,13 @@ def _reach(record: Record) -> Any:
     return tuple(float(end["value"]) if end["reached"] else far for end, far in ends)
 
 
-def _sample_record(model: FittedModel) -> Record:
+def _sample_record(model: QuantileProcess) -> Record:
     facts, groups = model.facts, model.schema.groups
     return _written(facts, _same("rows_given", "notes")) | {
         "all": _rows_record(model),
         "groups": [
-            {"label": label, "value": value, "sample": _rows_record(one_group(model, code))}
-            for code, (label, value) in enumerate(zip(groups.labels, groups.values, strict=True) if groups else ())
+            {"label": groups.labels[code], "value": groups.values[code], "sample": _rows_record(model.in_group(code))}
+            for code in range(len(facts.subsamples))
         ],
         "typical": _pairs(facts.typical),
         "control_ranges": _pairs({name: list(span) for name, span in facts.control_spans.items()}),
@@ -460,40 +463,51 @@ def _facts(record: Record) -> Facts:
         **_read(record, _same("rows_given", "notes")),
         typical=_by_name(record["typical"]),
         control_spans={name: tuple(span) for name, span in _by_name(record["control_ranges"]).items()},
-        groups=tuple(_rows(own["sample"]) for own in record["groups"]),
+        subsamples=tuple(_rows(own["sample"]) for own in record["groups"]),
     )
 
 # %% ../../nbs/book/6_appendix/12_stored_results.ipynb #6f962762
-_FIT = _same("taus", "centre", "scale", "rounding", "most_on_fit") | {
-    "coefficients": "beta",
-    "fixed_effects": "effects",
-}
-_SHEET = {"normal_scores": "zeta", "coefficients": "beta", "curvature": "bend"}
-_SMOOTHING = {
-    "degrees_of_freedom": "freedom", "term_degrees_of_freedom": "of_terms", "last_step": "unsettled",
-    "unconstrained": "unshaped", "constraint_shift": "strain",
+_FIT = _same("taus", "centre", "scale", "rounding") | {"coefficients": "beta"}
+_SMOOTH = _same("last_step", "constraint_shift") | {
+    "normal_scores": "zeta", "coefficients": "grid_beta", "unconstrained": "free_beta",
+    "degrees_of_freedom": "edf", "term_degrees_of_freedom": "term_edf",
 }  # fmt: skip
 
 
-def _fit_record(fitted: Coefficients) -> Record:
-    smooth = None
-    if sheet := fitted.sheet:
-        own = None if sheet.own_limits is None else list(map(_finite, sheet.own_limits))
-        smooth = _written(sheet, _SHEET) | _written(fitted.smoothing, _SMOOTHING)
-        smooth |= {"limits": _finite(sheet.limits), "group_limits": own}
-    unknown = sheet and np.isnan(fitted.objective).all()  # at levels that were asked for without the rows
-    return _written(fitted, _FIT) | {"objective": None if unknown else fitted.objective, "smooth": smooth}
+def _smooth_record(model: SmoothProcess) -> Record:
+    widest, each = [model.limits[:, 0].min(), model.limits[:, 1].max()], list(map(_finite, model.limits))
+    own = {"curvature": signs(model.shape)[1], "limits": _finite(widest), "group_limits": each if each[1:] else None}
+    return {"smooth": _written(model, _SMOOTH) | own}
 
 
-def _coefficients(record: Record, sample: Record) -> Coefficients:
-    objective = np.full(len(record["taus"]), np.nan) if record["objective"] is None else record["objective"]
-    reaches = tuple(_reach(own["sample"]) for own in sample["groups"])
-    fitted = Coefficients(**_read(record, _FIT), objective=objective, reach=_reach(sample["all"]), reaches=reaches)
-    if not (smooth := record["smooth"]):
-        return fitted
-    own = smooth["group_limits"] and np.array(list(map(_limits, smooth["group_limits"])))
-    sheet = Sheet(**_read(smooth, _SHEET), limits=_limits(smooth["limits"]), own_limits=own)
-    return replace(fitted, sheet=sheet, smoothing=Smoothing(**_read(smooth, _SMOOTHING)))
+# What each kind of process fills in, of the schema's optional parts.
+_OWN_FIELDS: dict[type, Callable[[Any], Record]] = {
+    SeriesProcess: lambda model: {"most_on_fit": model.most_on_fit},
+    PanelProcess: lambda model: {"most_on_fit": model.most_on_fit, "fixed_effects": model.effects},
+    SmoothProcess: _smooth_record,
+}
+
+
+def _fit_record(model: QuantileProcess) -> Record:
+    unknown = np.isnan(model.objective).all()  # at taus that were asked for without the rows
+    blank = {"objective": None if unknown else model.objective, "most_on_fit": 0, "fixed_effects": None, "smooth": None}
+    return _written(model, _FIT) | blank | _OWN_FIELDS[type(model)](model)
+
+
+def _process(record: Record, recipe: Recipe, facts: Facts) -> QuantileProcess:
+    fit, sample, given = record["fit"], record["sample"], record["arguments"]
+    common: Record = _read(fit, _FIT) | {
+        "recipe": recipe,
+        "facts": facts,
+        "objective": np.full(len(fit["taus"]), np.nan) if fit["objective"] is None else fit["objective"],
+        "ranges": tuple(_reach(own["sample"]) for own in sample["groups"]) or (_reach(sample["all"]),),
+    }
+    if smooth := fit["smooth"]:
+        limits = np.array(list(map(_limits, smooth["group_limits"] or [smooth["limits"]])))
+        return SmoothProcess(**common, **_read(smooth, _SMOOTH), limits=limits, shape=tuple(given["shape"] or ()))
+    if (effects := fit["fixed_effects"]) is not None:
+        return PanelProcess(**common, most_on_fit=fit["most_on_fit"], effects=effects, debiased=given["debias"])
+    return SeriesProcess(**common, most_on_fit=fit["most_on_fit"])
 
 # %% ../../nbs/book/6_appendix/12_stored_results.ipynb #7908b285
 BASES: dict[str, tuple[Any, dict[str, str]]] = {
@@ -508,7 +522,7 @@ _ARGUMENTS = _same(
 )  # fmt: skip
 
 
-def _arguments_record(given: Arguments, model: FittedModel) -> Record:
+def _arguments_record(given: Arguments, model: QuantileProcess) -> Record:
     bases = (
         {"kind": k} | _written(given.basis, names) for k, (cls, names) in BASES.items() if isinstance(given.basis, cls)
     )
@@ -528,7 +542,7 @@ def _arguments_record(given: Arguments, model: FittedModel) -> Record:
     }
 
 
-def _arguments(record: Record, model: FittedModel) -> Arguments:
+def _arguments(record: Record, model: QuantileProcess) -> Arguments:
     basis, controls, vectors = record["basis"], record["controls"], {k: record[k] for k in ("weights", "cluster")}
     given = _read(record, _ARGUMENTS) | {
         "formula": model.schema.controls.formula.text,
@@ -547,14 +561,17 @@ def _arguments(record: Record, model: FittedModel) -> Arguments:
 _FUNCTIONAL = {
     "on_columns": "on_x", "on_terms": "on_z", "points": "points", "groups": "group", "rows_left_out": "left_out",
 }  # fmt: skip
-_DRAWS = _same("seed", "covariance", "unbounded") | {"method": "process", "errors": "delta"}
+_DRAWS = _same("seed", "covariance", "unbounded") | {"method": "method", "errors": "delta"}
 _PERCENTILES = _same("median", "ends", "values") | {"percentiles": "marks"}
 _QUESTION = ("nderivs", "average", "at", "cell_mean", "controls", "difference")
 
 
 def _functional_record(functional: Functional) -> Record:
     def loadings(own: Functional) -> Record:
-        return _written(own, _FUNCTIONAL) | {"controls": _pairs(own.held)}
+        return _written(own, _FUNCTIONAL) | {
+            "controls": _pairs(own.held),
+            "groups": own.group if own.group.any() else None,
+        }
 
     return loadings(functional) | {"subtracted": functional.less and loadings(functional.less)}
 
@@ -586,16 +603,19 @@ def _digest_record(digest: StoredSummaries) -> Record:
         "support": {"directions": digest.probes, "rows": digest.behind} if len(digest.probes) else None,
         "covariates": [{"name": k, "group": g} | _written(own, _PERCENTILES) for (k, g), own in digest.marks.items()],
         "maps": [
-            {"name": k, "group": g, "along": own.along, "across": own.across, "occupied": own.cells}
-            for (k, g), own in digest.covers.items()
+            {"name": k, "group": g if digest.facts.subsamples else None}
+            | {"along": own.along, "across": own.across, "occupied": own.cells}
+            for (k, g), own in digest.maps.items()
         ],
     }
 
 
-def _digest(record: Record, model: FittedModel, given: Arguments) -> StoredSummaries:
+def _digest(record: Record, model: QuantileProcess, given: Arguments) -> StoredSummaries:
     support = record["support"] or {"directions": np.empty((0, 0)), "rows": np.empty(0)}
     marks = {(own["name"], own["group"]): Percentiles(**_read(own, _PERCENTILES)) for own in record["covariates"]}
-    covers = {(m["name"], m["group"]): occupancy_from(m["along"], m["across"], m["occupied"]) for m in record["maps"]}
+    covers = {
+        (m["name"], m["group"] or 0): occupancy_from(m["along"], m["across"], m["occupied"]) for m in record["maps"]
+    }
     kept, sets = map(_kept, record["functionals"]), (Draws(**_read(own, _DRAWS)) for own in record["draws"])
     return StoredSummaries(
         model.recipe, model.facts, estimator_for(given), tuple(kept), tuple(sets), support["directions"],
@@ -615,7 +635,7 @@ def record_of(answer: Answer) -> Record:
         "variables": list(map(_variable_record, model.schema.columns.values())),
         "design": _design_record(model.recipe),
         "sample": _sample_record(model),
-        "fit": _fit_record(model.coefficients),
+        "fit": _fit_record(model),
         "arguments": _arguments_record(answer.arguments, model),
         "reported": _written(answer, _same("estimate", "notes"))
         | {
@@ -625,14 +645,12 @@ def record_of(answer: Answer) -> Record:
     } | _digest_record(answer.training)
 
 
-def _model(record: Record) -> FittedModel:
+def _model(record: Record) -> QuantileProcess:
     columns, by = {own["name"]: _variable(own) for own in record["variables"]}, record["arguments"]["by"]
     values, labels = (tuple(own[name] for own in record["sample"]["groups"]) for name in ("value", "label"))
-    groups, facts = None if by is None else Groups(by, values, labels), _facts(record["sample"])
+    groups, facts = Groups() if by is None else Groups(by, values, labels), _facts(record["sample"])
     schema = Schema(columns, columns[record["arguments"]["var"]], *sides_from(record["formula"]), groups)
-    return FittedModel(
-        _recipe(record["design"], schema, facts.span), facts, _coefficients(record["fit"], record["sample"])
-    )
+    return _process(record, _recipe(record["design"], schema, facts.span), facts)
 
 
 def answer_from(record: Record) -> Answer:

@@ -14,21 +14,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import infer_dtype
-from scipy.spatial import KDTree
 
 from .columns import NEAR_ZERO, Column, as_series, interpret, pick, read_labels, scaled_sas_zeros
 from .formulas import Translation
+from .sampling import SamplingDesign, sampling_design
 from .summaries import GRID_SIZE, Facts, Groups, Schema, check_finite, default_grid, find_facts
 from .terms import learn_terms, used_columns
-from .._support.checks import Array, count_values, listing, weighted_quantile
+from .._support.checks import Array, count_values, listing
 from .._support.parallel import spaced
 
 # %% auto #0
-__all__ = ['MOST_ROUNDS', 'MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'PILE_OVER_NEIGHBOURS', 'NEIGHBOURS', 'SHARES',
-           'FEW_VALUES', 'LEAST_SHARED', 'MAP_STEPS', 'CELL_STEPS', 'NEAR', 'NEAR_IF_FEW', 'per_row', 'Sample',
+__all__ = ['MOST_ROUNDS', 'MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'PILE_OVER_NEIGHBOURS', 'NEIGHBOURS', 'per_row', 'Sample',
            'prepare', 'grouped_formula', 'group_sample', 'in_group', 'common_span', 'within', 'with_groups',
-           'one_row_each', 'within_units', 'holds_whole', 'with_units', 'Percentiles', 'aggregated', 'percentiles_of',
-           'Occupancy', 'occupancy_from', 'occupancy_of']
+           'one_row_each', 'within_units', 'holds_whole', 'with_units']
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #2d87b263
 def per_row(values: Any, data: pd.DataFrame, name: str) -> pd.Series:
@@ -173,15 +171,25 @@ class Sample:
 
     y: Array
     w: Array
-    weights: Array  # of mean one
-    weight_scale: float  # the mean of the user's weights
-    cluster: NDArray[np.intp] | None  # 0, 1, ...
+    sampling: SamplingDesign
     frame: pd.DataFrame
     order: NDArray[np.intp]
     schema: Schema
     facts: Facts
-    group: NDArray[np.intp] | None = None  # each row's code in `schema.groups`
-    unit: NDArray[np.intp] | None = None  # with absorbed effects: 0, 1, ...
+    group: NDArray[np.intp]  # each row's code in `schema.groups`
+    unit: NDArray[np.intp] | None = None  # with fixed effects: 0, 1, ...
+
+    @property
+    def weights(self) -> Array:
+        return self.sampling.weights
+
+    def rows_in(self, code: int | None) -> Any:
+        """An index for the rows of a group, or for all of them."""
+        return slice(None) if code is None or len(self.facts.groups) == 1 else np.flatnonzero(self.group == code)
+
+    def column(self, name: str, code: int | None = None) -> Array:
+        """A numeric covariate, in canonical order."""
+        return self.frame[name].to_numpy()[self.order[self.rows_in(code)]]
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #a2656e76
 def _read_columns(
@@ -244,9 +252,9 @@ def prepare(formula: Translation, data: pd.DataFrame, var: str, weights: Any, cl
             "cluster has one value only. Cluster-robust inference needs two clusters, and wants 30 or more."
         )
     schema, mean = Schema(columns, columns[var], outcome, controls), float(mass.mean())
-    y, mass = y[order, 0], mass[order] / mean
-    facts = find_facts(schema, frame, order, y, mass, ids, len(data), tuple(notes))
-    return Sample(y, w[order], mass, mean, ids, frame, order, schema, facts), matrix
+    y, sampling = y[order, 0], sampling_design(mass[order] / mean, ids, mean)
+    facts = find_facts(schema, frame, order, y, sampling, len(data), tuple(notes))
+    return Sample(y, w[order], sampling, frame, order, schema, facts, np.zeros(len(y), np.intp)), matrix
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #0d6427c3
 MAX_GROUPS = 20
@@ -268,14 +276,13 @@ def grouped_formula(formula: Translation, data: pd.DataFrame, var: str, by: str)
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #2d029347
 def group_sample(sample: Sample, code: int) -> Sample:
-    rows = np.flatnonzero(sample.group == code)
-    frame, order, mean = sample.frame.iloc[sample.order[rows]], np.arange(len(rows)), sample.weights[rows].mean()
-    y, weights, schema = sample.y[rows], sample.weights[rows] / mean, replace(sample.schema, groups=None)
-    cluster = None if sample.cluster is None else pd.factorize(sample.cluster[rows])[0]
-    known = sample.facts.groups
-    facts = known[code] if known else find_facts(sample.schema, frame, order, y, weights, cluster, len(rows), ())
-    own = Sample(y, sample.w[rows], weights, sample.weight_scale * mean, cluster, frame, order, schema, facts)
-    return own if sample.unit is None else replace(own, unit=pd.factorize(sample.unit[rows])[0])
+    """A sample of one group's rows alone."""
+    rows, known = np.flatnonzero(sample.group == code), sample.facts.subsamples
+    frame, order, sampling = sample.frame.iloc[sample.order[rows]], np.arange(len(rows)), sample.sampling.subset(rows)
+    y, schema = sample.y[rows], replace(sample.schema, groups=Groups())
+    facts = known[code] if known else find_facts(sample.schema, frame, order, y, sampling, len(rows), ())
+    unit = None if sample.unit is None else pd.factorize(sample.unit[rows])[0]
+    return Sample(y, sample.w[rows], sampling, frame, order, schema, facts, np.zeros_like(order), unit)
 
 
 @contextmanager
@@ -283,6 +290,8 @@ def in_group(groups: Groups, code: int) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
+        if groups.name is None:
+            raise
         raise ValueError(f"by: in the group {groups.title(code)}: {error}") from None
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #6e7673df
@@ -336,9 +345,9 @@ def with_groups(sample: Sample, data: pd.DataFrame, by: str) -> Sample:
     groups, key = _read_groups(sample, data, by), sample.schema.key
     if len(groups.values) == 1:
         raise ValueError(f"by={by!r} has one group only in the usable rows, {listing(groups.labels)}. Use by=None.")
-    codes = groups.codes(sample.frame[by], "by")[sample.order]
+    codes = groups.of(sample.frame, "by")[sample.order]
     sample, each = replace(sample, schema=replace(sample.schema, groups=groups), group=codes), []
-    for code in range(len(groups.values)):
+    for code in groups.codes:
         with in_group(groups, code):
             if np.ptp(w := sample.w[codes == code]) == 0:
                 raise ValueError(
@@ -352,7 +361,7 @@ def with_groups(sample: Sample, data: pd.DataFrame, by: str) -> Sample:
                 raise ValueError("all rows lie in one cluster, so their error cannot be told. Use finer clusters.")
     typical = {name: value for name, value in sample.facts.typical.items() if name != by}
     return replace(
-        sample, facts=replace(sample.facts, grid=_one_grid(sample, each), typical=typical, groups=tuple(each))
+        sample, facts=replace(sample.facts, grid=_one_grid(sample, each), typical=typical, subsamples=tuple(each))
     )
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #723c8cb0
@@ -382,7 +391,7 @@ def with_units(sample: Sample) -> Sample:
     """A sample of a formula with a bar, with its rows' codes."""
     name, var = sample.schema.controls.formula.unit, sample.schema.key.name
     unit = pd.factorize(sample.frame[name].iloc[sample.order])[0]
-    if sample.cluster is not None and not holds_whole(sample.cluster, unit):
+    if not holds_whole(sample.sampling.psu, unit):
         raise ValueError(
             f"cluster splits some units of {name!r}, but their errors are drawn by reweighting whole units. Leave "
             "cluster out, or name groups of whole units."
@@ -399,71 +408,3 @@ def with_units(sample: Sample) -> Sample:
             "at every level, so they tell nothing about the curve, and are left out of the mean effect.",
         )
     return replace(sample, unit=unit, facts=replace(sample.facts, notes=notes))
-
-# %% ../../nbs/book/6_appendix/07_sample.ipynb #c74ee316
-SHARES = (np.arange(100) + 0.5) / 100
-FEW_VALUES = 25  # a column with so few is drawn at those alone; moves the picture only
-LEAST_SHARED = 5  # rows behind a percentile; moves the picture only
-
-
-@dataclass(frozen=True)
-class Percentiles:
-    marks: Array  # at SHARES
-    median: float
-    ends: tuple[float, float]
-    values: Array | None  # the distinct ones, if they are few
-
-
-def aggregated(found: Percentiles, rows: float) -> Percentiles:
-    """Those of a sample that is worth so many rows, with none that stands for too few."""
-    if found.values is not None and 2 * len(found.values) <= rows:
-        return found
-    runs = np.array_split(found.marks, int(np.clip(rows / LEAST_SHARED + 1e-6, 1, len(SHARES))))
-    marks = np.concatenate([run[0] + np.full(len(run), np.mean(run - run[0])) for run in runs])
-    return replace(found, marks=marks, values=None)
-
-
-def _column(sample: Sample, name: str, group: int | None) -> tuple[Array, Array]:
-    rows = slice(None) if group is None else sample.group == group
-    return sample.frame[name].to_numpy()[sample.order][rows], sample.weights[rows]
-
-
-def percentiles_of(sample: Sample, name: str, group: int | None = None) -> Percentiles:
-    x, weights = _column(sample, name, group)
-    marks, values = weighted_quantile(x, SHARES, weights), np.unique(x)
-    low, high = marks[[0, -1]] if marks[-1] > marks[0] else values[[0, -1]]
-    median = float(weighted_quantile(x, 0.5, weights))
-    found = Percentiles(marks, median, (float(low), float(high)), values if len(values) <= FEW_VALUES else None)
-    return aggregated(found, (sample.facts if group is None else sample.facts.groups[group]).effective_rows)
-
-# %% ../../nbs/book/6_appendix/07_sample.ipynb #e90b0fa6
-MAP_STEPS, CELL_STEPS = 90, 5
-NEAR, NEAR_IF_FEW = 0.05, 1.5  # a distance; and one over the root of the rows
-
-
-@dataclass(frozen=True)
-class Occupancy:
-    along: Array  # a grid of w
-    across: Array  # a grid of the control
-    near: NDArray[np.bool_]  # along x across
-
-    @property
-    def cells(self) -> NDArray[np.bool_]:
-        return self.near[CELL_STEPS // 2 :: CELL_STEPS, CELL_STEPS // 2 :: CELL_STEPS]
-
-
-def occupancy_from(along: Array, across: Array, cells: NDArray[np.bool_]) -> Occupancy:
-    return Occupancy(along, across, cells.repeat(CELL_STEPS, axis=0).repeat(CELL_STEPS, axis=1))
-
-
-def occupancy_of(sample: Sample, name: str, group: int | None = None) -> Occupancy:
-    """The grids are those of all the rows, so that the groups' maps share them."""
-    names = sample.schema.key.name, name
-    ends = [percentiles_of(sample, column).ends for column in names]
-    along, across = (np.linspace(low, high, MAP_STEPS) for low, high in ends)
-    cells, sizes = np.stack(np.meshgrid(along, across, indexing="ij"), -1), np.ptp(ends, axis=1)
-    sizes[sizes == 0] = 1
-    rows = np.unique(np.column_stack([_column(sample, column, group)[0] for column in names]), axis=0)
-    distance = KDTree(rows / sizes).query(cells / sizes)[0]
-    fine = Occupancy(along, across, distance <= max(NEAR, NEAR_IF_FEW / np.sqrt(len(rows))))
-    return occupancy_from(along, across, fine.cells)

@@ -6,49 +6,74 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from .columns import Column
+from .sampling import SamplingDesign
 from .terms import Terms
-from .._support.checks import Array, listing, suggest
+from .._support.checks import Array, listing, suggest, weighted_quantile
 
 # %% auto #0
 __all__ = ['TIGHT_BY_GAP', 'TIGHT_BY_RANGE', 'BULK_SHARE', 'MANY_VALUES', 'FEW_PERCENTILES', 'LEAST_GROUP_SHARE',
-           'GROUPS_PER_VALUE', 'GRID_SIZE', 'Groups', 'Schema', 'check_finite', 'read_controls', 'with_values',
-           'find_support', 'default_grid', 'typical_value', 'Facts', 'find_facts']
+           'GROUPS_PER_VALUE', 'GRID_SIZE', 'LEAST_POINT_MASS', 'SHARES', 'FEW_VALUES', 'LEAST_SHARED', 'MAP_STEPS',
+           'CELL_STEPS', 'NEAR', 'NEAR_IF_FEW', 'positions', 'Groups', 'Schema', 'check_finite', 'read_controls',
+           'with_values', 'find_support', 'default_grid', 'typical_value', 'Facts', 'find_facts', 'Percentiles',
+           'aggregated', 'percentiles_of', 'Occupancy', 'occupancy_from', 'occupancy_of']
 
 # %% ../../nbs/book/6_appendix/06_summaries.ipynb #41ee8aac
+def positions(known: Any, values: Any, complaint: Callable[[Any], str]) -> NDArray[np.intp]:
+    """The place of each of some labels among the known ones. `complaint(unseen)` words the error for any others."""
+    rows, distinct = pd.factorize(values)
+    found = pd.Index(known, dtype=object, tupleize_cols=False).get_indexer(pd.Index(distinct, dtype=object))
+    if (found < 0).any():
+        raise ValueError(complaint(np.asarray(distinct, dtype=object)[found < 0]))
+    return found[rows]
+
+
 @dataclass(frozen=True)
 class Groups:
-    """The column `by`. A group's code is its position in the two tuples."""
+    """The groups of `by`, or without it one group that has no name. A code is a position in the two tuples."""
 
-    name: str
-    values: tuple[Any, ...]  # as a clean frame holds them
-    labels: tuple[Any, ...]  # as the user wrote them
+    name: str | None = None
+    values: tuple[Any, ...] = (None,)  # as a clean frame holds them
+    labels: tuple[Any, ...] = (None,)  # as the user wrote them
+
+    @property
+    def codes(self) -> range:
+        return range(len(self.values))
+
+    @property
+    def columns(self) -> list[str]:
+        """That of `by`, if there is one."""
+        return [] if self.name is None else [self.name]
 
     def text(self, code: int) -> str:
         label = self.labels[code]
         return f"{label:.15g}" if isinstance(label, float) else str(label).removesuffix(" 00:00:00")
 
-    def title(self, code: int) -> str:
-        return f"{self.name} = {self.text(code)}"
+    def title(self, *codes: int, within: str = "{}") -> str:
+        """Words such as "sex = female" within some others, or nothing for the one group."""
+        return "" if self.name is None else within.format(f"{self.name} = {', '.join(map(self.text, codes))}")
 
-    def codes(self, values: Any, what: str) -> NDArray[np.intp]:
-        """Those of a clean column."""
-        rows, distinct = pd.factorize(values)
-        found = pd.Index(self.values, dtype=object, tupleize_cols=False).get_indexer(pd.Index(distinct, dtype=object))
-        if (found < 0).any():
-            raise ValueError(
-                f"{what}: {self.name!r} has groups that the fit has not seen: {listing(distinct[found < 0])}. "
+    def of(self, frame: Any, what: str) -> NDArray[np.intp]:
+        """The code of each row of a clean frame."""
+        if self.name is None:
+            return np.zeros(len(frame), np.intp)
+
+        def complaint(unseen: Any) -> str:
+            return (
+                f"{what}: {self.name!r} has groups that the fit has not seen: {listing(unseen)}. "
                 f"Use one of {listing(self.labels)}."
             )
-        return found[rows]
+
+        return positions(self.values, frame[self.name], complaint)
 
 # %% ../../nbs/book/6_appendix/06_summaries.ipynb #42afb88e
 @dataclass(frozen=True)
@@ -57,7 +82,7 @@ class Schema:
     key: Column
     outcome: Terms
     controls: Terms
-    groups: Groups | None = None
+    groups: Groups = Groups()
 
     @property
     def outcome_name(self) -> str:
@@ -71,7 +96,7 @@ class Schema:
     @property
     def axes(self) -> list[str]:
         """The columns that tell one reported row from another."""
-        return [self.key.name] + ([self.groups.name] if self.groups else [])
+        return [self.key.name, *self.groups.columns]
 
     def levels(self, name: str) -> list[Any] | None:
         """Those of a column that is a factor, as a clean frame holds them."""
@@ -96,7 +121,7 @@ def read_controls(schema: Schema, chosen: Mapping[str, Any]) -> dict[str, Any]:
     """The values in a `controls` dictionary, checked."""
     result = {}
     for name, value in chosen.items():
-        if name in schema.axes[1:]:
+        if name in schema.groups.columns:
             raise ValueError(f"controls: {name!r} is the column of by, and every group is reported. Leave it out.")
         if name not in schema.control_names:
             hint = " Use at= for the key covariate." if name == schema.key.name else suggest(name, schema.control_names)
@@ -113,8 +138,8 @@ def with_values(
     schema: Schema, frame: pd.DataFrame, values: Mapping[str, Any], group: int | None = None
 ) -> pd.DataFrame:
     """A frame with some columns set to constants, and with all its rows put in one group if that is given."""
-    if schema.groups and group is not None:
-        values = {**values, schema.groups.name: schema.groups.values[group]}
+    if group is not None:
+        values = {**values, **dict.fromkeys(schema.groups.columns, schema.groups.values[group])}
     filled = {
         name: pd.Series([value], dtype=schema.columns[name].categories or float).array.repeat(len(frame))
         for name, value in values.items()
@@ -188,6 +213,9 @@ def typical_value(values: pd.Series, weights: Array, *, factor: bool) -> Any:
     return coded.categories[int(np.argmax(share.cumsum() >= 0.5 - 1e-10 if coded.ordered else share))]
 
 # %% ../../nbs/book/6_appendix/06_summaries.ipynb #604a37fe
+LEAST_POINT_MASS = 4  # rows at the least or greatest outcome, from which it is a floor or cap; moves a smooth fit
+
+
 @dataclass(frozen=True)
 class Facts:
     """What is kept of a sample beside its rows."""
@@ -204,38 +232,45 @@ class Facts:
     distinct_y: int
     tie_chance: float  # that two rows drawn at random have the same outcome
     notes: tuple[str, ...]  # what was dropped or converted
-    sites: Array | None = None  # as from `find_support`; None in a file, and in an older pickle
-    grouped: bool = False
+    support: Array | None = None  # as from `find_support`; None in a file, and in an older pickle
+    bunched: bool = False  # whether the support points are bunches of values
     y_ends: tuple[tuple[float, int], ...] = ()  # the least and the greatest outcome, each with its number of rows
     control_spans: dict[str, tuple[float, float]] = field(default_factory=dict)  # of the numeric controls
-    groups: tuple[Facts, ...] = ()  # with `by`, those of each group's rows
-    site_count: int | None = None  # a file has these two in place of `sites`, whose shares are the rows' weights
+    subsamples: tuple[Facts, ...] = ()  # with `by`, those of each group's rows
+    support_count: int | None = None  # a file has these two in place of `support`, whose shares are the rows' weights
     slope_ratio: float | None = None
 
     @property
-    def by_curve(self) -> tuple[Facts, ...]:
-        return self.groups or (self,)
+    def groups(self) -> tuple[Facts, ...]:
+        """Those of each group. The one group of a sample without `by` is the sample."""
+        return self.subsamples or (self,)
+
+    @property
+    def support_size(self) -> int:
+        """The number of values of w, where a bunch counts as one."""
+        bunches = self.support.shape[1] if self.bunched and self.support is not None else self.distinct_w
+        return self.support_count or bunches
 
 # %% ../../nbs/book/6_appendix/06_summaries.ipynb #c5c21533
 def find_facts(
-    schema: Schema, frame: pd.DataFrame, order: NDArray[np.intp], y: Array, weights: Array,
-    cluster: NDArray[np.intp] | None, rows_given: int, notes: tuple[str, ...],
+    schema: Schema, frame: pd.DataFrame, order: NDArray[np.intp], y: Array, sampling: SamplingDesign,
+    rows_given: int, notes: tuple[str, ...],
 ) -> Facts:  # fmt: skip
-    """The vectors match `frame.iloc[order]`, in which w is sorted. The weights have mean one."""
+    """The vectors match `frame.iloc[order]`, in which w is sorted."""
+    weights = sampling.weights
     n, w, by_frame = len(y), frame[schema.key.name].to_numpy()[order], np.empty_like(weights)
     by_frame[order] = weights
     factors = schema.controls.formula.factors | {name for name in frame if schema.columns[name].kind == "factor"}
-    (grid, distinct), (sites, grouped) = default_grid(w, weights), find_support(w, weights)
+    (grid, distinct), (support, bunched) = default_grid(w, weights), find_support(w, weights)
     outcomes, counts = np.unique(y, return_counts=True)
     shares = counts / n
     numeric = {name: frame[name].to_numpy() for name in schema.control_names if name not in factors}
-    sizes = None if cluster is None else np.bincount(cluster, weights)
     return Facts(
         rows_given=rows_given,
         rows_used=n,
-        effective_rows=float(n**2 / (weights @ weights)),
-        clusters=None if sizes is None else len(sizes),
-        effective_clusters=np.inf if sizes is None else float(sizes.sum() ** 2 / (sizes @ sizes)),
+        effective_rows=sampling.effective_rows,
+        clusters=None if sampling.independent else sampling.count,
+        effective_clusters=sampling.effective_clusters,
         span=(float(w[0]), float(w[-1])),
         distinct_w=distinct,
         grid=grid,
@@ -243,8 +278,69 @@ def find_facts(
         distinct_y=len(shares),
         tie_chance=float(shares @ shares),
         notes=notes,
-        sites=sites,
-        grouped=grouped,
+        support=support,
+        bunched=bunched,
         y_ends=tuple((float(outcomes[end]), int(counts[end])) for end in (0, -1)),
         control_spans={name: (float(x.min()), float(x.max())) for name, x in numeric.items()},
     )
+
+# %% ../../nbs/book/6_appendix/06_summaries.ipynb #c74ee316
+SHARES = (np.arange(100) + 0.5) / 100
+FEW_VALUES = 25  # a column with so few is drawn at those alone; moves the picture only
+LEAST_SHARED = 5  # rows behind a percentile; moves the picture only
+
+
+@dataclass(frozen=True)
+class Percentiles:
+    marks: Array  # at SHARES
+    median: float
+    ends: tuple[float, float]
+    values: Array | None  # the distinct ones, if they are few
+
+
+def aggregated(found: Percentiles, rows: float) -> Percentiles:
+    """Those of a sample that is worth so many rows, with none that stands for too few."""
+    if found.values is not None and 2 * len(found.values) <= rows:
+        return found
+    runs = np.array_split(found.marks, int(np.clip(rows / LEAST_SHARED + 1e-6, 1, len(SHARES))))
+    marks = np.concatenate([run[0] + np.full(len(run), np.mean(run - run[0])) for run in runs])
+    return replace(found, marks=marks, values=None)
+
+
+def percentiles_of(x: Array, weights: Array, rows: float) -> Percentiles:
+    """Those of a column whose effective size is `rows`."""
+    marks, values = weighted_quantile(x, SHARES, weights), np.unique(x)
+    low, high = marks[[0, -1]] if marks[-1] > marks[0] else values[[0, -1]]
+    median = float(weighted_quantile(x, 0.5, weights))
+    found = Percentiles(marks, median, (float(low), float(high)), values if len(values) <= FEW_VALUES else None)
+    return aggregated(found, rows)
+
+# %% ../../nbs/book/6_appendix/06_summaries.ipynb #e90b0fa6
+MAP_STEPS, CELL_STEPS = 90, 5
+NEAR, NEAR_IF_FEW = 0.05, 1.5  # a distance; and one over the root of the rows
+
+
+@dataclass(frozen=True)
+class Occupancy:
+    along: Array  # a grid of w
+    across: Array  # a grid of the control
+    near: NDArray[np.bool_]  # along x across
+
+    @property
+    def cells(self) -> NDArray[np.bool_]:
+        return self.near[CELL_STEPS // 2 :: CELL_STEPS, CELL_STEPS // 2 :: CELL_STEPS]
+
+
+def occupancy_from(along: Array, across: Array, cells: NDArray[np.bool_]) -> Occupancy:
+    return Occupancy(along, across, cells.repeat(CELL_STEPS, axis=0).repeat(CELL_STEPS, axis=1))
+
+
+def occupancy_of(w: Array, x: Array, ends: Sequence[tuple[float, float]]) -> Occupancy:
+    """Where some rows lie, on a map with the given ends in each covariate."""
+    along, across = (np.linspace(low, high, MAP_STEPS) for low, high in ends)
+    cells, sizes = np.stack(np.meshgrid(along, across, indexing="ij"), -1), np.ptp(ends, axis=1)
+    sizes[sizes == 0] = 1
+    rows = np.unique(np.column_stack([w, x]), axis=0)
+    distance = KDTree(rows / sizes).query(cells / sizes)[0]
+    fine = Occupancy(along, across, distance <= max(NEAR, NEAR_IF_FEW / np.sqrt(len(rows))))
+    return occupancy_from(along, across, fine.cells)

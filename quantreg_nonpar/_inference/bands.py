@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .bootstrap import exponential_weights
 from .couplings import matrix_root
 from .._series.design import Design
 from .._series.functionals import OwnLoadings
@@ -27,7 +26,7 @@ class Surface:
     """Estimates (rows x levels), with what is needed to draw their errors."""
 
     estimate: Array
-    loadings: Array  # rows x terms
+    loadings: Array  # rows x terms; or taus x rows x terms, for a functional that is not linear
     delta: Array  # draws x levels x terms
     sampling: Array | None = None  # draws x levels x rows: the error of a sample average's loading
     variance: Array | None = None  # rows x levels; None takes it from the draws
@@ -36,11 +35,21 @@ class Surface:
 
     def draws(self, rows: slice = slice(None)) -> Array:
         """Rows x levels x draws."""
-        errors = (self.loadings[rows] @ self.delta.transpose(1, 2, 0)).swapaxes(0, 1)
+        errors = (self.loadings[..., rows, :] @ self.delta.transpose(1, 2, 0)).swapaxes(0, 1)
         return errors if self.sampling is None else errors + np.atleast_3d(self.sampling).T[rows]
+
+    @property
+    def lengths(self) -> Array:
+        """Those of the loadings: rows x 1, or rows x taus."""
+        return np.atleast_2d(np.linalg.norm(self.loadings, axis=-1)).T
 
     def across_taus(self, contrast: Array) -> Surface:
         """The surface whose columns are combinations (new x old) of this one's."""
+        if self.loadings.ndim == 3:  # no one loading serves all the taus, so the rows become their own coefficients
+            own, rounding = np.eye(len(self.estimate)), self.rounding * self.lengths.max()
+            return replace(self, loadings=own, delta=self.draws().T, sampling=None, rounding=rounding).across_taus(
+                contrast
+            )
         sampling = None if self.sampling is None else contrast @ np.atleast_3d(self.sampling)
         estimate, delta = self.estimate @ contrast.T, contrast @ self.delta
         return replace(self, estimate=estimate, delta=delta, sampling=sampling, variance=None)
@@ -100,7 +109,7 @@ class Bands:
 
 
 def find_bands(surface: Surface, alpha: float, uniform: bool) -> Bands:
-    B, rounding = len(surface.delta), surface.rounding * np.linalg.norm(surface.loadings, axis=1, keepdims=True)
+    B, rounding = len(surface.delta), surface.rounding * surface.lengths
     se, critical, maxima = _scan(surface, rounding, critical_rank(alpha, B), uniform)
     estimate = np.where((se == 0) & (np.abs(surface.estimate) <= rounding), 0, surface.estimate)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -113,14 +122,11 @@ def find_bands(surface: Surface, alpha: float, uniform: bool) -> Bands:
 
 # %% ../../nbs/book/1_components/6_bands.ipynb #beacdeca
 def _shares(own: OwnLoadings, design: Design, beta: Array) -> Array:
-    """Rows or clusters x levels."""
-    sample = design.sample
+    """Each row's share in the error of an average's loading, rows x taus."""
     shares = own.values @ (design.recipe.coordinates.to_z(own.lift) @ beta.T)
     shares -= own.weights @ shares / len(shares)
     shares *= own.weights[:, None] / len(shares)
-    if sample.cluster is None:
-        return shares
-    return np.column_stack([np.bincount(sample.cluster, column) for column in shares.T])
+    return shares
 
 # %% ../../nbs/book/1_components/6_bands.ipynb #d7149cd0
 AVERAGE_STREAM = (0, 0)  # a key of two numbers is no draw's own
@@ -130,11 +136,11 @@ def average_error(
     each: Sequence[OwnLoadings], design: Design, beta: Array, count: int, seed: int, *, reweighted: bool
 ) -> tuple[Array, Array]:
     """For some averages over the same rows: draws (draws x levels x averages) of their own error, and its variance."""
-    sample, shares = design.sample, np.hstack([_shares(own, design, beta) for own in each])
-    covariance, weights = shares.T @ shares * len(shares) / (len(shares) - 1), each[0].weights
+    sampling, shares = design.sample.sampling, np.hstack([_shares(own, design, beta) for own in each])
+    covariance = sampling.variance(shares)
     if reweighted:
-        mass = weights if sample.cluster is None else np.bincount(sample.cluster, weights)
-        redrawn = (exponential_weights(len(shares), None, seed, b) for b in range(count))
+        shares, mass = sampling.totals(shares), sampling.totals(each[0].weights)
+        redrawn = (sampling.replicate(seed, b) for b in range(count))
         draws = np.array([e @ shares * (mass.sum() / (e @ mass)) for e in redrawn])
     else:
         draws = stream(seed, *AVERAGE_STREAM).standard_normal((count, len(covariance))) @ matrix_root(covariance)

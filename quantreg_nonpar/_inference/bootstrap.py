@@ -11,7 +11,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from .couplings import Sandwich, multiplier_scores, pivotal_scores, signs
+from .._data.row_sources import RowSource
+from .._data.sampling import SamplingDesign
+from .couplings import Sandwich, multiplier_scores, pivotal_scores, score_rows
 from quantreg_nonpar._qr.preprocessing import (
     NUDGE,
     Position,
@@ -27,17 +29,10 @@ from .._support.checks import Array
 from .._support.parallel import Workers, checkpoint, stream
 
 # %% auto #0
-__all__ = ['TILT_NUDGES', 'BATCH_CELLS', 'MOST_IN_BATCH', 'LEVEL_OVERHEAD', 'exponential_weights', 'Bootstrap', 'refit_batch',
-           'prepare_bootstrap', 'bootstrap_draws']
+__all__ = ['TILT_NUDGES', 'BATCH_CELLS', 'MOST_IN_BATCH', 'LEVEL_OVERHEAD', 'Bootstrap', 'refit_batch', 'prepare_bootstrap',
+           'bootstrap_draws']
 
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #0dfcf747
-def exponential_weights(n: int, cluster: NDArray[np.intp] | None, seed: int, number: int) -> Array:
-    random = stream(seed, number)
-    return (
-        random.standard_exponential(n) if cluster is None else random.standard_exponential(cluster.max() + 1)[cluster]
-    )
-
-
 def _mammen(count: int, seed: int, number: int) -> Array:
     golden = (1 + np.sqrt(5)) / 2
     return np.where(stream(seed, number).random((1, count)) < golden / np.sqrt(5), 1 - golden, golden)
@@ -48,24 +43,24 @@ class Bootstrap:
     """All that a worker needs."""
 
     fit: Fit
-    cluster: NDArray[np.intp] | None
+    sampling: SamplingDesign
     gradient: bool
     seed: int
     inverse_jacobian: Array
     preconditioners: list[Preconditioner]
     base: Position  # on the distinct rows
-    sign: NDArray[np.int8] | None  # for the wild gradient bootstrap
+    rows: RowSource | None  # the fitted scores, for the wild gradient bootstrap
 
     def perturbation(self, number: int) -> tuple[Array, Array]:
         """The weights and the tilt of one draw."""
         fit = self.fit
         if not self.gradient:
-            extra = exponential_weights(len(fit.weights), self.cluster, self.seed, number)
-            return fit.weights * extra, np.zeros_like(fit.beta)
-        if self.cluster is None or self.sign is None:
+            return fit.weights * self.sampling.replicate_weights(self.seed, number), np.zeros_like(fit.beta)
+        if self.rows is None:
             score = pivotal_scores(fit.problem.Z, fit.weights, fit.taus, self.seed, range(number, number + 1))
         else:
-            score = multiplier_scores(fit, self.sign, self.cluster, _mammen(self.cluster.max() + 1, self.seed, number))
+            xi = _mammen(self.sampling.contrasts.shape[1], self.seed, number)
+            score = multiplier_scores(self.rows, fit.beta.shape, fit.taus, xi)
         return fit.weights, -score[0]
 
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #ac1498d9
@@ -103,18 +98,14 @@ def refit_batch(bootstrap: Bootstrap, numbers: range) -> tuple[Array, NDArray[np
     return draws, unbounded
 
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #d515f37e
-def prepare_bootstrap(
-    fit: Fit, parts: Sandwich, cluster: NDArray[np.intp] | None, gradient: bool, seed: int
-) -> Bootstrap:
+def prepare_bootstrap(fit: Fit, parts: Sandwich, sampling: SamplingDesign, gradient: bool, seed: int) -> Bootstrap:
     levels, weights = nudged(fit.problem, fit.taus, fit.weights)
     problem, weights = fit.distinct.problem, fit.distinct.weigh(weights)
     places = [position(problem, levels[group], weights, fit.beta[group]) for group in fit.blocks()]
     base = Position(fit.beta, np.vstack([at.side for at in places]), np.vstack([at.score for at in places]))
-    preconditioners, sign = (
-        preconditioners_at(problem, weights, fit.beta, fit.preconditioner),
-        signs(fit) if gradient and cluster is not None else None,
-    )
-    return Bootstrap(fit, cluster, gradient, seed, parts.inverse_jacobian, preconditioners, base, sign)
+    preconditioners = preconditioners_at(problem, weights, fit.beta, fit.preconditioner)
+    rows = score_rows(fit, sampling) if gradient and not sampling.independent else None
+    return Bootstrap(fit, sampling, gradient, seed, parts.inverse_jacobian, preconditioners, base, rows)
 
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #fcdf1102
 BATCH_CELLS, MOST_IN_BATCH = 100_000_000, 50  # about a tenth of a second's work

@@ -5,14 +5,17 @@
 # %% ../../nbs/book/1_components/3_couplings.ipynb #4b574c56
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from .._data.row_sources import Block, InMemory, RowSource
+from .._data.sampling import SamplingDesign
 from .._qr.qr_fit import Fit
 from .._support.checks import Array, weighted_quantile
 from .._support.parallel import Workers, blocks, checkpoint, kernel, stream
@@ -21,8 +24,9 @@ from .._support.parallel import Workers, blocks, checkpoint, kernel, stream
 __all__ = ['BANDWIDTH_ALPHA', 'NORMAL_IQR', 'EQUAL_TOL', 'LEAST_FREEDOM', 'BLOCK_ROWS', 'KERNEL_REACH', 'EIGENVALUE_TOL',
            'LEAST_WIDTH', 'TABLE_SIZE', 'PIVOTAL_ROWS', 'NULL_TOL', 'ONE_DRAW_ROWS', 'BLOCK_CELLS', 'FEWEST_ROWS',
            'PIVOTAL_CELLS', 'PIVOTAL_BATCH', 'BRIDGE_CELLS', 'CLUSTER_CELLS', 'CLUSTER_BATCH', 'hall_sheather',
-           'bandwidth', 'gram', 'signs', 'cluster_scores', 'Sandwich', 'sandwich', 'pivotal_scores', 'matrix_root',
-           'multiplier_scores', 'linear_errors', 'pivotal_draws', 'gaussian_draws']
+           'bandwidth', 'gram', 'residual_signs', 'score_rows', 'robust_variance', 'weighted_gram', 'Sandwich',
+           'sandwich', 'pivotal_scores', 'matrix_root', 'multiplier_scores', 'linear_errors', 'pivotal_draws',
+           'bridge_draws', 'gaussian_draws']
 
 # %% ../../nbs/book/1_components/3_couplings.ipynb #b4ad6329
 BANDWIDTH_ALPHA = 0.05  # the size of the test for which Hall and Sheather's width is best
@@ -92,20 +96,33 @@ def _inverse_jacobian(fit: Fit, r: Array, tau: float) -> Array:
     return (vectors / values.clip(EIGENVALUE_TOL * values[-1])) @ vectors.T
 
 # %% ../../nbs/book/1_components/3_couplings.ipynb #43d8357e
-def signs(fit: Fit) -> NDArray[np.int8]:
+def residual_signs(fit: Fit) -> NDArray[np.int8]:
     """The sign of each residual, levels x rows."""
     return np.vstack([np.sign(fit.residuals(group)).astype(np.int8) for group in fit.blocks()])
 
 
-def cluster_scores(fit: Fit, cluster: NDArray[np.intp]) -> Iterator[Array]:
-    """For each level, the clusters' scores (clusters x terms), scaled for the degree of freedom lost."""
-    from scipy.sparse import csr_array
+def score_rows(fit: Fit, sampling: SamplingDesign) -> RowSource:
+    """What the scores are made from: the columns Z, weights, contrasts, and sign (rows x taus)."""
+    return InMemory(Z=fit.problem.Z, weights=fit.weights, contrasts=sampling.contrasts, sign=residual_signs(fit).T)
 
-    count, n = int(cluster.max()) + 1, len(cluster)
-    members = csr_array((np.ones(n), (cluster, np.arange(n))), shape=(count, n))
-    for tau, sign in zip(fit.taus, signs(fit)):
-        members.data = (fit.weights * (tau - (1 - sign) / 2))[members.indices]
-        yield members @ fit.problem.Z * np.sqrt(count / (count - 1))
+
+def _weighted_psi(block: Block, taus: Array, which: Any = slice(None)) -> Array:
+    """Taus x rows: the weight times the slope of the check loss. A row on the fit counts half on each side."""
+    return (taus[which, None] - (1 - block.sign.T[which]) / 2) * block.weights
+
+
+def robust_variance(rows: RowSource, taus: Array) -> Array:
+    """The variance of the score at each tau, from the fitted scores and the sampling design's contrasts."""
+
+    def deviations(t: int, block: Block) -> Array:
+        return block.contrasts.T.multiply(_weighted_psi(block, taus, [t])) @ block.Z
+
+    return np.array([S.T @ S for t in range(len(taus)) for S in [rows.reduce(partial(deviations, t))]])
+
+
+def weighted_gram(rows: RowSource) -> Array:
+    """The sum of z z' times the squared weight. For independent rows the score's variance is tau (1 - tau) times it."""
+    return rows.reduce(lambda block: gram(block.Z, np.arange(len(block.Z)), block.weights**2))
 
 # %% ../../nbs/book/1_components/3_couplings.ipynb #471a612e
 @dataclass(frozen=True)
@@ -120,16 +137,17 @@ class Sandwich:
         return self.inverse_jacobian @ self.score_variance @ self.inverse_jacobian
 
 
-def sandwich(fit: Fit, cluster: NDArray[np.intp] | None, workers: Workers) -> Sandwich:
-    Z, weights = fit.problem.Z, fit.weights
+def sandwich(fit: Fit, sampling: SamplingDesign, workers: Workers) -> Sandwich:
+    """Powell's (1991) kernel estimate of the Jacobian, and the variance of the score."""
 
     def work(group: slice) -> list[Array]:
         return [_inverse_jacobian(fit, r, tau) for r, tau in zip(fit.residuals(group), fit.taus[group])]
 
-    if cluster is None:
-        variance = np.multiply.outer(fit.taus * (1 - fit.taus), gram(Z, np.arange(len(Z)), weights**2))
+    if sampling.independent:
+        M = weighted_gram(InMemory(Z=fit.problem.Z, weights=fit.weights))
+        variance = np.multiply.outer(fit.taus * (1 - fit.taus), M)
     else:
-        variance = np.array([S.T @ S for S in cluster_scores(fit, cluster)])
+        variance = robust_variance(score_rows(fit, sampling), fit.taus)
     return Sandwich(np.concatenate(workers.local(work, fit.blocks())), variance)
 
 # %% ../../nbs/book/1_components/3_couplings.ipynb #dcbb96e4
@@ -177,28 +195,28 @@ def _bridge_scores(root: Array, taus: Array, seed: int, numbers: range) -> Array
     return (W[:, :-1] - taus[:, None] * W[:, -1:]) @ root
 
 # %% ../../nbs/book/1_components/3_couplings.ipynb #ec87c15f
-ONE_DRAW_ROWS = 1024  # in a block, for one draw
+ONE_DRAW_ROWS = 8192  # in a block, for one draw
 BLOCK_CELLS, FEWEST_ROWS = 100_000, 16  # and for several
 
 
-def multiplier_scores(fit: Fit, sign: NDArray[np.int8], cluster: NDArray[np.intp], multipliers: Array) -> Array:
-    """The sum of multiplier x score over clusters, for each row of multipliers (draws x clusters)."""
-    Z, (count, clusters) = fit.problem.Z, multipliers.shape
-    total = np.zeros((count, len(fit.taus) * Z.shape[1]))
-    for rows in blocks(len(Z), ONE_DRAW_ROWS if count == 1 else max(BLOCK_CELLS // total.shape[1], FEWEST_ROWS)):
-        checkpoint()
-        psi = (fit.taus[:, None] - (1 - sign[:, rows]) / 2) * fit.weights[rows]
-        xi = multipliers[:, cluster[rows]]
+def multiplier_scores(rows: RowSource, shape: tuple[int, ...], taus: Array, multipliers: Array) -> Array:
+    """Draws of the score, each of `shape` (taus x terms), from multipliers (draws x contrasts)."""
+    count, by_contrast = len(multipliers), np.ascontiguousarray(multipliers.T)
+
+    def score(block: Block) -> Array:
+        psi, xi = _weighted_psi(block, taus), (block.contrasts @ by_contrast).T
         if count == 1:
-            total += ((psi * xi) @ Z[rows]).ravel()
-        else:
-            total += xi @ (psi.T[:, :, None] * Z[rows, None, :]).reshape(xi.shape[1], -1)
-    return total.reshape(count, len(fit.taus), -1) * np.sqrt(clusters / (clusters - 1))
+            return ((psi * xi) @ block.Z).ravel()
+        return xi @ (psi.T[:, :, None] * block.Z[:, None, :]).reshape(len(block.Z), math.prod(shape))
+
+    size = ONE_DRAW_ROWS if count == 1 else max(BLOCK_CELLS // math.prod(shape), FEWEST_ROWS)
+    return rows.reduce(score, size=size).reshape(count, *shape)
 
 
-def _cluster_scores(fit: Fit, sign: NDArray[np.int8], cluster: NDArray[np.intp], seed: int, numbers: range) -> Array:
-    xi = stream(seed, numbers.start).standard_normal((len(numbers), int(cluster.max()) + 1))
-    return multiplier_scores(fit, sign, cluster, xi)
+def _normal_scores(
+    rows: RowSource, shape: tuple[int, ...], taus: Array, width: int, seed: int, numbers: range
+) -> Array:
+    return multiplier_scores(rows, shape, taus, stream(seed, numbers.start).standard_normal((len(numbers), width)))
 
 # %% ../../nbs/book/1_components/3_couplings.ipynb #30228188
 PIVOTAL_CELLS, PIVOTAL_BATCH = 40_000_000, (8, 500)  # the work in a batch, and its fewest and most draws
@@ -217,13 +235,20 @@ def pivotal_draws(fit: Fit, parts: Sandwich, count: int, seed: int, workers: Wor
     return linear_errors(parts, np.concatenate(workers.draws(work, count, size)))
 
 # %% ../../nbs/book/1_components/3_couplings.ipynb #a49e45d5
+def bridge_draws(fit: Fit, parts: Sandwich, count: int, seed: int, workers: Workers) -> Array:
+    """Gaussian draws of the coefficients' errors, for a score whose variance is tau (1 - tau) times one matrix."""
+    root = matrix_root(parts.score_variance[0] / (fit.taus[0] * (1 - fit.taus[0])))
+    work, size = partial(_bridge_scores, root, fit.taus, seed), max(BRIDGE_CELLS // fit.beta.size, 1)
+    return linear_errors(parts, np.concatenate(workers.draws(work, count, size)))
+
+
 def gaussian_draws(
-    fit: Fit, parts: Sandwich, cluster: NDArray[np.intp] | None, count: int, seed: int, workers: Workers
+    fit: Fit, parts: Sandwich, sampling: SamplingDesign, count: int, seed: int, workers: Workers
 ) -> Array:
-    if cluster is None:
-        root = matrix_root(parts.score_variance[0] / (fit.taus[0] * (1 - fit.taus[0])))
-        work, size = partial(_bridge_scores, root, fit.taus, seed), max(BRIDGE_CELLS // fit.beta.size, 1)
-    else:
-        work = partial(_cluster_scores, fit, signs(fit), cluster, seed)
-        size = int(np.clip(CLUSTER_CELLS // (cluster.max() + 1), *CLUSTER_BATCH))
+    """Gaussian draws of the coefficients' errors: bridges for independent rows, and otherwise multipliers."""
+    if sampling.independent:
+        return bridge_draws(fit, parts, count, seed, workers)
+    width = sampling.contrasts.shape[1]
+    work = partial(_normal_scores, score_rows(fit, sampling), fit.beta.shape, fit.taus, width, seed)
+    size = int(np.clip(CLUSTER_CELLS // width, *CLUSTER_BATCH))
     return linear_errors(parts, np.concatenate(workers.draws(work, count, size)))

@@ -5,38 +5,41 @@
 # %% ../../nbs/book/2_extensions/2_inference_methods.ipynb #6c5395c5
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._data.row_sources import Block, InMemory, RowSource
+from .._data.sampling import SamplingDesign
 from .._data.summaries import Facts
 from .bootstrap import bootstrap_draws, prepare_bootstrap
 from quantreg_nonpar._inference.couplings import (
     LEAST_WIDTH,
     Sandwich,
+    bridge_draws,
     gaussian_draws,
     gram,
     hall_sheather,
     pivotal_draws,
+    residual_signs,
     sandwich,
-    signs,
+    weighted_gram,
 )
 from .._qr.qr_fit import Fit
 from .._qr.simplex import TINY
-from .._series.design import Design
 from .._support.checks import Array, weighted_quantile
-from .._support.parallel import Workers, blocks, spaced, stream
+from .._support.parallel import Workers, spaced, stream
 
 # %% auto #0
 __all__ = ['ROWS_PER_TERM', 'CAP_QUANTILE', 'CAP_SCALES', 'SCORING_STEPS', 'RIDGE', 'NOISE', 'LOG_RANGE', 'INFERENCE_METHODS',
-           'LEAST_BOOTSTRAP_SHARE', 'BOOTSTRAP_HALFWAY', 'LEAST_FREEDOM', 'LOCAL_FREEDOM', 'CHI_STREAM',
-           'LEAST_KERNEL_SHARE', 'KERNEL_HALFWAY', 'SETS_KEPT', 'LOADINGS_TRIED', 'BLOCK_ROWS', 'AMPLE_TAIL_ROWS',
-           'MANY_CLUSTERS', 'row_scales', 'cluster_freedom', 'location_scale_sandwich', 'InferenceMethod', 'Draws',
-           'SeriesDraws', 'tried', 'effective_rows_behind', 'whole_rows', 'beyond_the_quantile', 'tail_rows',
-           'EffectiveSize', 'fewest_clusters', 'effective_size']
+           'LEAST_BOOTSTRAP_SHARE', 'BOOTSTRAP_HALFWAY', 'LEAST_DF', 'LOCAL_DF', 'CHI_STREAM', 'LEAST_KERNEL_SHARE',
+           'KERNEL_HALFWAY', 'SETS_KEPT', 'LOADINGS_TRIED', 'BLOCK_ROWS', 'ANALYTIC', 'AMPLE_TAIL_ROWS',
+           'MANY_CLUSTERS', 'row_scales', 'location_scale_sandwich', 'InferenceMethod', 'Draws', 'RememberedDraws',
+           'SeriesDraws', 'tried', 'effective_rows_behind', 'tail_rows', 'EffectiveSize', 'fewest_clusters',
+           'effective_size']
 
 # %% ../../nbs/book/2_extensions/2_inference_methods.ipynb #b29982ba
 ROWS_PER_TERM = 2  # with fewer off the fit, the scale is flat
@@ -87,24 +90,19 @@ def _inverse_jacobian(fit: Fit) -> Array:
     densities = (most + TINY) / np.maximum(sparsity, LEAST_WIDTH * most + TINY)
     return most[..., None] * np.linalg.inv(np.tensordot(densities, grams, 1))
 
-# %% ../../nbs/book/2_extensions/2_inference_methods.ipynb #60df2e0b
-def cluster_freedom(count: int, terms: float) -> float:
-    """The clusters' degrees of freedom. Many terms vary within clusters, so half the clusters always remain."""
-    return max(count - terms, count / 2)
-
 # %% ../../nbs/book/2_extensions/2_inference_methods.ipynb #e6ee2b95
-def location_scale_sandwich(fit: Fit, cluster: NDArray[np.intp] | None) -> Sandwich:
-    Z, weights = fit.problem.Z, fit.weights
-    variance = gram(Z, np.arange(len(Z)), weights**2)
-    if cluster is not None and (pairs := np.bincount(cluster) @ (np.bincount(cluster) - 1)):
+def location_scale_sandwich(fit: Fit, sampling: SamplingDesign) -> Sandwich:
+    """The sandwich of a location-scale model, with one correlation within all clusters (Moulton, 1986)."""
+    Z, weights, sizes = fit.problem.Z, fit.weights, sampling.totals(np.ones(len(fit.weights)))
+    variance = weighted_gram(InMemory(Z=Z, weights=weights))
+    if pairs := sizes @ (sizes - 1):
         own = both = 0.0
-        for tau, sign in zip(fit.taus, signs(fit)):
+        for tau, sign in zip(fit.taus, residual_signs(fit)):
             psi = tau - (1 - sign) / 2
-            own, both = own + psi @ psi, both + np.sum(np.bincount(cluster, psi) ** 2)
+            own, both = own + psi @ psi, both + np.sum(sampling.totals(psi) ** 2)
         correlation = (both - own) / pairs / (own / len(Z) + TINY)
-        count = int(cluster.max()) + 1
-        correlation = np.clip(correlation * count / cluster_freedom(count, Z.shape[1]), 0, 1)
-        totals = np.array([np.bincount(cluster, weights * column) for column in Z.T])
+        correlation = np.clip(correlation * sampling.count / sampling.degrees_of_freedom(Z.shape[1]), 0, 1)
+        totals = np.array([sampling.totals(weights * column) for column in Z.T])
         variance = (1 - correlation) * variance + correlation * totals @ totals.T
     return Sandwich(_inverse_jacobian(fit), np.multiply.outer(fit.taus * (1 - fit.taus), variance))
 
@@ -116,7 +114,7 @@ class InferenceMethod:
     default_count: int
     detail: str = ""
     refits: bool = False  # whether the draws rest on refits, and so are mirrored
-    reweights: bool = False  # whether draw b is a refit with `exponential_weights(..., seed, b)`
+    reweights: bool = False  # whether draw b is a refit with the sampling design's replicate b
 
 
 INFERENCE_METHODS = {
@@ -125,7 +123,9 @@ INFERENCE_METHODS = {
     "wbootstrap": InferenceMethod("wbootstrap", "weighted bootstrap", 200, refits=True, reweights=True),
     "gbootstrap": InferenceMethod("gbootstrap", "gradient bootstrap", 200, refits=True),
     "calibrated": InferenceMethod("calibrated", "calibrated bootstrap", 200, refits=True),
-    "steadied": InferenceMethod("gaussian", "Gaussian", 1000, " with a steadied Jacobian"),  # only through "auto"
+    "steadied": InferenceMethod(
+        "gaussian", "Gaussian", 1000, ", with kernel and location-scale Jacobians averaged"
+    ),  # only through "auto"
     "posterior": InferenceMethod(
         "gaussian", "Gaussian", 1000, ", from the smooth fit's widened posterior"
     ),  # with smooth=True
@@ -136,7 +136,7 @@ INFERENCE_METHODS = {
 class Draws:
     """Draws of the coefficients' errors, in the outcome's units."""
 
-    process: str  # a key of PROCESSES
+    method: str  # a key of INFERENCE_METHODS
     seed: int
     delta: Array  # draws x levels x terms
     covariance: Array | None = None  # levels x terms x terms, if known; else standard errors come from the draws
@@ -144,31 +144,30 @@ class Draws:
 
     @property
     def kind(self) -> InferenceMethod:
-        return INFERENCE_METHODS[self.process]
+        return INFERENCE_METHODS[self.method]
 
     @property
     def order(self) -> tuple[str, int, int]:
         """The process, count and seed that were asked for."""
-        return self.process, len(self.delta), self.seed
+        return self.method, len(self.delta), self.seed
 
 # %% ../../nbs/book/2_extensions/2_inference_methods.ipynb #2ca56fa7
 LEAST_BOOTSTRAP_SHARE = 0.6
 BOOTSTRAP_HALFWAY = 200  # rows or clusters per term at which the share would be one half
-LEAST_FREEDOM, LOCAL_FREEDOM = 2, 100
+LEAST_DF, LOCAL_DF = 2, 100
 CHI_STREAM = (0, 1)  # a key of two numbers is no draw's own
 
 
-def _calibrated(fit: Fit, cluster: NDArray[np.intp] | None, refits: Draws, workers: Workers) -> Draws:
-    (n, m), (_, count, seed) = fit.problem.Z.shape, refits.order
-    units = n if cluster is None else int(cluster.max()) + 1
-    share = max(LEAST_BOOTSTRAP_SHARE, units / (units + BOOTSTRAP_HALFWAY * m))
-    parts, quiet = location_scale_sandwich(fit, cluster), Workers(workers.n_jobs, False)
-    steady = fit.scale * gaussian_draws(fit, parts, None, count, seed + 1, quiet)  # a seed apart from the refits'
-    delta = np.sqrt(share) * refits.delta + np.sqrt(1 - share) * steady
-    if cluster is not None:
-        own, terms = min((np.unique(cluster[rows]) for rows in fit.group_rows), key=len), m / len(fit.group_rows)
-        freedom = np.clip(cluster_freedom(len(own), terms), LEAST_FREEDOM, max(len(own) / terms, LOCAL_FREEDOM))
-        delta *= np.sqrt(freedom / stream(seed, *CHI_STREAM).chisquare(freedom, count))[:, None, None]
+def _calibrated(fit: Fit, sampling: SamplingDesign, refits: Draws, workers: Workers) -> Draws:
+    m, (_, count, seed) = fit.beta.shape[1], refits.order
+    share = max(LEAST_BOOTSTRAP_SHARE, sampling.count / (sampling.count + BOOTSTRAP_HALFWAY * m))
+    parts, quiet = location_scale_sandwich(fit, sampling), Workers(workers.n_jobs, False)
+    normal = fit.scale * bridge_draws(fit, parts, count, seed + 1, quiet)  # a seed apart from the refits'
+    delta = np.sqrt(share) * refits.delta + np.sqrt(1 - share) * normal
+    own, terms = min(map(sampling.subset, fit.group_rows), key=lambda part: part.count), m / len(fit.group_rows)
+    if np.isfinite(df := own.degrees_of_freedom(terms)):
+        df = np.clip(df, LEAST_DF, max(own.count / terms, LOCAL_DF))
+        delta *= np.sqrt(df / stream(seed, *CHI_STREAM).chisquare(df, count))[:, None, None]
     return Draws("calibrated", seed, delta)
 
 # %% ../../nbs/book/2_extensions/2_inference_methods.ipynb #3b987d32
@@ -179,7 +178,7 @@ KERNEL_HALFWAY = 5000  # rows per term at which the share is one half
 def _blended(parts: Sandwich, fit: Fit) -> Sandwich:
     n, m = fit.problem.Z.shape
     share = max(LEAST_KERNEL_SHARE, n / (n + KERNEL_HALFWAY * m))
-    inverse = share * parts.inverse_jacobian + (1 - share) * location_scale_sandwich(fit, None).inverse_jacobian
+    inverse = share * parts.inverse_jacobian + (1 - share) * _inverse_jacobian(fit)
     return Sandwich(inverse, parts.score_variance)
 
 # %% ../../nbs/book/2_extensions/2_inference_methods.ipynb #af2d5a0f
@@ -187,34 +186,43 @@ SETS_KEPT = 5
 
 
 @dataclass
-class SeriesDraws:
-    """Makes draws from a fit, and remembers the last few sets."""
+class RememberedDraws(ABC):
+    """A source of draws that keeps the last few sets."""
 
-    fit: Fit
-    cluster: NDArray[np.intp] | None
-    _parts: Sandwich | None = None
-    _made: dict[tuple[str, int, int], Draws] = field(default_factory=dict)
+    _made: dict[tuple[str, int, int], Draws] = field(default_factory=dict, kw_only=True)
 
-    def draws(self, process: str, count: int, seed: int, workers: Workers) -> Draws:
-        found = self._made.get((process, count, seed)) or self._make(process, count, seed, workers)
+    def draws(self, method: str, count: int, seed: int, workers: Workers) -> Draws:
+        found = self._made.get((method, count, seed)) or self._make(method, count, seed, workers)
         self._made = dict(list({**self._made, found.order: found}.items())[-SETS_KEPT:])
         return found
 
-    def _make(self, process: str, count: int, seed: int, workers: Workers) -> Draws:
-        fit, cluster = self.fit, self.cluster
-        if process == "calibrated":
-            return _calibrated(fit, cluster, self.draws("wbootstrap", count, seed, workers), workers)
-        parts = self._parts = self._parts or sandwich(fit, cluster, workers)
-        if process in ("wbootstrap", "gbootstrap"):
-            gradient = process == "gbootstrap"
-            delta, unbounded = bootstrap_draws(prepare_bootstrap(fit, parts, cluster, gradient, seed), count, workers)
-            return Draws(process, seed, fit.scale * delta, None, unbounded if gradient else None)
-        parts = _blended(parts, fit) if process == "steadied" else parts
-        if process == "pivotal":
+    @abstractmethod
+    def _make(self, method: str, count: int, seed: int, workers: Workers) -> Draws: ...
+
+
+@dataclass
+class SeriesDraws(RememberedDraws):
+    """Draws for a series fit, by any inference method."""
+
+    fit: Fit
+    sampling: SamplingDesign
+    _parts: Sandwich | None = None
+
+    def _make(self, method: str, count: int, seed: int, workers: Workers) -> Draws:
+        fit, sampling = self.fit, self.sampling
+        if method == "calibrated":
+            return _calibrated(fit, sampling, self.draws("wbootstrap", count, seed, workers), workers)
+        parts = self._parts = self._parts or sandwich(fit, sampling, workers)
+        if method in ("wbootstrap", "gbootstrap"):
+            gradient = method == "gbootstrap"
+            delta, unbounded = bootstrap_draws(prepare_bootstrap(fit, parts, sampling, gradient, seed), count, workers)
+            return Draws(method, seed, fit.scale * delta, None, unbounded if gradient else None)
+        parts = _blended(parts, fit) if method == "steadied" else parts
+        if method == "pivotal":
             delta = pivotal_draws(fit, parts, count, seed, workers)
         else:
-            delta = gaussian_draws(fit, parts, cluster, count, seed, workers)
-        return Draws(process, seed, fit.scale * delta, fit.scale**2 * parts.covariance)
+            delta = gaussian_draws(fit, parts, sampling, count, seed, workers)
+        return Draws(method, seed, fit.scale * delta, fit.scale**2 * parts.covariance)
 
 # %% ../../nbs/book/2_extensions/2_inference_methods.ipynb #10783f69
 LOADINGS_TRIED = 100  # spread from the shortest to the longest
@@ -227,31 +235,25 @@ def tried(loadings: Array) -> Array:
     return loadings[loadings.any(axis=1)]
 
 
-def effective_rows_behind(design: Design, loadings: Array) -> Array:
-    """The effective number of rows behind each of some loadings on z, none of which is zero."""
-    weights, sums = design.sample.weights, np.zeros((2, len(loadings)))
+def effective_rows_behind(rows: RowSource, loadings: Array) -> Array:
+    """The effective number of rows behind each of some loadings on z, none of which is zero, in whole rows."""
     loadings = loadings / np.abs(loadings).max(axis=1, keepdims=True)
-    for rows in blocks(len(weights), BLOCK_ROWS):
-        squares = (design.Z[rows] @ loadings.T * weights[rows, None]) ** 2
-        sums += squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)
-    return sums[0] ** 2 / sums[1]
+
+    def powers(block: Block) -> Array:
+        squares = (block.Z @ loadings.T * block.weights[:, None]) ** 2
+        return np.array([squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)])
+
+    second, fourth = rows.reduce(powers, size=BLOCK_ROWS)
+    return np.floor(second**2 / fourth + 1e-6)  # a file keeps no more; and a whole count may come out a hair short
 
 
-def whole_rows(behind: Array) -> Array:
-    """A file keeps no more of a count than this, so the choice rests on no more."""
-    return np.floor(behind + 1e-6)  # a count that is whole may be computed a hair short
-
-
-def beyond_the_quantile(behind: Array, facts: Facts, taus: Array) -> float:
+def tail_rows(behind: Callable[[Array], Array], facts: Facts, taus: Array, loadings: Array) -> float:
+    """The effective number of rows beyond the quantile for the weakest of some loadings, as `behind` counts them."""
     most = min(facts.rows_used, facts.effective_clusters)
-    return float(np.min(behind, initial=most) * min(taus[0], 1 - taus[-1]))
-
-
-def tail_rows(design: Design, taus: Array, loadings: Array) -> float:
-    """The effective number of rows beyond the quantile, behind the weakest of some loadings on z."""
-    return beyond_the_quantile(whole_rows(effective_rows_behind(design, tried(loadings))), design.sample.facts, taus)
+    return float(np.min(behind(tried(loadings)), initial=most) * min(taus[0], 1 - taus[-1]))
 
 # %% ../../nbs/book/2_extensions/2_inference_methods.ipynb #e3014ebc
+ANALYTIC = ("pivotal", "gaussian")  # the methods that are warned of where the data are not ample
 AMPLE_TAIL_ROWS = 40
 MANY_CLUSTERS = 200
 
@@ -273,8 +275,8 @@ class EffectiveSize:
 
 
 def fewest_clusters(facts: Facts) -> float:
-    return min(own.effective_clusters for own in facts.by_curve)
+    return min(own.effective_clusters for own in facts.groups)
 
 
-def effective_size(design: Design, taus: Array, loadings: Array) -> EffectiveSize:
-    return EffectiveSize(partial(tail_rows, design, taus, loadings), fewest_clusters(design.sample.facts))
+def effective_size(behind: Callable[[Array], Array], facts: Facts, taus: Array, loadings: Array) -> EffectiveSize:
+    return EffectiveSize(partial(tail_rows, behind, facts, taus, loadings), fewest_clusters(facts))

@@ -5,22 +5,22 @@
 # %% ../../nbs/book/2_extensions/5_fixed_effects.ipynb #09655907
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import ClassVar, Self, cast
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtri
 
 from .._data.sample import holds_whole, one_row_each
-from .._inference.bootstrap import exponential_weights
-from .._inference.methods import SETS_KEPT, Draws, EffectiveSize
-from quantreg_nonpar._models.quantile_process import (
-    SCALE_TOL,
-    SIZE_TOL,
-    Coefficients,
-    DrawSource,
-    SeriesEstimator,
-    widest,
-)
+from .._data.sampling import SamplingDesign
+from .._inference.bands import Bands
+from .._inference.methods import Draws, EffectiveSize, RememberedDraws
+from .quantile_process import Doubts, DrawSource, QuantileProcess
+from .series_fit import SCALE_TOL, SIZE_TOL, SeriesEstimator, SeriesProcess
+from .warnings import ROUGH_EFFECTS, many_controls, short_panel, unchecked_covariates
 from quantreg_nonpar._qr.panel_solver import (
     Panel,
     Rows,
@@ -33,13 +33,14 @@ from quantreg_nonpar._qr.panel_solver import (
 )
 from .._qr.preprocessing import check_loss
 from .._qr.qr_fit import rough_fit
-from .._series.design import Design, effect_classes
+from .._series.design import Design, FixedEffects, effect_classes
+from .._series.functionals import Functional
 from .._support.checks import MAX_CELLS, Array, check_size
 from .._support.parallel import Workers, blocks
 
 # %% auto #0
-__all__ = ['VARIES', 'BLOCK_ROWS', 'THIRDS_GAIN', 'BATCH_CELLS', 'MOST_IN_BATCH', 'LEVEL_OVERHEAD', 'ON_FIT', 'Part', 'Start',
-           'Panels', 'PanelDraws', 'PanelEstimator']
+__all__ = ['VARIES', 'BLOCK_ROWS', 'THIRDS_GAIN', 'BATCH_CELLS', 'MOST_IN_BATCH', 'LEVEL_OVERHEAD', 'NORMAL_IQR', 'ON_FIT',
+           'Part', 'Start', 'Panels', 'PanelDraws', 'PanelProcess', 'PanelEstimator']
 
 # %% ../../nbs/book/2_extensions/5_fixed_effects.ipynb #c23cb086
 VARIES = 1e-8  # the least mean square within units, of a direction that has one in the whole panel
@@ -159,43 +160,106 @@ def _panels(design: Design, unit: Rows, taus: Array, centre: float, *, debias: b
 BATCH_CELLS, MOST_IN_BATCH, LEVEL_OVERHEAD = 20_000_000, 25, 300_000  # speed only
 
 
-def _refit_batch(levels: list[tuple[Panels, float, list[Start]]], cluster: Rows, seed: int, numbers: range) -> Array:
-    factors = (exponential_weights(len(cluster), cluster, seed, number) for number in numbers)
-    return np.array([[panels.estimate(tau, factor, own)[0] for panels, tau, own in levels] for factor in factors])
+def _refit_batch(
+    by_tau: list[tuple[Panels, float, list[Start]]], units: SamplingDesign, seed: int, numbers: range
+) -> Array:
+    factors = (units.replicate_weights(seed, number) for number in numbers)
+    return np.array([[panels.estimate(tau, factor, own)[0] for panels, tau, own in by_tau] for factor in factors])
 
 
 @dataclass
-class PanelDraws:
+class PanelDraws(RememberedDraws):
     panels: list[Panels]
     taus: Array
     beta: Array
     ends: list[list[Start]]  # by level and part
-    cluster: Rows  # by unit
-    _made: dict[tuple[str, int, int], Draws] = field(default_factory=dict)
+    units: SamplingDesign  # with a row for each unit
 
     @cached_property
-    def levels(self) -> list[tuple[Panels, float, list[Start]]]:
+    def by_tau(self) -> list[tuple[Panels, float, list[Start]]]:
         return [
             (own, tau, [_with_inverse(part, tau, own.weights[part.rows], end) for part, end in zip(own.parts, ends)])
             for own, tau, ends in zip(self.panels, self.taus.tolist(), self.ends)
         ]
 
-    def draws(self, process: str, count: int, seed: int, workers: Workers) -> Draws:
-        if (order := (process, count, seed)) not in self._made:
-            cost = sum(part.panel.Z.size + LEVEL_OVERHEAD for own in self.panels for part in own.parts)
-            work = partial(_refit_batch, self.levels, self.cluster, seed)
-            refits = np.concatenate(workers.draws(work, count, int(np.clip(BATCH_CELLS // cost, 1, MOST_IN_BATCH))))
-            self._made = dict([*self._made.items(), (order, Draws(process, seed, refits - self.beta))][-SETS_KEPT:])
-        return self._made[order]
+    def _make(self, method: str, count: int, seed: int, workers: Workers) -> Draws:
+        cost = sum(part.panel.Z.size + LEVEL_OVERHEAD for own in self.panels for part in own.parts)
+        work = partial(_refit_batch, self.by_tau, self.units, seed)
+        refits = np.concatenate(workers.draws(work, count, int(np.clip(BATCH_CELLS // cost, 1, MOST_IN_BATCH))))
+        return Draws(method, seed, refits - self.beta)
+
+# %% ../../nbs/book/2_extensions/5_fixed_effects.ipynb #e470e3a9
+NORMAL_IQR = 1.349  # in standard deviations
+
+
+def _with_effects(bands: Bands, effects: Array, errors: Array, alpha: float) -> Bands:
+    """Bands moved by some effects, and widened for their standard errors."""
+    estimate = bands.estimate + effects
+
+    def widened(ends: Array, tail: float) -> Array:
+        margins = np.hypot(ends - bands.estimate[..., None], ndtri(tail) * errors[..., None])
+        return estimate[..., None] + margins * [-1, 1]
+
+    ci, one_sided = widened(bands.ci, alpha / 2), widened(bands.ci_one_sided, alpha)
+    return replace(bands, estimate=estimate, std_error=np.hypot(bands.std_error, errors), ci=ci, ci_one_sided=one_sided)
+
+# %% ../../nbs/book/2_extensions/5_fixed_effects.ipynb #4a353b93
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PanelProcess(SeriesProcess):
+    """A series fit with a fixed effect for each unit at each tau (Kato, Galvao and Montes-Rojas, 2012)."""
+
+    effects: Array  # taus x units
+    debiased: bool
+    by_tau: ClassVar[tuple[str, ...]] = (*SeriesProcess.by_tau, "effects")
+
+    @property
+    def units(self) -> FixedEffects:
+        return cast(FixedEffects, self.recipe.fixed_effects)
+
+    def quantiles(self, rows: Functional) -> Array:
+        return self.estimate(rows) + (0 if rows.unit is None else self.effects[:, rows.unit].T)
+
+    def as_quantiles(
+        self, rows: Functional, estimate: Array, bands: Bands | None, alpha: float, uniform: bool
+    ) -> tuple[Array, Bands | None]:
+        if rows.unit is None:
+            return estimate, bands
+        taus, effects = self.taus, self.effects[:, rows.unit].T
+        density = np.exp(-(ndtri(taus) ** 2) / 2) / np.sqrt(2 * np.pi) / (self.scale / NORMAL_IQR)
+        errors = np.sqrt(taus * (1 - taus) / self.units.sizes[rows.unit, None]) / density
+        alpha /= len(np.unique(rows.unit)) * len(taus) if uniform else 1
+        return estimate + effects, bands and _with_effects(bands, effects, errors, alpha)
+
+    def shareable(self) -> Self:
+        units, coordinates = self.units, self.recipe.coordinates
+        order = pd.Categorical(units.values, dtype=self.schema.columns[units.name].categories or "category").argsort()
+        rounding = coordinates.tolerance(1, np.abs(coordinates.shift))[:, coordinates.dropped]
+        gaps = np.broadcast_to(np.where((np.abs(units.gaps) <= rounding).all(axis=0), 0, np.nan), units.gaps.shape)
+        units = replace(units, values=units.values[order], sizes=units.sizes[order], gaps=gaps)
+        return replace(self, recipe=replace(self.recipe, fixed_effects=units), effects=self.effects[:, order])
+
+    def describe(self, label: Callable[[str], str]) -> dict[str, str]:
+        units = f"{len(self.units.sizes):,} units of {label(self.units.name)}; quantiles are at the mean effect"
+        return {"Fixed effects": units} | ({"Bias": "corrected by a split-panel jackknife"} if self.debiased else {})
+
+    @property
+    def smooth_remedy(self) -> str:
+        return ""
+
+    def about_fit(self) -> Doubts:
+        return many_controls(self), short_panel(self, self.units, debiased=self.debiased)
+
+    def about_new_rows(self, *, bands: bool) -> Doubts:
+        return unchecked_covariates(self, self.units), ROUGH_EFFECTS if bands else None
 
 # %% ../../nbs/book/2_extensions/5_fixed_effects.ipynb #4389c403
 ON_FIT = 1e-8  # of a typical residual
 
 
-def _finished(design: Design, panels: Panels, taus: Array, beta: Array, centre: float) -> Coefficients:
+def _finished(design: Design, panels: Panels, taus: Array, beta: Array, centre: float) -> PanelProcess:
     sample, whole = design.sample, panels.parts[0]
     starts, weights, y = whole.panel.starts, sample.weights[whole.rows], sample.y[whole.rows] - centre
-    strata = [slice(None)] if sample.group is None else [sample.group[whole.rows] == g for g in np.unique(sample.group)]
+    members = [sample.group[whole.rows] == code for code in sample.schema.groups.codes]
     effects, objective, ties, reaches = np.empty((len(taus), len(starts) - 1)), np.empty(len(taus)), 0, []
     for t, tau in enumerate(taus):
         fitted = (design.Z @ beta[t])[whole.rows]
@@ -205,19 +269,25 @@ def _finished(design: Design, panels: Panels, taus: Array, beta: Array, centre: 
         fitted += np.repeat(effects[t], np.diff(starts))
         on_fit = np.add.reduceat(np.abs(y - fitted) <= ON_FIT * whole.scale, starts[:-1], dtype=int)
         objective[t], ties = check_loss(y - fitted, tau, weights), max(ties, int((on_fit - 1).clip(0).sum()))
-        reaches.append([(centre + fitted[rows].min(), centre + fitted[rows].max()) for rows in strata])
-    ends, rounding = [widest(own) for own in zip(*reaches)], SCALE_TOL * whole.scale + SIZE_TOL * np.abs(beta).max()
-    found = Coefficients(taus, beta, centre, whole.scale, rounding, objective * sample.weight_scale, ties, widest(ends))
-    return replace(found, effects=effects, reaches=tuple(ends) if len(ends) > 1 else ())
+        reaches.append([(centre + fitted[rows].min(), centre + fitted[rows].max()) for rows in members])
+    return PanelProcess(
+        recipe=design.recipe, facts=sample.facts, taus=taus, beta=beta, centre=centre, scale=whole.scale,
+        rounding=SCALE_TOL * whole.scale + SIZE_TOL * np.abs(beta).max(),
+        objective=objective * sample.sampling.weight_scale,
+        ranges=tuple((np.min(own), np.max(own)) for own in zip(*reaches)),
+        most_on_fit=ties, effects=effects, debiased=len(panels.parts) > 1,
+    )  # fmt: skip
 
 # %% ../../nbs/book/2_extensions/5_fixed_effects.ipynb #03f86c88
 @dataclass(frozen=True)
 class PanelEstimator(SeriesEstimator):
+    """The `Estimator` for a formula with fixed effects."""
+
     debias: bool = False
 
-    def fit(self, design: Design, taus: Array, workers: Workers) -> tuple[Coefficients, DrawSource]:
+    def fit(self, design: Design, taus: Array, workers: Workers) -> tuple[QuantileProcess, DrawSource]:
         sample, centre = design.sample, float(np.median(design.sample.y))
-        assert sample.unit is not None and sample.cluster is not None
+        assert sample.unit is not None
         count = int(sample.unit.max()) + 1
         check_size(len(taus) * count, MAX_CELLS, "Taus x units", "Use fewer taus.")
         panels = _panels(design, sample.unit, taus, centre, debias=self.debias)
@@ -228,8 +298,8 @@ class PanelEstimator(SeriesEstimator):
 
         found = workers.local(work, range(len(taus)))
         beta, ends = np.array([own for own, _ in found]), [own for _, own in found]
-        source = PanelDraws(panels, taus, beta, ends, sample.cluster[one_row_each(sample.unit)])
+        source = PanelDraws(panels, taus, beta, ends, sample.sampling.subset(one_row_each(sample.unit), renumber=False))
         return _finished(design, panels[0], taus, beta, centre), source
 
-    def choose_method(self, asked: str, evidence: EffectiveSize) -> str:
+    def choose_method(self, asked: str, size: EffectiveSize) -> str:
         return "wbootstrap"

@@ -5,22 +5,41 @@
 # %% ../../nbs/book/2_extensions/4_series_fit.ipynb #623a3399
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice
+from typing import ClassVar
 
 import numpy as np
 
 from .. import BSplineBasis
 from .._data.columns import Column
+from .._data.row_sources import Block
 from .._data.sample import Sample, group_sample, in_group, within_units
 from .._data.summaries import Facts, find_support
 from .._inference.couplings import sandwich
-from .._inference.methods import row_scales
-from .._qr.qr_fit import fit_taus, losses_and_ties
-from .._series.bases import Basis, Series, splines_on
-from .._series.design import GroupedSeries, build_design, orthonormalise, series_rows
+from .._inference.methods import EffectiveSize, SeriesDraws, row_scales
+from .quantile_process import Doubts, DrawSource, QuantileProcess
+from quantreg_nonpar._models.warnings import (
+    corner_at_limit,
+    heavy_ties,
+    imprecise_slopes,
+    many_controls,
+    slow_dummies,
+    thin_tails,
+    too_many_terms,
+)
+from .._qr.qr_fit import Fit, fit_taus, losses_and_ties
+from .._series.bases import Basis, Series, Splines, splines_on
+from quantreg_nonpar._series.design import (
+    Design,
+    GroupedSeries,
+    build_design,
+    orthonormalise,
+    series_rows,
+    with_smooths,
+)
 from quantreg_nonpar._series.smooth_terms import (
     Input,
     Margin,
@@ -30,15 +49,16 @@ from quantreg_nonpar._series.smooth_terms import (
     sample_inputs,
     wanted_terms,
 )
-from .._support.checks import Array
+from .._support.checks import MAX_CELLS, Array, check_size
 from .._support.parallel import Workers
 
 # %% auto #0
 __all__ = ['LEAST_ROWS', 'TERMS_PER_SITE', 'SCALE_RANGE', 'QUARTILES', 'OPTIMISM_CHARGE', 'SMALL_SIZE', 'SIZES', 'PATIENCE',
            'SIZE_RATE', 'FAIR_PRICE', 'SURCHARGE', 'LOSS_TOL', 'MOST_EXTRA', 'LEAST_SIZE', 'LOW_PRICE', 'PRICE_RISE',
            'DECISIVE_SURCHARGE', 'ROWS_PER_INTERVAL', 'CUBIC', 'ORDERS', 'SURFACE_ORDERS', 'ROWS_PER_COLUMN',
-           'LEAST_EIGENVALUE', 'TERM_PATIENCE', 'FIRST_RUNGS', 'SPARE_RUNGS', 'Spacing', 'place_breaks', 'slope_error',
-           'Trials', 'prepare_trials', 'trial_loss', 'choose_series', 'choose_curves', 'choose_terms']
+           'LEAST_EIGENVALUE', 'TERM_PATIENCE', 'FIRST_RUNGS', 'SPARE_RUNGS', 'SCALE_TOL', 'SIZE_TOL', 'Spacing',
+           'place_breaks', 'slope_error', 'Trials', 'prepare_trials', 'trial_loss', 'choose_series', 'choose_curves',
+           'choose_terms', 'SeriesProcess', 'series_process', 'SeriesEstimator']
 
 # %% ../../nbs/book/2_extensions/4_series_fit.ipynb #ea615adf
 LEAST_ROWS = 8  # in an interval
@@ -102,7 +122,7 @@ class Trials:
     workers: Workers
 
 
-def prepare_trials(sample: Sample, controls: Array, first: Series | GroupedSeries, workers: Workers) -> Trials:
+def prepare_trials(sample: Sample, controls: Array, first: Sequence[Series], workers: Workers) -> Trials:
     design = build_design(sample, controls, first)
     Z, y, controls = design.Z, within_units(sample.y, sample.unit), np.ascontiguousarray(controls[sample.order])
     fitted, R = Z, design.recipe.coordinates.R if sample.unit is None else None
@@ -128,7 +148,7 @@ def trial_loss(trials: Trials, columns: Array, surcharge: float = 0) -> float:
     X /= trials.scales[:, None]
     (Z, coordinates), y = orthonormalise(X), trials.y / trials.scales
     fit = fit_taus(Z, y, QUARTILES, sample.weights, workers, has_constant=False, R=coordinates.R)
-    parts = sandwich(fit, sample.cluster, workers)
+    parts = sandwich(fit, sample.sampling, workers)
     optimism = fit.scale * np.einsum("tij,tji->", parts.inverse_jacobian, parts.score_variance)
     return float(losses_and_ties(fit, workers)[0].sum() + (OPTIMISM_CHARGE + surcharge / Z.shape[1]) * optimism)
 
@@ -169,7 +189,7 @@ def _best_size(
         return _trial(trials, lower(size), surcharge)
 
     best = start = min(round(spacing.rows**SIZE_RATE), most)
-    trials = prepare_trials(sample, controls, lower(start), workers)
+    trials = prepare_trials(sample, controls, [lower(start)], workers)
     while best > 1 and loss(best - 1) <= loss(best) * (1 + LOSS_TOL):
         best -= 1
     misses = 0
@@ -197,11 +217,11 @@ DECISIVE_SURCHARGE = 10
 
 def _sites(sample: Sample, controls: Array, degree: int, workers: Workers) -> Array:
     facts, key = sample.facts, sample.schema.key
-    sites = facts.sites if facts.sites is not None else find_support(sample.w, sample.weights)[0]
-    if not facts.grouped or sites.shape[1] > degree or len(sample.w) <= controls.shape[1] + degree:
+    sites = facts.support if facts.support is not None else find_support(sample.w, sample.weights)[0]
+    if not facts.bunched or sites.shape[1] > degree or len(sample.w) <= controls.shape[1] + degree:
         return sites
     between, within = (splines_on(np.array(facts.span), d, key) for d in (sites.shape[1] - 1, degree))
-    trials = prepare_trials(sample, controls, between, workers)
+    trials = prepare_trials(sample, controls, [between], workers)
     apart = _trial(trials, within, DECISIVE_SURCHARGE) < _trial(trials, between)
     return find_support(sample.w, sample.weights, merge=False)[0] if apart else sites
 
@@ -232,11 +252,12 @@ def choose_series(basis: Basis | None, sample: Sample, controls: Array, workers:
     return replace(series, description=f"{series.description}, chosen from the data")
 
 # %% ../../nbs/book/2_extensions/4_series_fit.ipynb #e967e248
-def choose_curves(basis: Basis | None, sample: Sample, controls: Array, workers: Workers) -> Series | GroupedSeries:
-    if (groups := sample.schema.groups) is None:
-        return choose_series(basis, sample, controls, workers)
-    parts = []
-    for code in range(len(groups.values)):
+def choose_curves(basis: Basis | None, sample: Sample, controls: Array, workers: Workers) -> list[Series]:
+    """A series for each group."""
+    groups, parts = sample.schema.groups, []
+    if len(groups.codes) == 1:
+        return [choose_series(basis, sample, controls, workers)]
+    for code in groups.codes:
         own = controls[sample.order[sample.group == code]]
         with in_group(groups, code):
             varying = np.r_[True, np.ptp(own[:, 1:], axis=0) > 0]
@@ -246,7 +267,7 @@ def choose_curves(basis: Basis | None, sample: Sample, controls: Array, workers:
                     f"the curve has {terms:,} terms but only {len(own):,} usable rows. Merge the group with another, "
                     "leave it out, or use a smaller basis."
                 )
-    return GroupedSeries(groups, tuple(parts))
+    return parts
 
 # %% ../../nbs/book/2_extensions/4_series_fit.ipynb #3a98adf0
 ORDERS, SURFACE_ORDERS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 21, 26, 32), (1, 2, 3, 4, 5, 6, 7, 8, 10)
@@ -298,17 +319,16 @@ def _climb(trials: Trials, wanted: Wanted, given: Input, others: Array) -> Smoot
     return rungs[: int(np.argmin(losses)) + SPARE_RUNGS][-1] if rungs else None
 
 
-def _modest_series(sample: Sample) -> GroupedSeries | Series:
+def _modest_series(sample: Sample) -> GroupedSeries:
     def modest(facts: Facts) -> Series:
-        sites, rows = np.asarray(facts.sites), facts.effective_rows
+        sites, rows = np.asarray(facts.support), facts.effective_rows
         spacing = Spacing(
             sites, facts.span, rows, int(np.clip(rows // ROWS_PER_INTERVAL, 1, min(CUBIC, sites.shape[1] - 1)))
         )
         count = min(round(2 * rows**SIZE_RATE), spacing.room, max(int(rows) // ROWS_PER_INTERVAL - CUBIC, 1))
         return splines_on(place_breaks(spacing, count), spacing.degree, sample.schema.key)
 
-    parts = tuple(map(modest, sample.facts.by_curve))
-    return GroupedSeries(sample.schema.groups, parts) if sample.schema.groups else parts[0]
+    return GroupedSeries(sample.schema.groups, tuple(map(modest, sample.facts.groups)))
 
 
 def choose_terms(sample: Sample, controls: Array, workers: Workers) -> tuple[SmoothTerm, ...]:
@@ -317,10 +337,84 @@ def choose_terms(sample: Sample, controls: Array, workers: Workers) -> tuple[Smo
     wanted, series = list(wanted_terms(inputs, sample.w, sample.weights)), _modest_series(sample)
     terms = [next(reversed(list(islice(_ladder(one), FIRST_RUNGS))), None) for one in wanted]
     trials, curves = (
-        prepare_trials(sample, controls, series, workers),
+        prepare_trials(sample, controls, series.parts, workers),
         series_rows(series, sample.w, sample.group, 0)[1],
     )
     for j, one in enumerate(wanted):
         others = [term.rows(sample.w, inputs[term.position]) for term in terms[:j] + terms[j + 1 :] if term]
         terms[j] = _climb(trials, one, inputs[one.position], np.hstack([curves, *others]))
     return tuple(term for term in terms if term)
+
+# %% ../../nbs/book/2_extensions/4_series_fit.ipynb #eead0b82
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SeriesProcess(QuantileProcess):
+    """Series quantile regression, each tau on its own (Belloni, Chernozhukov, Chetverikov and Fernández-Val, 2019)."""
+
+    most_on_fit: int  # the most rows that lie exactly on one fitted quantile
+    interpolates: ClassVar[bool] = True
+
+    @property
+    def smooth_remedy(self) -> str:
+        spline = all(isinstance(part, Splines) and part.degree for part in self.recipe.series.parts)
+        return "smooth=True" + " with basis=None" * (not spline)
+
+    @property
+    def slope_ratio(self) -> float | None:
+        facts, (series,) = self.facts, self.recipe.series.parts
+        if facts.support is None or not series.smoothness:
+            return facts.slope_ratio
+        rows = (facts.grid, np.full(len(facts.grid), 1 / len(facts.grid))) if facts.bunched else facts.support
+        return slope_error(series, *rows) / slope_error(splines_on(np.array(facts.span), 1, self.key), *rows)
+
+    def about_curve(self) -> Doubts:
+        return thin_tails(self), corner_at_limit(self)
+
+    def about_derivatives(self) -> Doubts:
+        return too_many_terms(self, TERMS_PER_SITE), imprecise_slopes(self)
+
+    def about_fit(self) -> Doubts:
+        return (many_controls(self) or slow_dummies(self),)
+
+    def about_bands(self) -> Doubts:
+        return (heavy_ties(self, self.most_on_fit),)
+
+# %% ../../nbs/book/2_extensions/4_series_fit.ipynb #169c0c5e
+SCALE_TOL, SIZE_TOL = 1e-10, 1e-14  # rounding, per unit of the residuals' scale and of the coefficients' size
+
+
+def series_process(fit: Fit, design: Design, workers: Workers) -> SeriesProcess:
+    """The solver's fit of a design, in the outcome's units."""
+    sample, (losses, on_fit) = design.sample, losses_and_ties(fit, workers)
+
+    def extremes(block: Block) -> Array:
+        outermost = fit.coefficients[[0, -1]] @ block.Z.T
+        members = (block.group == code for code in sample.schema.groups.codes)
+        return np.array([[side.max(initial=-np.inf, where=own) for side in (-outermost, outermost)] for own in members])
+
+    ranges = fit.centre + design.rows.reduce(extremes, lambda a, b: np.maximum(a, b)) * [-1, 1]
+    return SeriesProcess(
+        recipe=design.recipe, facts=sample.facts, taus=fit.taus, beta=fit.coefficients, centre=fit.centre,
+        scale=fit.scale, rounding=SCALE_TOL * fit.scale + SIZE_TOL * float(np.abs(fit.rough).max()),
+        objective=losses * sample.sampling.weight_scale, ranges=tuple(map(tuple, ranges.tolist())), most_on_fit=on_fit,
+    )  # fmt: skip
+
+
+class SeriesEstimator:
+    """The `Estimator` of `npqr`."""
+
+    def design(self, basis: Basis | None, sample: Sample, controls: Array, workers: Workers) -> Design:
+        smooths = choose_terms(sample, controls, workers)
+        series = choose_curves(basis, sample, with_smooths(sample, controls, smooths), workers)
+        return build_design(sample, controls, series, smooths)
+
+    def fit(self, design: Design, taus: Array, workers: Workers) -> tuple[QuantileProcess, DrawSource]:
+        sample, (n, m) = design.sample, design.Z.shape
+        check_size(len(taus) * max(n, m * m), MAX_CELLS, "Taus x rows, or taus x terms squared", "Use fewer taus.")
+        fit = fit_taus(design.Z, sample.y, taus, sample.weights, workers, R=design.recipe.coordinates.R)
+        fit = replace(fit, group_rows=tuple(map(sample.rows_in, sample.schema.groups.codes)))
+        return series_process(fit, design, workers), SeriesDraws(fit, sample.sampling)
+
+    def choose_method(self, asked: str, size: EffectiveSize) -> str:
+        if asked != "auto":
+            return asked
+        return "steadied" if size.ample else "calibrated"

@@ -5,79 +5,66 @@
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #df3bdc83
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._analysis.arguments import Arguments
 from .._data.sample import common_span
-from .._data.summaries import Facts
+from .._data.summaries import LEAST_POINT_MASS, Facts
 from .._data.terms import absorbing, factors_of
-from .._inference.methods import AMPLE_TAIL_ROWS, MANY_CLUSTERS, Draws, EffectiveSize
-from .quantile_process import FittedModel
-from .series_fit import TERMS_PER_SITE, slope_error
-from .._series.bases import Series, Splines, splines_on
-from .._series.design import parts_of
-from .._series.functionals import Functional, pair_codes
-from .._smooth.rows import LEAST_POINT_MASS
+from .._inference.methods import AMPLE_TAIL_ROWS, ANALYTIC, MANY_CLUSTERS, Draws, EffectiveSize
+from .quantile_process import Doubts, QuantileProcess
+from .._series.design import FixedEffects
+from .._series.functionals import Functional
 from .._support.checks import Array, listing
 
 # %% auto #0
 __all__ = ['LEAST_BEYOND', 'SMOOTH_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'FEW_OUTCOMES', 'ON_FIT_SHARE', 'ON_FIT_PER_TERM',
-           'PILE_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'SLOW_DUMMIES', 'HELPED_BEYOND',
-           'CURVED_MARGIN', 'LINEAR_MARGIN', 'FEW_SITES', 'IMPRECISE', 'TINY_GROUP', 'LEFT_OUT_SHARE', 'MOST_STRAIN',
-           'UNSETTLED', 'FEW_CLUSTERS', 'WILD_DRAWS', 'UNBOUNDED_SHARE', 'one_group', 'thin_tails', 'heavy_ties',
-           'ends_reached', 'floor_or_cap', 'short_panel', 'unchecked_units', 'short_units', 'crossing', 'extrapolation',
-           'site_count', 'few_values', 'beyond_the_taus', 'slope_ratio', 'imprecision', 'tiny_group', 'apart',
-           'contradicted', 'unsettled', 'few_clusters', 'analytic_too_narrow', 'gradient_too_wide', 'many_unbounded',
-           'said', 'about_estimates', 'about_bands']
+           'HAIR', 'POINT_MASS_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'SLOW_DUMMIES', 'HELPED_BEYOND',
+           'ROUGH_EFFECTS', 'VAR_MARGIN', 'CURVED_MARGIN', 'LINEAR_MARGIN', 'FEW_SUPPORT_POINTS', 'IMPRECISE',
+           'TINY_GROUP', 'LEFT_OUT_SHARE', 'MOST_SHIFT', 'MOST_STEP', 'FEW_CLUSTERS', 'WILD_DRAWS', 'UNBOUNDED_SHARE',
+           'each_group', 'thin_tails', 'extrapolated_tails', 'heavy_ties', 'smoothed_ties', 'ends_reached',
+           'corner_at_limit', 'held_at_limit', 'many_controls', 'slow_dummies', 'unchecked_covariates', 'short_panel',
+           'crossing', 'extrapolated_var', 'extrapolated_controls', 'too_many_terms', 'few_support_points',
+           'beyond_the_grid', 'imprecise_slopes', 'tiny_group', 'apart', 'contradicted', 'not_converged',
+           'few_clusters', 'analytic_too_narrow', 'gradient_too_wide', 'many_unbounded', 'said', 'about_estimates',
+           'about_bands', 'about_new_rows']
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #3f9273cd
-def one_group(model: FittedModel, code: int) -> FittedModel:
-    """Enough of a model for a rule to judge one curve. It cannot predict."""
-    recipe, fitted = replace(model.recipe, series=parts_of(model.recipe.series)[code]), model.coefficients
-    return FittedModel(recipe, model.facts.groups[code], replace(fitted, reach=fitted.reaches[code]))
-
-
-def _smoothing(model: FittedModel) -> str:
-    """The arguments that would make this a smooth fit, or nothing if none would."""
-    if model.recipe.units:
-        return ""
-    spline = all(isinstance(part, Splines) and part.degree for part in parts_of(model.recipe.series))
-    return "smooth=True" + " with basis=None" * (not spline)
-
-
-def _each_curve(
-    model: FittedModel, codes: Sequence[int], rule: Callable[[FittedModel], str | None]
-) -> Iterator[str | None]:
-    if (groups := model.schema.groups) is None:
-        yield rule(model)
-        return
-    found = {code: rule(one_group(model, code)) for code in codes}
-    for note in filter(None, dict.fromkeys(found.values())):
-        yield f"For {groups.name} = {', '.join(groups.text(code) for code in codes if found[code] == note)}: {note}"
+def each_group(
+    model: QuantileProcess, codes: Sequence[int], rules: Callable[[QuantileProcess], Doubts]
+) -> Iterator[str]:
+    """What some rules say of each of some groups, rule by rule."""
+    for found in zip(*(rules(model.in_group(code)) for code in codes)):
+        for note in filter(None, dict.fromkeys(found)):
+            alike = (code for code, own in zip(codes, found) if own == note)
+            yield model.schema.groups.title(*alike, within="For {}: ") + note
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #85de3400
 LEAST_BEYOND = 10  # rows, or one for each term if that is more
 SMOOTH_BEYOND = 5
 
 
-def thin_tails(model: FittedModel, *, in_group: bool = False) -> str | None:
+def _few_beyond(model: QuantileProcess, least: float, rest: str) -> str | None:
     beyond = model.facts.effective_rows * np.minimum(model.taus, 1 - model.taus)
-    terms = len(model.recipe.series.names) + 1 if in_group else len(model.recipe.terms)
-    smooth = model.coefficients.smoothing is not None
-    if not (thin := model.taus[beyond < (SMOOTH_BEYOND if smooth else max(LEAST_BEYOND, terms))]).size:
+    if not (thin := model.taus[beyond < least]).size:
         return None
-    start = f"Few rows lie beyond the quantile at tau = {listing(thin)}: about {beyond.min():.0f} at the least"
-    if smooth:
-        return f"{start}. Such thin tails are extrapolated from the rest of the distribution; use more central taus."
-    return (
-        f"{start}, for {terms} terms. Estimates and bands in such thin tails are unreliable; use more central taus or "
-        "fewer terms."
-    )
+    return f"Few rows lie beyond the quantile at tau = {listing(thin)}: about {beyond.min():.0f} at the least{rest}"
+
+
+def thin_tails(model: QuantileProcess) -> str | None:
+    shares_controls = len(model.schema.groups.codes) > 1  # which all the groups' rows pay for
+    terms = len(model.recipe.series.names) + 1 if shares_controls else len(model.recipe.terms)
+    advice = "Estimates and bands in such thin tails are unreliable; use more central taus or fewer terms."
+    return _few_beyond(model, max(LEAST_BEYOND, terms), f", for {terms} terms. {advice}")
+
+
+def extrapolated_tails(model: QuantileProcess) -> str | None:
+    advice = "Such thin tails are extrapolated from the rest of the distribution; use more central taus."
+    return _few_beyond(model, SMOOTH_BEYOND, f". {advice}")
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #f20df8fb
 TIE_CHANCE, TIE_ALLOWANCE = 0.05, 5  # two rows tie this often, beyond an allowance over n for a small sample
@@ -85,53 +72,69 @@ FEW_OUTCOMES = 20
 ON_FIT_SHARE, ON_FIT_PER_TERM = 0.05, 4  # the extra rows on a fit pass both
 
 
-def heavy_ties(model: FittedModel) -> str | None:
-    n, m, on_fit = model.facts.rows_used, len(model.recipe.terms), model.coefficients.most_on_fit
-    modelled = model.coefficients.smoothing and model.facts.distinct_y > FEW_OUTCOMES
-    piles = sum((count / n) ** 2 for _, count in model.facts.y_ends) if modelled else 0
-    discrete = model.facts.tie_chance - piles > TIE_CHANCE + TIE_ALLOWANCE / n
-    if not discrete and on_fit <= m + max(ON_FIT_SHARE * n, ON_FIT_PER_TERM * m):
+def _often_tie(facts: Facts, modelled: float = 0) -> bool:
+    return facts.tie_chance - modelled > TIE_CHANCE + TIE_ALLOWANCE / facts.rows_used
+
+
+def heavy_ties(model: QuantileProcess, on_fit: int) -> str | None:
+    n, m = model.facts.rows_used, len(model.recipe.terms)
+    if not _often_tie(model.facts) and on_fit <= m + max(ON_FIT_SHARE * n, ON_FIT_PER_TERM * m):
         return None
-    if model.coefficients.smoothing:
-        return (
-            f"{model.schema.outcome_name!r} has heavy ties: {model.facts.distinct_y:,} distinct values in {n:,} rows. "
-            "Each tied value is spread over the gap to its neighbours, so the curves run smoothly through the steps "
-            "of the true quantiles. Bands and tests are for those smooth curves, and are approximate."
-        )
     return (
         f"{model.schema.outcome_name!r} has heavy ties: {model.facts.distinct_y:,} distinct values, and up to "
-        f"{on_fit:,} of {n:,} rows exactly on a fitted quantile. The fit is exact, but standard errors, bands and "
+        f"{on_fit:,} of {n:,} rows exactly on a fitted quantile. The estimates stand, but standard errors, bands and "
         "tests assume a continuous outcome and are unreliable. For counts, add uniform noise to the outcome first."
     )
 
+
+def smoothed_ties(model: QuantileProcess) -> str | None:
+    facts, n = model.facts, model.facts.rows_used
+    at_limits = sum((count / n) ** 2 for _, count in facts.y_ends) if facts.distinct_y > FEW_OUTCOMES else 0
+    if not _often_tie(facts, at_limits):
+        return None
+    return (
+        f"{model.schema.outcome_name!r} has heavy ties: {facts.distinct_y:,} distinct values in {n:,} rows. "
+        "Each tied value is spread over the gap to its neighbours, so the curves run smoothly through the steps "
+        "of the true quantiles. Bands and tests are for those smooth curves, and are approximate."
+    )
+
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #3659487b
-PILE_SHARE = 0.005  # a smaller pile does little harm, unless it makes a smooth fit's slopes and curves disagree
+HAIR = 1e-6  # of a typical residual: fitted values this near are equal
+POINT_MASS_SHARE = (
+    0.005  # a smaller point mass does little harm, unless it makes a smooth fit's slopes and curves disagree
+)
 
 
-def ends_reached(model: FittedModel) -> list[bool]:
+def ends_reached(model: QuantileProcess) -> list[bool]:
     """Whether a fitted quantile reaches the least outcome, and the greatest."""
-    ends = zip(model.facts.y_ends, model.coefficients.reach or (), (-1, 1))
-    return [bool(sign * (end - value) >= -1e-6 * model.coefficients.scale) for (value, _), end, sign in ends]
+    ends = zip(model.facts.y_ends, (np.min(model.ranges, axis=0)[0], np.max(model.ranges, axis=0)[1]), (-1, 1))
+    return [bool(sign * (end - value) >= -HAIR * model.scale) for (value, _), end, sign in ends]
 
 
-def floor_or_cap(model: FittedModel) -> str | None:
-    facts, fitted, found = model.facts, model.coefficients, []
-    latent = fitted.sheet is not None and bool(model.schema.control_names)
+def _limit_reached(model: QuantileProcess, share: float, rest: str) -> str | None:
+    facts, found = model.facts, []
     for (value, count), reached, name in zip(facts.y_ends, ends_reached(model), ("floor", "cap")):
-        piled = count >= max(LEAST_POINT_MASS, 0 if latent else PILE_SHARE * facts.rows_used)
-        if piled and reached:
+        if reached and count >= max(LEAST_POINT_MASS, share * facts.rows_used):
             found.append(f"a {name} at {value:g}, with {count / facts.rows_used:.1%} of the rows")
     if not found or facts.distinct_y == 1:
         return None
-    start = f"{model.schema.outcome_name!r} has {', and '.join(found)}, and a fitted quantile reaches it."
-    if fitted.sheet is None:
-        smooth = _smoothing(model)
-        return (
-            f"{start} A series cannot follow the corner there, so estimates are biased and bands under-cover. Use "
-            f"{smooth and f'{smooth}, or '}taus or a range of {model.key.name!r} that stay clear of it."
-        )
+    return f"{model.schema.outcome_name!r} has {', and '.join(found)}, and a fitted quantile reaches it. {rest}"
+
+
+def corner_at_limit(model: QuantileProcess) -> str | None:
+    smooth = model.smooth_remedy and f"{model.smooth_remedy}, or "
+    rest = (
+        "A series cannot follow the corner there, so estimates are biased and bands under-cover. Use "
+        f"{smooth}taus or a range of {model.key.name!r} that stay clear of it."
+    )
+    return _limit_reached(model, POINT_MASS_SHARE, rest)
+
+
+def held_at_limit(model: QuantileProcess) -> str | None:
+    latent = bool(model.schema.control_names)
     before = " Derivatives, averages, gaps, tests and coefficients are for the quantiles before they are held to it."
-    return f"{start} It is held there, and bands near it are approximate." + before * latent
+    rest = "It is held there, and bands near it are approximate." + before * latent
+    return _limit_reached(model, 0 if latent else POINT_MASS_SHARE, rest)
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #62b6375e
 MANY_CONTROLS, SHORT_PANEL = 10, 50  # N from the one, and T under the other
@@ -139,7 +142,7 @@ UNITS_PER_ROW = 2  # N / T, from which the bias can be half a standard error
 SLOW_DUMMIES = 200
 
 
-def _widest_factor(model: FittedModel) -> tuple[str, int]:
+def _widest_factor(model: QuantileProcess) -> tuple[str, int]:
     """The term that is one factor and has the most columns, and their number."""
     terms = model.schema.controls
     factors = [factor for factor, (kind, _) in terms.spec.encoder_state.items() if kind.value == "categorical"]
@@ -152,27 +155,39 @@ def _is_short(count: int, each: float) -> bool:
     return count >= max(MANY_CONTROLS, UNITS_PER_ROW * each) and each < SHORT_PANEL
 
 
-def short_panel(model: FittedModel) -> str | None:
+def many_controls(model: QuantileProcess, also: str = "") -> str | None:
+    """`also` are any other arguments that fixed effects would need."""
     count = int(np.sum(model.recipe.coordinates.kept < model.recipe.control_count))
-    each, bar = model.facts.rows_used / max(count, 1), absorbing(_widest_factor(model)[0])
-    if _is_short(count, each):
-        return (
-            f"The controls take {count:,} terms, with only {each:.1f} rows for each, as in a short panel with a dummy "
-            "per unit. Outer quantiles are then biased towards the median, and bands under-cover. Absorb the units, "
-            f"as in {bar}{' with smooth=False' * bool(model.coefficients.smoothing)}, and use debias=True; or leave "
-            "them out of formula and name them in cluster=."
-        )
-    if (width := _widest_factor(model)[1]) >= SLOW_DUMMIES and not (model.recipe.units or model.coefficients.smoothing):
-        return f"A factor with {width:,} dummies makes the exact fit slow. Absorbing it is far faster: {bar}."
-    return None
+    if not _is_short(count, each := model.facts.rows_used / max(count, 1)):
+        return None
+    return (
+        f"The controls take {count:,} terms, with only {each:.1f} rows for each, as in a short panel with a dummy "
+        "per unit. Outer quantiles are then biased towards the median, and bands under-cover. Use fixed effects, "
+        f"as in {absorbing(_widest_factor(model)[0])}{also}, and debias=True; or leave the units out of formula and "
+        "name them in cluster=."
+    )
+
+
+def slow_dummies(model: QuantileProcess) -> str | None:
+    term, width = _widest_factor(model)
+    if width < SLOW_DUMMIES:
+        return None
+    return (
+        f"A factor with {width:,} dummies makes the series fit slow. Fixed effects are far faster: {absorbing(term)}."
+    )
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #eb8f6a90
 HELPED_BEYOND = 2.5  # a unit's rows beyond the quantile, from which the jackknife removes about half the bias or more
 
 
-def unchecked_units(model: FittedModel) -> str | None:
-    units = model.recipe.units
-    if units is None or not (unknown := np.array(model.recipe.dropped)[np.isnan(units.gaps[0])]).size:
+ROUGH_EFFECTS = (
+    "predict_bands: each unit's effect rests on that unit's own rows. The bands allow for its error as if the "
+    "residuals were normal and equally spread, so they are approximate."
+)
+
+
+def unchecked_covariates(model: QuantileProcess, units: FixedEffects) -> str | None:
+    if not (unknown := np.array(model.recipe.dropped)[np.isnan(units.gaps[0])]).size:
         return None
     return (
         f"newdata: each unit's effect includes its own {listing(unknown)}, which a file does not hold. Other values "
@@ -180,30 +195,28 @@ def unchecked_units(model: FittedModel) -> str | None:
     )
 
 
-def short_units(model: FittedModel, *, debias: bool) -> str | None:
-    if (units := model.recipe.units) is None:
-        return None
+def short_panel(model: QuantileProcess, units: FixedEffects, *, debiased: bool) -> str | None:
     sizes = units.sizes[units.sizes > 1]
     thin = model.taus[sizes.mean() * np.minimum(model.taus, 1 - model.taus) < HELPED_BEYOND - 1e-9]
     thin = thin[thin != 0.5]
-    if not _is_short(len(sizes), sizes.mean()) or (debias and not thin.size):
+    if not _is_short(len(sizes), sizes.mean()) or (debiased and not thin.size):
         return None
     start = f"A short panel: the {len(sizes):,} units of {units.name!r} have only {sizes.mean():.1f} rows each"
     limit = f"too few rows of a unit lie beyond tau = {listing(thin)} for"
-    if debias:
+    if debiased:
         return f"{start}, and {limit} debias=True to remove the bias there. Bands under-cover; use more central taus."
     return f"{start}. Outer quantiles are then biased towards the median, and bands under-cover. Use debias=True" + (
         f", though {limit} it to be enough." if thin.size else "."
     )
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #d4e44c60
-def crossing(model: FittedModel, quantiles: Array, w: Array | None, what: str) -> str | None:
+def crossing(model: QuantileProcess, quantiles: Array, w: Array | None, what: str) -> str | None:
     """`quantiles` is rows x levels, and `w` gives the rows' places unless they are averages."""
-    hair = 1e-6 * model.coefficients.scale + 4 * np.spacing(abs(model.coefficients.centre))
+    hair = HAIR * model.scale + 4 * np.spacing(abs(model.centre))
     falls = np.diff(quantiles, axis=1) < -hair
     if not (rows := falls.any(axis=1)).any():
         return None
-    key, worst, where, smooth = model.key, int(falls.sum(axis=0).argmax()), "", _smoothing(model)
+    key, worst, where, smooth = model.key, int(falls.sum(axis=0).argmax()), "", model.smooth_remedy
     if w is not None:
         places = " to ".join(dict.fromkeys(key.text(value) for value in (w[rows].min(), w[rows].max())))
         where = f" in {rows.sum():,} of {len(rows):,} rows, at {key.name} = {places}"
@@ -214,84 +227,78 @@ def crossing(model: FittedModel, quantiles: Array, w: Array | None, what: str) -
     )
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #839266ca
+VAR_MARGIN = 1e-9  # of the range of w, for rounding
 CURVED_MARGIN, LINEAR_MARGIN = 0.1, 1  # of a control's range, if it is transformed and if it is not
 
 
-def extrapolation(model: FittedModel, values: Mapping[str, Any], what: str, codes: Any = None) -> list[str]:
-    """A note for each column of some new rows that leaves its fitted range. Given their groups, w has a group's own."""
-    if codes is not None and (groups := model.schema.groups):
-        w, rest = np.asarray(values[model.key.name]), {name: x for name, x in values.items() if name != model.key.name}
-        each = [
-            (one_group(model, g), {model.key.name: w[codes == g]}, f"{what}, for {groups.title(g)}")
-            for g in np.unique(codes)
-        ]
-        return [note for asked in [*each, (model, rest, what)] for note in extrapolation(*asked)]
-    notes, key, terms = [], model.key, model.schema.controls
+def _outside(model: QuantileProcess, name: str, x: Any, span: tuple[float, float], share: float, what: str) -> str:
+    x, column, (low, high) = np.atleast_1d(x), model.schema.columns[name], span
+    margin = share * (high - low) + 4 * np.spacing(max(-low, high))
+    if not (count := np.sum((x < low - margin) | (x > high + margin))):
+        return ""
+    return (
+        f"{what}: extrapolating at {count:,} of {len(x):,} values of {name!r}, outside the fitted range "
+        f"{column.text(low)} to {column.text(high)}. The data say nothing about the curve there"
+        + (", and it goes on straight." if name == model.key.name and model.recipe.series.is_open else ".")
+    )
+
+
+def extrapolated_var(model: QuantileProcess, w: Array, codes: Any, what: str) -> Iterator[str]:
+    """For values of the key covariate, each in its own group."""
+    for code, facts in enumerate(model.facts.groups):
+        whose = what + model.schema.groups.title(code, within=", for {}")
+        yield _outside(model, model.key.name, w[codes == code], facts.span, VAR_MARGIN, whose)
+
+
+def extrapolated_controls(model: QuantileProcess, values: Any, what: str) -> Iterator[str]:
+    """`values` gives some of the controls by name."""
+    terms = model.schema.controls
     curved = terms.formula.columns_in(" ".join(factor for factor in factors_of(terms.spec.terms) if "(" in factor))
-    for name, (low, high) in {key.name: model.facts.span, **model.facts.control_spans}.items():
-        x, column = np.atleast_1d(values.get(name, [])), model.schema.columns[name]
-        share = 1e-9 if name == key.name else CURVED_MARGIN if name in curved else LINEAR_MARGIN
-        margin = share * (high - low) + 4 * np.spacing(max(-low, high))
-        if count := np.sum((x < low - margin) | (x > high + margin)):
-            notes.append(
-                f"{what}: extrapolating at {count:,} of {len(x):,} values of {name!r}, outside the fitted range "
-                f"{column.text(low)} to {column.text(high)}. The data say nothing about the curve there"
-                + (", and it goes on straight." if name == key.name and model.coefficients.smoothing else ".")
-            )
-    return notes
+    for name, span in model.facts.control_spans.items():
+        yield _outside(
+            model, name, values.get(name, []), span, CURVED_MARGIN if name in curved else LINEAR_MARGIN, what
+        )
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #8974c150
-FEW_SITES = 5  # for a smooth fit
+FEW_SUPPORT_POINTS = 5  # for a smooth fit
 
 
-def site_count(facts: Facts) -> int:
-    return facts.site_count or (facts.sites.shape[1] if facts.grouped and facts.sites is not None else facts.distinct_w)
-
-
-def few_values(model: FittedModel, nderivs: int) -> str | None:
+def too_many_terms(model: QuantileProcess, terms_per_point: float) -> str | None:
     facts, terms = model.facts, len(model.recipe.series.names) + 1
-    count = site_count(facts)
-    if model.coefficients.smoothing and nderivs and count <= FEW_SITES:
-        return (
-            f"{model.key.name!r} takes only {count:,} values{', or nearly so' * facts.grouped}, so derivatives depend "
-            "on how the curves are assumed to bend between them."
-        )
-    if model.coefficients.smoothing or not nderivs or terms <= max(TERMS_PER_SITE * count, 2):
+    if terms <= max(terms_per_point * facts.support_size, 2):
         return None
     return (
-        f"{model.key.name!r} takes only {count:,} values{', or nearly so,' * facts.grouped} for a series of {terms} "
-        "terms, so derivatives depend on how the basis bends between them, which the bands do not allow for. "
-        "Compare with a smaller basis, or use nderivs=0."
+        f"{model.key.name!r} takes only {facts.support_size:,} values{', or nearly so,' * facts.bunched} for a series "
+        f"of {terms} terms, so derivatives depend on how the basis bends between them, which the bands do not allow "
+        "for. Compare with a smaller basis, or use nderivs=0."
+    )
+
+
+def few_support_points(model: QuantileProcess) -> str | None:
+    if (count := model.facts.support_size) > FEW_SUPPORT_POINTS:
+        return None
+    return (
+        f"{model.key.name!r} takes only {count:,} values{', or nearly so' * model.facts.bunched}, so derivatives "
+        "depend on how the curves are assumed to bend between them."
     )
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #06d0d033
-def beyond_the_taus(what: str, taus: Array, side: Array, *, kept: bool, smooth: bool) -> str | None:
+def beyond_the_grid(model: QuantileProcess, what: str, side: Array, *, kept: bool) -> str | None:
     """`side` is negative for a row below all the fitted quantiles, and positive for one above."""
     if not side.any():
         return None
-    fate = "They get that level, which is only a bound." if kept else "They get NaN."
-    if kept and smooth:
-        fate = "Their scores go on in proportion to the distance from the median. Check those rows for errors."
-    counts = f"{np.sum(side < 0):,} below tau = {taus[0]:g}, and {np.sum(side > 0):,} above tau = {taus[-1]:g}"
+    (low, high), fate = model.grid[[0, -1]], model.beyond_grid if kept else "They get NaN."
+    counts = f"{np.sum(side < 0):,} below tau = {low:g}, and {np.sum(side > 0):,} above tau = {high:g}"
     return f"{what}: some rows lie beyond the fitted quantiles: {counts}. {fate}"
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #61379932
 IMPRECISE = 8
 
 
-def slope_ratio(model: FittedModel) -> float | None:
-    """The standard error of a series fit's average slope over that of a straight line's, if it is known."""
-    facts, series = model.facts, cast(Series, model.recipe.series)
-    if facts.sites is None or model.coefficients.smoothing or not series.smoothness:
-        return facts.slope_ratio
-    rows = (facts.grid, np.full(len(facts.grid), 1 / len(facts.grid))) if facts.grouped else facts.sites
-    return slope_error(series, *rows) / slope_error(splines_on(np.array(facts.span), 1, model.key), *rows)
-
-
-def imprecision(model: FittedModel, nderivs: int) -> str | None:
-    if not nderivs or (ratio := slope_ratio(model) or 0) < IMPRECISE:
+def imprecise_slopes(model: QuantileProcess) -> str | None:
+    if (ratio := model.slope_ratio or 0) < IMPRECISE:
         return None
-    smooth = _smoothing(model)
+    smooth = model.smooth_remedy
     return (
         f"Slopes are imprecise: the average slope has about {ratio:.0f} times the standard error of a straight "
         f"line's, because {model.key.name!r} is bunched or has a far outlier, or the terms are many. "
@@ -303,8 +310,8 @@ def imprecision(model: FittedModel, nderivs: int) -> str | None:
 TINY_GROUP, LEFT_OUT_SHARE = 30, 0.05  # the first is in effective rows
 
 
-def tiny_group(model: FittedModel) -> str | None:
-    if model.facts.effective_rows >= TINY_GROUP - 1e-6:
+def tiny_group(model: QuantileProcess) -> str | None:
+    if len(model.schema.groups.codes) == 1 or model.facts.effective_rows >= TINY_GROUP - 1e-6:
         return None
     return (
         f"The group is tiny, with only {model.facts.rows_used:,} rows. Its curve says little, and its bands may be too "
@@ -312,10 +319,8 @@ def tiny_group(model: FittedModel) -> str | None:
     )
 
 
-def apart(model: FittedModel, functional: Functional, codes: Sequence[int]) -> str | None:
+def apart(model: QuantileProcess, functional: Functional, codes: Sequence[int]) -> str | None:
     facts, name = model.facts, model.key.name
-    if not facts.groups:
-        return None
     if functional.left_out > LEFT_OUT_SHARE * facts.rows_used:
         return (
             f"The groups' ranges of {name!r} differ. So that none is extrapolated, the average leaves out "
@@ -329,26 +334,24 @@ def apart(model: FittedModel, functional: Functional, codes: Sequence[int]) -> s
     return None
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #331ec9c5
-MOST_STRAIN = 3
-UNSETTLED = 4  # a mean squared move
+MOST_SHIFT = 3  # standard errors
+MOST_STEP = 4  # a mean squared move
 
 
-def contradicted(model: FittedModel, shape: tuple[str, ...] | None) -> str | None:
-    smoothing = model.coefficients.smoothing
-    if not shape or smoothing is None or smoothing.strain < MOST_STRAIN:
+def contradicted(shape: tuple[str, ...], shift: float) -> str | None:
+    if shift < MOST_SHIFT:
         return None
     return (
         f"The data contradict shape: making the curves {' and '.join(shape)} moves them by up to "
-        f"{smoothing.strain:.0f} standard errors, and the bands do not allow for that. Compare with shape=None."
+        f"{shift:.0f} standard errors, and the bands do not allow for that. Compare with shape=None."
     )
 
 
-def unsettled(model: FittedModel) -> str | None:
-    smoothing = model.coefficients.smoothing
-    if smoothing is None or smoothing.unsettled < UNSETTLED:
+def not_converged(last_step: float) -> str | None:
+    if last_step < MOST_STEP:
         return None
     return (
-        "The smooth fit did not settle, as can happen when the outcome has spikes or its distribution changes "
+        "The smooth fit did not converge, as can happen when the outcome has spikes or its distribution changes "
         "abruptly. The curves may be off by more than their bands; compare with smooth=False."
     )
 
@@ -356,7 +359,7 @@ def unsettled(model: FittedModel) -> str | None:
 FEW_CLUSTERS = 30
 
 
-def few_clusters(model: FittedModel) -> str | None:
+def few_clusters(model: QuantileProcess) -> str | None:
     facts = model.facts
     if facts.effective_clusters >= FEW_CLUSTERS - 1e-6:
         return None
@@ -366,16 +369,16 @@ def few_clusters(model: FittedModel) -> str | None:
     )
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #a111dca1
-def analytic_too_narrow(process: str, evidence: EffectiveSize) -> str | None:
-    if process not in ("pivotal", "gaussian") or evidence.ample:
+def analytic_too_narrow(method: str, size: EffectiveSize) -> str | None:
+    if method not in ANALYTIC or size.ample:
         return None
-    units = "rows" if evidence.clusters == np.inf else "rows or clusters"
+    units = "rows" if size.clusters == np.inf else "rows or clusters"
     reason = (
-        f"some estimates rest on about {evidence.support:.0f} {units} beyond the quantile, and it needs {AMPLE_TAIL_ROWS}"
-        if evidence.support < AMPLE_TAIL_ROWS
+        f"some estimates rest on about {size.tail_rows:.0f} {units} beyond the quantile, and it needs {AMPLE_TAIL_ROWS}"
+        if size.tail_rows < AMPLE_TAIL_ROWS
         else f"it needs about {MANY_CLUSTERS} clusters"
     )
-    return f"process={process!r} may under-cover here: {reason}. process='auto' is calibrated for such cases."
+    return f"process={method!r} may under-cover here: {reason}. process='auto' is calibrated for such cases."
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #9cf44ff2
 WILD_DRAWS = 2.5  # the root mean square over the median
@@ -383,7 +386,7 @@ UNBOUNDED_SHARE = 0.01
 
 
 def gradient_too_wide(draws: Draws) -> str | None:
-    if draws.process != "gbootstrap":
+    if draws.method != "gbootstrap":
         return None
     squares = (draws.delta**2).sum(axis=2)
     if (squares.mean(axis=0) <= WILD_DRAWS**2 * np.median(squares, axis=0)).all():
@@ -407,47 +410,40 @@ def many_unbounded(draws: Draws) -> str | None:
 def said(*notes: str | None) -> tuple[str, ...]:
     return tuple(note for note in notes if note)
 
-
-def _groups_asked(model: FittedModel, given: Arguments) -> Sequence[int]:
-    return pair_codes(model.schema, given.pair) if given.pair else range(len(model.facts.groups))
-
-
-def _beyond_the_data(model: FittedModel, functional: Functional, codes: Sequence[int], average: bool) -> list[str]:
-    w, group = np.asarray(functional.points), functional.group
-    if codes and (average or group is None):  # every group is asked about every point
-        w, group = np.tile(w, len(codes)), np.repeat(codes, len(w))
-    return extrapolation(model, {model.key.name: w}, "at", group) + extrapolation(model, functional.held, "controls")
-
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #e2b1d29a
-def about_estimates(model: FittedModel, functional: Functional, estimate: Array, given: Arguments) -> tuple[str, ...]:
-    codes, points, k = _groups_asked(model, given), functional.points, given.nderivs
-    each = partial(_each_curve, model, codes)
-    general = said(
-        *(each(tiny_group) if codes else ()),
-        *each(partial(thin_tails, in_group=bool(codes))),
-        *each(floor_or_cap),
-        short_panel(model),
-        short_units(model, debias=given.debias),
-        heavy_ties(model) if given.smooth else None,  # they change a smooth estimate, and only an exact one's bands
-        contradicted(model, given.shape),
-        unsettled(model),
-    )
-    if points is None:  # the user's own loadings, of which we know nothing
+def about_estimates(
+    model: QuantileProcess, functional: Functional, estimate: Array, codes: Sequence[int], k: int, *, average: bool
+) -> tuple[str, ...]:
+    """For the k-th derivative, in the groups with some codes."""
+    each, w, group = partial(each_group, model, codes), functional.points, functional.group
+    general = said(*each(lambda own: (tiny_group(own), *own.about_curve())), *model.about_fit())
+    if w is None:  # the user's own loadings, of which we know nothing
         return general
+    crossed = None if k or functional.less else crossing(model, estimate, None if average else w, "Estimates")
+    if average or functional.less:  # every group is asked about every point
+        w, group = np.tile(w, len(codes)), np.repeat(codes, len(w))
     return general + said(
         apart(model, functional, codes),
-        *_beyond_the_data(model, functional, codes, given.average),
-        *each(partial(few_values, nderivs=k)),
-        *each(partial(imprecision, nderivs=k)),
-        None if k or given.pair else crossing(model, estimate, None if given.average else points, "Estimates"),
+        *extrapolated_var(model, w, group, "at"),
+        *extrapolated_controls(model, functional.held, "controls"),
+        *(each(lambda own: own.about_derivatives()) if k else ()),
+        crossed,
     )
 
 
-def about_bands(model: FittedModel, draws: Draws, evidence: EffectiveSize, given: Arguments) -> tuple[str, ...]:
+def about_bands(model: QuantileProcess, draws: Draws, size: EffectiveSize, codes: Sequence[int]) -> tuple[str, ...]:
     return said(
-        None if model.coefficients.smoothing else heavy_ties(model),
+        *model.about_bands(),
         many_unbounded(draws),
-        *_each_curve(model, _groups_asked(model, given), few_clusters),
+        *each_group(model, codes, lambda own: (few_clusters(own),)),
         gradient_too_wide(draws),
-        analytic_too_narrow(draws.process, evidence),
+        analytic_too_narrow(draws.method, size),
+    )
+
+
+def about_new_rows(model: QuantileProcess, frame: pd.DataFrame, codes: Any, *, bands: bool) -> tuple[str, ...]:
+    return said(
+        *extrapolated_var(model, frame[model.key.name].to_numpy(), codes, "newdata"),
+        *extrapolated_controls(model, frame, "newdata"),
+        *model.about_new_rows(bands=bands),
     )

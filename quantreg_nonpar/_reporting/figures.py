@@ -129,8 +129,8 @@ def _draw_term(answer: Answer, kind: str | None, ax: Any, taus: Any, name: str, 
         draw_effect(answer, name, axes[0], _levels(answer, taus, 1), bands=bands)
         return axes
     levels = _levels(answer, taus, 1)
-    answer.training.cover(name, 0 if schema.groups else None)  # which may be refused, before a figure is opened
-    if (panels := len(levels) * len(answer.model.facts.by_curve)) > MOST_PANELS:
+    answer.training.occupancy(name, 0)  # which may be refused, before a figure is opened
+    if (panels := len(levels) * len(answer.model.facts.groups)) > MOST_PANELS:
         raise ValueError(
             f"A map takes a panel for each level and group: {panels} here, of {MOST_PANELS} at most. Use fewer taus."
         )
@@ -141,8 +141,9 @@ def _draw_term(answer: Answer, kind: str | None, ax: Any, taus: Any, name: str, 
 def _draw_calibration(answer: Answer, ax: Any, taus: Any, data: Any, figure: Any) -> list[Any]:
     if (seen := observed(answer, data, controls=True)) is None:
         raise needs_data("kind='calibration'", "Give some rows with plot('calibration', data=...).")
-    levels = None if taus is None and answer.arguments.smooth else _levels(answer, taus, 7)
-    draw_calibration(answer, axes := _axes(ax, "calibration", len(answer.model.facts.by_curve), figure), levels, seen)
+    levels = _levels(answer, taus, 7)
+    axes = _axes(ax, "calibration", len(answer.model.facts.groups), figure)
+    draw_calibration(answer, axes, levels, seen, chosen=taus is not None)
     return axes
 
 # %% ../../nbs/book/5_package/09_figures.ipynb #5a1ee206

@@ -23,11 +23,12 @@ from scipy.stats import binom
 
 from .._analysis.hypotheses import surface_for
 from .._analysis.pipeline import Answer
-from .._analysis.prediction import clean_rows, outcomes, row_loadings
+from .._analysis.prediction import clean_rows, outcomes, row_blocks
 from .._analysis.training import Training
 from .._data.columns import as_frame, pick
 from .._data.summaries import read_controls, with_values
 from .._inference.bands import find_bands
+from .._models.quantile_process import TIE_TOL
 from quantreg_nonpar._reporting.primitives import (
     FEW_POINTS,
     FINE_STEPS,
@@ -140,8 +141,7 @@ def observed(answer: Answer, data: Any, *, controls: bool) -> Observed | None:
         if not isinstance(answer.training, Training):
             return None
         sample = answer.training.sample
-        group = np.zeros(len(sample.y), int) if sample.group is None else sample.group
-        return Observed(sample.frame.iloc[sample.order], sample.y, sample.weights, group, True)
+        return Observed(sample.frame.iloc[sample.order], sample.y, sample.weights, sample.group, True)
     data = as_frame(data)
     rows, complete = clean_rows(
         schema, data, list(schema.columns) if controls else schema.axes + schema.outcome.columns
@@ -152,7 +152,7 @@ def observed(answer: Answer, data: Any, *, controls: bool) -> Observed | None:
     if weights.min(initial=0) < 0 or not weights.any():
         raise ValueError("data must have some complete rows, and weights that are positive or zero.")
     rows, weights = rows[weights > 0], weights[weights > 0]
-    group = schema.groups.codes(rows[schema.groups.name], "data") if schema.groups else np.zeros(len(rows), int)
+    group = schema.groups.of(rows, "data")
     return Observed(rows, outcomes(answer.model, rows).ravel(), weights, group, False)
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #f07f808b
@@ -330,7 +330,7 @@ def _held(answer: Answer, name: str) -> dict[str, Any]:
     return {other: value for other, value in held.items() if other != name}
 
 
-def _loadings(answer: Answer, rows: dict[str, Array], held: dict[str, Any], code: int | None, k: int = 0) -> Functional:
+def _loadings(answer: Answer, rows: dict[str, Array], held: dict[str, Any], code: int, k: int = 0) -> Functional:
     recipe = answer.model.recipe
     on_x = design_rows(recipe, with_values(recipe.schema, pd.DataFrame(rows), held, code), k)
     if not any(recipe.absorbed_parts(name).any() for name in rows):  # or the plot would show no effect of it
@@ -338,7 +338,7 @@ def _loadings(answer: Answer, rows: dict[str, Array], held: dict[str, Any], code
     return Functional(on_x, identified(recipe, on_x, f"The plot over {listing(rows)}"), next(iter(rows.values())), held)
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #af37adc2
-def _effect(answer: Answer, name: str, held: dict[str, Any], code: int | None, own: bool) -> Functional:
+def _effect(answer: Answer, name: str, held: dict[str, Any], code: int, own: bool) -> Functional:
     x = answer.training.percentiles(name, code if own else None)
     grid = np.linspace(*x.ends, FINE_STEPS) if x.values is None else x.values
     curve, mean = (_loadings(answer, {name: values}, held, code) for values in (grid, x.marks))
@@ -354,10 +354,10 @@ def effect_curves(answer: Answer, name: str, *, banded: bool = True) -> tuple[li
     held = {given.var: answer.training.percentiles(given.var).median} | _held(answer, name)
     beside = [other for part in [schema.controls.containing(name)] if part for other in part[0].columns]
     groups = schema.groups
-    if groups and groups.name in beside:
-        functional = stacked([_effect(answer, name, held, code, True) for code in range(len(groups.values))])
+    if groups.name in beside:
+        functional = stacked([_effect(answer, name, held, code, True) for code in groups.codes])
     else:
-        code = int(np.argmax([own.rows_used for own in answer.model.facts.groups])) if groups else None
+        code = int(np.argmax([own.rows_used for own in answer.model.facts.groups]))
         functional = _effect(answer, name, held, code, False)
     bands = (
         find_bands(surface_for(answer, functional), given.alpha, given.uniform) if banded and answer.surface else None
@@ -370,7 +370,7 @@ def effect_curves(answer: Answer, name: str, *, banded: bool = True) -> tuple[li
 # %% ../../nbs/book/5_package/08_plots.ipynb #76400e3b
 def draw_effect(answer: Answer, name: str, ax: Any, levels: Any, *, bands: bool = True) -> None:
     shown, held = effect_curves(answer, name, banded=bands)
-    titles = [group_title(answer, code) if answer.model.schema.groups else "" for code in range(len(shown))]
+    titles = [group_title(answer, code) for code in range(len(shown))]
     handles = draw_lines(answer, ax, name, shown, titles, levels)
     crop_flare(ax, shown, levels)
     zero_line(ax, always=True)
@@ -384,15 +384,14 @@ def draw_effect(answer: Answer, name: str, ax: Any, levels: Any, *, bands: bool 
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #4880ba1c
 @one_blas_thread()
-def map_values(answer: Answer, name: str, code: int | None) -> tuple[Array, Array, Array]:
+def map_values(answer: Answer, name: str, code: int) -> tuple[Array, Array, Array]:
     """Grids of w and of the control, and the values (w x control x levels), with NaN where there are no data."""
-    cover, k, fitted = answer.training.cover(name, code), answer.arguments.nderivs, answer.model.coefficients
-    (i, j), values = np.nonzero(cover.near), np.full((*cover.near.shape, len(fitted.taus)), np.nan)
+    cover, k, model = answer.training.occupancy(name, code), answer.arguments.nderivs, answer.model
+    (i, j), values = np.nonzero(cover.near), np.full((*cover.near.shape, len(model.taus)), np.nan)
     found = _loadings(
         answer, {answer.arguments.var: cover.along[i], name: cover.across[j]}, _held(answer, name), code, k
     )
-    group = None if code is None else np.full(len(i), code)
-    values[i, j] = fitted.evaluate(found.on_x, found.on_z) if k else fitted.quantiles(found.on_x, found.on_z, group)
+    values[i, j] = model.estimate(found) if k else model.quantiles(replace(found, group=np.full(len(i), code)))
     return cover.along, cover.across, np.sort(values) if answer.arguments.sorts else values
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #d08a6401
@@ -400,13 +399,13 @@ def draw_maps(answer: Answer, name: str, axes: list[Any], levels: Any) -> None:
     """A panel for each group and level: flat, or a surface if the Axes are 3-D."""
     var, groups = answer.arguments.var, answer.model.schema.groups
     title = quantity(replace(answer, arguments=replace(answer.arguments, average=False, load=None)))
-    found = [map_values(answer, name, code) for code in (range(len(groups.values)) if groups else [None])]
+    found = [map_values(answer, name, code) for code in groups.codes]
     shown = np.array([values[..., levels] for *_, values in found])
     colours, panels = colour_scale(shown[np.isfinite(shown)]), iter(axes)
     for code, (along, across, values) in enumerate(found):
         for t, ax in zip(levels, panels):
             w, x = abscissa(titled(answer, var), along, ax.xaxis), abscissa(titled(answer, name), across, ax.yaxis)
-            which = (f"{group_title(answer, code)}, " if groups else "") + tau_name(answer, t)
+            which = ", ".join(filter(None, [group_title(answer, code), tau_name(answer, t)]))
             ax.set_title(literal(which), fontsize="medium")
             if ax.name == "3d":
                 relief(ax, w, x, values[..., t], title)
@@ -434,16 +433,20 @@ class Shares:
 
 
 @one_blas_thread()
-def sides(answer: Answer, seen: Observed, levels: Any) -> tuple[Array, Array]:
-    """The levels, and -1, 0 or 1 (rows x levels) for below, on or above. None asks a smooth fit for SCORES."""
-    fitted = answer.model.coefficients
-    fitted, levels = (replace(fitted, taus=ndtr(SCORES)), slice(None)) if levels is None else (fitted, levels)
-    found = np.empty((len(seen.y), len(fitted.taus[levels])))
-    for block, on_x, on_z, group, effects in row_loadings(answer.model, seen.frame):
-        q = fitted.quantiles(on_x, on_z, group) + effects
-        gap = seen.y[block, None] - (np.sort(q) if answer.arguments.sorts else q)[:, levels]
-        found[block] = np.sign(gap) * (np.abs(gap) > 1e-9 * fitted.scale)
-    return fitted.taus[levels], found
+def sides(answer: Answer, seen: Observed, shown: Any, *, chosen: bool) -> tuple[Array, Array]:
+    """Some taus, and -1, 0 or 1 (rows x taus) for below, on or above their quantiles.
+
+    `shown` are positions among the fitted taus. If the user has not `chosen` them, SCORES are used where they can be.
+    """
+    model = answer.model
+    if not chosen and (at_scores := model.interpolated(ndtr(SCORES))):
+        model, shown = at_scores, slice(None)
+    found = np.empty((len(seen.y), len(model.taus[shown])))
+    for block, rows in row_blocks(model, seen.frame):
+        q = model.quantiles(rows)
+        gap = seen.y[block, None] - (np.sort(q) if answer.arguments.sorts else q)[:, shown]
+        found[block] = np.sign(gap) * (np.abs(gap) > TIE_TOL * model.scale)
+    return model.taus[shown], found
 
 
 def shares(w: Array, weights: Array, side: Array, taus: Array) -> Shares:
@@ -483,9 +486,9 @@ def _panel(answer: Answer, ax: Any, found: Shares, taus: Array) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #4fb0d8af
-def draw_calibration(answer: Answer, axes: list[Any], levels: Any, seen: Observed) -> None:
+def draw_calibration(answer: Answer, axes: list[Any], levels: Any, seen: Observed, *, chosen: bool) -> None:
     """With `by`, a panel for each group, or one for all the rows."""
-    (taus, side), w = sides(answer, seen, levels), seen.frame[answer.arguments.var].to_numpy()
+    (taus, side), w = sides(answer, seen, levels, chosen=chosen), seen.frame[answer.arguments.var].to_numpy()
     chance = Patch(color="0.88", label=literal(f"{100 * (1 - answer.arguments.alpha):g}% range of chance"))
     for code, ax in enumerate(axes):
         rows = (seen.group == code) | (len(axes) == 1)

@@ -23,7 +23,6 @@ from numpy.typing import NDArray
 from .._analysis.pipeline import Answer, reported
 from .._data.columns import Column
 from .._inference.bands import find_bands
-from .._models.quantile_process import surface_of
 from .report import escape_latex, group_titles, label, titled
 from .._series.functionals import Functional, at_fixed_controls, by_group, chosen_in, rows_by_group
 from .._support.checks import Array
@@ -39,13 +38,12 @@ __all__ = ['FINE_STEPS', 'PALETTE', 'BAND_ALPHA', 'FEW_POINTS', 'DASHES', 'FLARE
 FINE_STEPS = 250  # no step is longer than the range over this
 
 
-def _fine_points(answer: Answer, code: int | None) -> Array:
+def _fine_points(answer: Answer, code: int) -> Array:
     """A group whose points were not chosen by the user gets those that it would have had alone as well."""
-    w, group = np.asarray(answer.functional.points), answer.functional.group
-    if group is not None and code is not None:
-        w = np.r_[
-            w[group == code], answer.model.facts.groups[code].grid[[0, -1]] if answer.arguments.at is None else []
-        ]
+    w = np.asarray(answer.functional.points)
+    if not answer.arguments.pair:
+        grid = answer.model.facts.groups[code].grid
+        w = np.r_[w[answer.functional.group == code], grid[[0, -1]] if answer.arguments.at is None else []]
     if len(w := np.unique(w)) == 1:
         return w
     steps = np.ceil(np.diff(w) / (w[-1] - w[0]) * FINE_STEPS).astype(int)
@@ -55,14 +53,14 @@ def _fine_points(answer: Answer, code: int | None) -> Array:
 def _fine_functional(answer: Answer) -> Functional:
     given, model = answer.arguments, answer.model
 
-    def finely(code: int | None) -> Functional:
+    def finely(code: int) -> Functional:
         points, chosen = _fine_points(answer, code), chosen_in(given.controls)
         return at_fixed_controls(model.recipe, model.facts, given.nderivs, False, points, chosen, code)
 
-    if given.controls == "cell_mean" and model.schema.control_names:
+    if answer.functional.transform or (given.controls == "cell_mean" and model.schema.control_names):
         return answer.functional
     try:
-        return by_group(model.schema, given.pair, finely) if model.schema.groups else finely(None)
+        return by_group(model.schema, given.pair, finely)
     except ValueError:  # the model has no value at some point in between
         return answer.functional
 
@@ -80,7 +78,7 @@ def on_fine_grid(answer: Answer, uniform: bool | None) -> list[Curves]:
     """Each group's curves, for an answer that has a row per value of w. They get no band if `uniform` is None."""
     given, model, functional, bands = answer.arguments, answer.model, _fine_functional(answer), None
     if uniform is not None and model.draws is not None:
-        bands = find_bands(surface_of(model, functional), given.alpha, uniform)
+        bands = find_bands(model.surface(functional), given.alpha, uniform)
     estimate, bands = reported(given, model, functional, bands)
     found = []
     for own, tabled in zip(rows_by_group(functional), rows_by_group(answer.functional)):

@@ -11,23 +11,23 @@ import textwrap
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, cast
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._analysis.pipeline import QUANTITIES, Answer
 from .._data.columns import Column
-from .._data.summaries import Groups
 from .._inference.bands import Bands
-from .._series.functionals import pair_codes, rows_by_group
+from .._series.functionals import groups_asked, rows_by_group
 from .._support.checks import Array, locate_taus, top_level
 from .._support.parallel import blocks, spaced
 
 # %% auto #0
 __all__ = ['MOST_LINES', 'LONGEST_WORD', 'WIDEST_TABLE', 'LONGEST_TABLE', 'label', 'titled', 'term_title', 'outcome_title',
-           'group_text', 'group_title', 'group_titles', 'compared', 'quantity', 'settings', 'band_name',
-           'held_controls', 'row_labels', 'tidy', 'escape_html', 'escape_latex', 'Summary', 'summarise']
+           'group_text', 'group_title', 'group_columns', 'group_titles', 'compared', 'quantity', 'settings',
+           'band_name', 'held_controls', 'row_labels', 'tidy', 'escape_html', 'escape_latex', 'Summary', 'summarise']
 
 # %% ../../nbs/book/1_components/8_reporting.ipynb #3afa60cd
 def label(answer: Answer, name: Any, default: str | None = None) -> str:
@@ -53,31 +53,38 @@ def outcome_title(answer: Answer) -> str:
 
 
 def group_text(answer: Answer, code: int) -> str:
-    groups = cast(Groups, answer.model.schema.groups)
+    groups = answer.model.schema.groups
     return label(answer, groups.labels[code], groups.text(code))
 
 
 def group_title(answer: Answer, code: int) -> str:
-    """A group with a label of its own goes by that alone."""
-    groups = cast(Groups, answer.model.schema.groups)
-    return label(answer, groups.labels[code], f"{label(answer, groups.name)} = {groups.text(code)}")
+    """A group with a label of its own goes by that alone. Without `by` the title is empty."""
+    groups = answer.model.schema.groups
+    return groups.title(code) and label(
+        answer, groups.labels[code], f"{label(answer, groups.name)} = {groups.text(code)}"
+    )
+
+
+def group_columns(answer: Answer) -> list[str]:
+    """That of `by`, if the reported rows belong to groups. Those of a difference or of `load` do not."""
+    return [] if answer.arguments.pair or answer.arguments.load is not None else answer.model.schema.groups.columns
 
 
 def group_titles(answer: Answer) -> list[str]:
     """One for each set of rows that is reported, and so one empty title for a lone curve or a difference."""
-    if answer.functional.group is None:
+    if not group_columns(answer):
         return [""]
-    return [group_title(answer, code) for code in range(len(answer.model.facts.groups))]
+    return [group_title(answer, code) for code in answer.model.schema.groups.codes]
 
 # %% ../../nbs/book/1_components/8_reporting.ipynb #8c7cef38
 def compared(answer: Answer) -> str:
     """The two groups of a difference. Labels that are not words get their column's name."""
     groups, pair = answer.model.schema.groups, answer.arguments.pair
-    if groups is None or pair is None:
+    if pair is None:
         return ""
     worded = all(isinstance(own, str) and own[:1].isalpha() for own in groups.labels)
     name = group_text if worded else group_title
-    return " minus ".join(name(answer, code) for code in pair_codes(answer.model.schema, pair))
+    return " minus ".join(name(answer, code) for code in groups_asked(answer.model.schema, pair))
 
 
 def quantity(answer: Answer) -> str:
@@ -117,9 +124,8 @@ def row_labels(answer: Answer) -> dict[str, Any]:
     schema, points, codes, labels = answer.model.schema, answer.functional.points, answer.functional.group, {}
     if points is None:
         return {"row": np.arange(len(answer.estimate))}
-    if schema.groups and codes is not None:
-        kind = schema.columns[schema.groups.name].categories
-        labels[schema.groups.name] = pd.Series(schema.groups.labels, dtype=kind).array[codes]
+    for by in group_columns(answer):
+        labels[by] = pd.Series(schema.groups.labels, dtype=schema.columns[by].categories).array[codes]
     return labels | ({schema.key.name: schema.key.show(points)} if answer.over_w else {})
 
 
@@ -137,43 +143,24 @@ def tidy(labels: Mapping[str, Any], taus: Array | None, estimate: Array, bands: 
     return pd.DataFrame(front | columns)
 
 # %% ../../nbs/book/1_components/8_reporting.ipynb #f2626771
-def _about_smoothing(answer: Answer) -> dict[str, str]:
-    smoothing, shape = answer.model.coefficients.smoothing, answer.arguments.shape
-    if smoothing is None:
-        return {}
-    (location, spread, rest), summed = smoothing.freedom, ", summed over the groups" * bool(answer.model.facts.groups)
-    lines = {
-        "Estimator": "smooth curves, not the exact series fit: all levels together, with smoothness from the data",
-        "Flexibility": (
-            f"{location:.1f} degrees of freedom for the location (a straight line has 2), {spread:.1f} for the spread "
-            f"(a constant has 1), and {rest:.1f} for changes in skewness and tails{summed}"
-        ),
-    }
-    return lines | ({"Shape": f"{' and '.join(shape)}, imposed; tests use the fit without it"} if shape else {})
-
-
 def _about_terms(answer: Answer) -> dict[str, str]:
-    recipe, smoothing = answer.model.recipe, answer.model.coefficients.smoothing
-    sizes = smoothing.of_terms if smoothing else [term.size for term in recipe.smooths]
+    recipe, sizes, unit = answer.model.recipe, answer.model.term_sizes, answer.model.term_unit
     names = [term_title(answer, recipe.names[term.position]) for term in recipe.smooths]
     parts = [
         f"{round(size, 1):g} for the {'interaction' if term.of_w else 'bends'} in {name}"
         for term, size, name in zip(recipe.smooths, sizes, names)
     ]
-    unit = "degrees of freedom in the location" if smoothing else "columns"
     return {"Smooth terms": f"{unit}, chosen from the data: {'; '.join(parts)}"} if parts else {}
 
 
 def _about_groups(answer: Answer) -> dict[str, str]:
     groups, key = answer.model.schema.groups, answer.model.key
-    if groups is None:
-        return {}
     var = label(answer, key.name)
     each = (
         f"{group_text(answer, code)} ({own.rows_used:,} rows, {var} {' to '.join(map(key.text, own.span))})"
         for code, own in enumerate(answer.model.facts.groups)
     )
-    return {"Groups": f"{label(answer, groups.name)}: {', '.join(each)}"}
+    return {"Groups": f"{label(answer, groups.name)}: {', '.join(each)}"} if groups.name is not None else {}
 
 # %% ../../nbs/book/1_components/8_reporting.ipynb #f3b20b21
 def _about_model(answer: Answer) -> dict[str, str]:
@@ -182,16 +169,13 @@ def _about_model(answer: Answer) -> dict[str, str]:
         "Model": " ".join(given.formula.split()),
         "Rows used": f"{facts.rows_used:,} of {facts.rows_given:,}",
         **_about_groups(answer),
-        **_about_smoothing(answer),
+        **answer.model.describe(partial(label, answer)),
         "Basis": f"{label(answer, given.var)}: {recipe.series.description}; {len(recipe.terms)} terms in all",
         **_about_terms(answer),
     }
     if given.weights is not None:
         source = label(answer, given.weights) if isinstance(given.weights, str) else "given"
         lines["Weights"] = f"{source}; effective sample size {facts.effective_rows:,.0f}"
-    if units := answer.model.recipe.units:
-        lines["Absorbed"] = f"{len(units.sizes):,} units of {label(answer, units.name)}; levels are at the mean effect"
-        lines |= {"Bias": "corrected by a split-panel jackknife"} if given.debias else {}
     if given.cluster is not None:
         source = f" ({label(answer, given.cluster)})" if isinstance(given.cluster, str) else ""
         lines["Clusters"] = f"{facts.clusters:,}{source}"
@@ -217,9 +201,9 @@ def _about_question(answer: Answer) -> dict[str, str]:
 def _about_bands(answer: Answer) -> dict[str, str]:
     given, draws = answer.arguments, answer.model.draws
     if draws is None:
-        return {"Process": "none"}
+        return {"Inference": "none"}
     count, chosen = len(draws.delta), " (chosen automatically)" * (given.process == "auto")
-    lines = {"Process": f"{draws.kind.title}{chosen}{draws.kind.detail}, {count:,} draws"}
+    lines = {"Inference": f"{draws.kind.title}{chosen}{draws.kind.detail}, {count:,} draws"}
     if draws.unbounded is not None:
         lines["Unbounded"] = f"{draws.unbounded:,} of {count * len(given.taus):,} problems, replaced to first order"
     return lines | {"Bounds": f"{band_name(answer)}; {'un' * given.unconditional}conditional standard errors"}
@@ -260,9 +244,9 @@ def _estimates(answer: Answer, taus: Any) -> tuple[pd.DataFrame, str]:
         points = answer.functional.points[cells // T]
         gap = min(np.diff(np.unique(points)), default=0)
         shown.iloc[:, len(labels) - 1] = [key.text(w, gap) for w in points]
-    if answer.functional.group is not None and (by := answer.model.schema.groups):
+    if group_columns(answer):
         texts = zip(answer.functional.group[cells // T], shown.iloc[:, 0])
-        shown.iloc[:, 0] = [label(answer, by.labels[code], text) for code, text in texts]
+        shown.iloc[:, 0] = [label(answer, answer.model.schema.groups.labels[code], text) for code, text in texts]
     titles = ["estimate", "std. error", "lower", "upper", "1-sided lower", "1-sided upper"]
     shown.columns = pd.Index([*(label(answer, name) for name in [*labels, "tau"]), *titles][: shown.shape[1]])
     cut = len(rows) < J or (taus is None and len(levels) < T)

@@ -5,7 +5,7 @@
 # %% ../../nbs/book/5_package/02_design.ipynb #6a8787c9
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, cast
@@ -17,18 +17,19 @@ from scipy import sparse
 from scipy.linalg import block_diag, solve_triangular
 
 from .._data.derivatives import differentiate
+from .._data.row_sources import InMemory, RowSource
 from .._data.sample import Sample, holds_whole, one_row_each, within_units
-from .._data.summaries import Groups, Schema
+from .._data.summaries import Groups, Schema, positions
 from .bases import OpenSplines, Series
 from .smooth_terms import SmoothTerm, smooth_rows
 from .._support.checks import MAX_CELLS, MAX_TERMS, Array, check_size, listing
 from .._support.parallel import blocks
 
 # %% auto #0
-__all__ = ['RANK_TOL', 'CHOLESKY_TOL', 'BLOCK_ROWS', 'Coordinates', 'in_coordinates', 'orthonormalise', 'GroupedSeries',
-           'parts_of', 'is_open', 'starts_of', 'series_rows', 'FixedEffects', 'Recipe', 'varying_columns',
-           'design_rows', 'identified', 'at_mean_effect', 'Design', 'with_smooths', 'constants_on', 'effect_classes',
-           'build_design', 'rebuild_design']
+__all__ = ['RANK_TOL', 'CHOLESKY_TOL', 'BLOCK_ROWS', 'GAP_TOL', 'SIZE_TOL', 'Coordinates', 'in_coordinates', 'orthonormalise',
+           'GroupedSeries', 'series_rows', 'FixedEffects', 'Recipe', 'varying_columns', 'design_rows', 'identified',
+           'at_mean_effect', 'Design', 'with_smooths', 'constants_on', 'effect_classes', 'build_design',
+           'rebuild_design']
 
 # %% ../../nbs/book/5_package/02_design.ipynb #b90cabe3
 RANK_TOL = 1e-10  # the share of a column's spread that must be new
@@ -58,6 +59,9 @@ def _triangle(X: Array, priority: NDArray[np.intp], offset: Array) -> tuple[NDAr
     return columns, R * np.sign(np.diag(R[:, columns]))[:, None]  # Cholesky's signs, for the same coordinates
 
 # %% ../../nbs/book/5_package/02_design.ipynb #12e34949
+GAP_TOL, SIZE_TOL = 1e-6, 1e-12  # of a column's spread, and of a value's size
+
+
 @dataclass(frozen=True)
 class Coordinates:
     """The change from the user's columns to orthonormal ones."""
@@ -97,10 +101,14 @@ class Coordinates:
         """Rows x all columns: how far each value is from the one that the kept columns imply."""
         return self._centred(rows) - self.to_z(rows) @ self.backward
 
+    def tolerance(self, length: Array | float, size: Array) -> Array:
+        """The gap in each column that is only rounding, for rows of some length on z and values of some size."""
+        return GAP_TOL * np.outer(length, np.linalg.norm(self.backward, axis=0)) + SIZE_TOL * size
+
     def unidentified(self, rows: Array, allowed: Array | float = 0.0) -> NDArray[np.bool_]:
         """Rows x all columns: where a row breaks the relation that made a column redundant, beyond an allowed gap."""
-        scale = np.outer(np.linalg.norm(self.to_z(rows), axis=1), np.linalg.norm(self.backward, axis=0))
-        broken = np.abs(self.gaps(rows) - allowed) > 1e-6 * scale + 1e-12 * (np.abs(rows) + np.abs(allowed))
+        rounding = self.tolerance(np.linalg.norm(self.to_z(rows), axis=1), np.abs(rows) + np.abs(allowed))
+        broken = np.abs(self.gaps(rows) - allowed) > rounding
         broken[:, self.kept] = False
         return broken
 
@@ -144,18 +152,23 @@ def orthonormalise(X: Array, priority: NDArray[np.intp] | None = None) -> tuple[
 # %% ../../nbs/book/5_package/02_design.ipynb #25c6e7f0
 @dataclass(frozen=True)
 class GroupedSeries:
-    by: Groups
+    """A series in w for each group. Without `by` there is one."""
+
+    groups: Groups
     parts: tuple[Series, ...]
 
     @property
     def names(self) -> list[str]:
-        return [f"{self.by.name}[{self.by.text(g)}]:{name}" for g, part in enumerate(self.parts) for name in part.names]
+        def start(code: int) -> str:
+            return "".join(f"{by}[{self.groups.text(code)}]:" for by in self.groups.columns)
+
+        return [start(g) + name for g, part in enumerate(self.parts) for name in part.names]
 
     @property
     def description(self) -> str:
         if len(kinds := {part.description for part in self.parts}) == 1:
-            return f"{kinds.pop()}, for each group"
-        return ", ".join(f"{part.description} ({self.by.text(g)})" for g, part in enumerate(self.parts))
+            return kinds.pop() + ", for each group" * (len(self.parts) > 1)
+        return ", ".join(f"{part.description} ({self.groups.text(g)})" for g, part in enumerate(self.parts))
 
     @property
     def smoothness(self) -> float:
@@ -163,36 +176,34 @@ class GroupedSeries:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(f"{self.by.title(g)}: {note}" for g, part in enumerate(self.parts) for note in part.notes)
+        return tuple(
+            self.groups.title(g, within="{}: ") + note for g, own in enumerate(self.parts) for note in own.notes
+        )
 
+    @property
+    def is_open(self) -> bool:
+        return isinstance(self.parts[0], OpenSplines)
 
-def parts_of(series: Series | GroupedSeries) -> tuple[Series, ...]:
-    return series.parts if isinstance(series, GroupedSeries) else (series,)
-
-
-def is_open(series: Series | GroupedSeries) -> bool:
-    return isinstance(parts_of(series)[0], OpenSplines)
-
-
-def starts_of(series: Series | GroupedSeries) -> NDArray[np.intp]:
-    """Where each part's columns begin, and where the last one's end."""
-    return np.cumsum([0, *(len(part.names) for part in parts_of(series))])
+    @property
+    def starts(self) -> NDArray[np.intp]:
+        """Where each part's columns begin, and where the last one's end."""
+        return np.cumsum([0, *(len(part.names) for part in self.parts)])
 
 # %% ../../nbs/book/5_package/02_design.ipynb #522e0eb2
 def _own_rows(part: Series, w: Array, k: int) -> Any:
     return part.local(w, k)[:, 1:] if isinstance(part, OpenSplines) else part.evaluate(w, k)
 
 
-def series_rows(series: Series | GroupedSeries, w: Array, codes: NDArray[np.intp] | None, k: int) -> tuple[Any, Any]:
+def series_rows(series: GroupedSeries, w: Array, codes: NDArray[np.intp], k: int) -> tuple[Any, Any]:
     """The series' columns that can differ from zero, and their k-th derivatives: sparse, for open splines."""
-    parts, starts = parts_of(series), starts_of(series)
-    present = [0] if codes is None or not len(w) else np.unique(codes).tolist()
+    parts, starts = series.parts, series.starts
+    present = np.flatnonzero(np.bincount(codes)).tolist() or [0]
     columns = np.concatenate([np.arange(starts[g], starts[g + 1]) for g in present])
-    if codes is None or len(present) == 1:
+    if len(present) == 1:
         return columns, _own_rows(parts[present[0]], w, k)
     values = sparse.block_diag([sparse.csr_array(_own_rows(parts[g], w[codes == g], k)) for g in present], "csr")
     values = values[np.argsort(np.argsort(codes, kind="stable"))]
-    return columns, values if is_open(series) else values.toarray()
+    return columns, values if series.is_open else values.toarray()
 
 # %% ../../nbs/book/5_package/02_design.ipynb #a7c2c93f
 @dataclass(frozen=True)
@@ -205,15 +216,17 @@ class FixedEffects:
     absorbed: NDArray[np.intp]  # the controls' columns that were dropped for being constant within units
     gaps: Array  # units x dropped columns: what each unit's effect takes up of them; NaN if a file left that out
 
-    def codes(self, values: Any) -> NDArray[np.intp]:
-        found = pd.Index(self.values, dtype=object).get_indexer(pd.Index(values, dtype=object))
-        if (found < 0).any():
-            raise ValueError(
+    def of(self, frame: pd.DataFrame) -> NDArray[np.intp]:
+        """The code of each row of a clean frame."""
+
+        def complaint(unseen: Any) -> str:
+            return (
                 f"newdata: {self.name!r} has units that the fit has not seen, whose effects are unknown: "
-                f"{listing(pd.unique(np.asarray(values)[found < 0]))}. Leave those rows out. For quantiles at the mean "
-                "effect, use update(nderivs=0, average=False, at=...)."
+                f"{listing(unseen)}. Leave those rows out. For quantiles at the mean effect, use "
+                "update(nderivs=0, average=False, at=...)."
             )
-        return found
+
+        return positions(self.values, frame[self.name], complaint)
 
 # %% ../../nbs/book/5_package/02_design.ipynb #3c46d707
 @dataclass(frozen=True)
@@ -221,11 +234,11 @@ class Recipe:
     """How to make a row of the design. It holds none of the sample's."""
 
     schema: Schema
-    series: Series | GroupedSeries
+    series: GroupedSeries
     coordinates: Coordinates
     span: tuple[float, float]  # of w; a term need not exist outside it
     smooths: tuple[SmoothTerm, ...] = ()
-    units: FixedEffects | None = None
+    fixed_effects: FixedEffects | None = None
 
     @cached_property
     def names(self) -> list[str]:
@@ -249,7 +262,7 @@ class Recipe:
     @property
     def group_constants(self) -> list[str]:
         """The columns that depend on `by` alone, however the formula spells them."""
-        controls, by = self.schema.controls, self.schema.axes[1:]
+        controls, by = self.schema.controls, self.schema.groups.columns
         own = [
             columns
             for term, columns in controls.spec.term_indices.items()
@@ -259,8 +272,28 @@ class Recipe:
 
     def absorbed_parts(self, name: str) -> NDArray[np.bool_]:
         """For each of the formula's columns that use a control, whether the units' effects take it up."""
-        found = self.schema.controls.containing(name) if self.units else None
-        return np.isin(found[1], self.units.absorbed) if found and self.units else np.zeros(1, bool)
+        found = self.schema.controls.containing(name) if self.fixed_effects else None
+        return np.isin(found[1], self.fixed_effects.absorbed) if found and self.fixed_effects else np.zeros(1, bool)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was merged or dropped in making the columns."""
+        absorbed = [self.names[j] for j in self.fixed_effects.absorbed] if self.fixed_effects else []
+        dropped = [name for name in self.dropped if name not in self.group_constants + absorbed]
+        kinds = {
+            "collinear terms, which the others determine": dropped,
+            "terms that never change within a unit, and are part of its effect": absorbed,
+        }
+        return self.series.notes + tuple(f"Dropped {why}: {listing(own, 20)}." for why, own in kinds.items() if own)
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns that a new row must have."""
+        return [
+            *self.schema.axes,
+            *self.schema.control_names,
+            *([self.fixed_effects.name] if self.fixed_effects else []),
+        ]
 
     @property
     def series_start(self) -> int:
@@ -269,14 +302,13 @@ class Recipe:
 # %% ../../nbs/book/5_package/02_design.ipynb #a16a5043
 def varying_columns(recipe: Recipe, frame: pd.DataFrame, k: int) -> tuple[list[int], Any]:
     """The columns of `design_rows` that can differ from zero, and their values: sparse, for open splines."""
-    controls, var, groups = recipe.schema.controls, recipe.schema.key.name, recipe.schema.groups
-    codes = groups.codes(frame[groups.name], "newdata") if groups else None
+    controls, var, codes = recipe.schema.controls, recipe.schema.key.name, recipe.schema.groups.of(frame, "newdata")
     own, series = series_rows(recipe.series, frame[var].to_numpy(), codes, k)
     columns = (recipe.series_start + own).tolist()
     found = controls.containing(var) if k else (controls, list(range(recipe.control_count)))
     if found is None:
         return columns, series
-    terms, positions = found
+    terms, places = found
     if terms.forgetful:
         raise ValueError(
             f"formula: {listing(terms.forgetful)} depends on the other rows, so it has no value at a new point. "
@@ -288,10 +320,10 @@ def varying_columns(recipe: Recipe, frame: pd.DataFrame, k: int) -> tuple[list[i
     values = terms.checked(values, "the points asked for")
     if recipe.smooths:
         values = np.hstack([values, smooth_rows(recipe.schema, recipe.smooths, frame, k)])
-        positions = positions + list(range(recipe.control_count, recipe.series_start))
+        places = places + list(range(recipe.control_count, recipe.series_start))
     if sparse.issparse(series):
-        return positions + columns, sparse.hstack([sparse.csr_array(values), series], "csr")
-    return positions + columns, np.hstack([values, series])
+        return places + columns, sparse.hstack([sparse.csr_array(values), series], "csr")
+    return places + columns, np.hstack([values, series])
 
 
 def design_rows(recipe: Recipe, frame: pd.DataFrame, k: int = 0) -> Array:
@@ -305,15 +337,15 @@ def design_rows(recipe: Recipe, frame: pd.DataFrame, k: int = 0) -> Array:
 def identified(recipe: Recipe, on_x: Array, what: str, unit: NDArray[np.intp] | None = None) -> Array:
     """Loadings on x as loadings on z. `unit` has the rows' codes, if they are to get their units' own effects."""
     allowed = np.zeros(on_x.shape if recipe.dropped else 0)
-    if recipe.dropped and recipe.units and unit is not None:
-        allowed[:, recipe.coordinates.dropped] = recipe.units.gaps[unit]
+    if recipe.dropped and recipe.fixed_effects and unit is not None:
+        allowed[:, recipe.coordinates.dropped] = recipe.fixed_effects.gaps[unit]
         if (unknown := np.isnan(allowed)).any():  # a file left them out, but a unit's rows must at least agree
             _, first, back = np.unique(unit, return_index=True, return_inverse=True)
             allowed = np.where(unknown, recipe.coordinates.gaps(on_x[first])[back], allowed)
     if recipe.dropped and (broken := recipe.coordinates.unidentified(on_x, allowed)).any():
         raise ValueError(
             f"{what} is not identified: it depends on {listing(np.array(recipe.names)[broken.any(axis=0)])}, which "
-            f"the data cannot tell from other terms{' and the absorbed effects' * bool(recipe.units)}. Remove the "
+            f"the data cannot tell from other terms{' and the fixed effects' * bool(recipe.fixed_effects)}. Remove the "
             "redundant terms from formula, use a smaller basis, or ask about values that occur in the data."
         )
     return recipe.coordinates.to_z(on_x)
@@ -321,9 +353,9 @@ def identified(recipe: Recipe, on_x: Array, what: str, unit: NDArray[np.intp] | 
 
 def at_mean_effect(recipe: Recipe, on_x: Array) -> Array:
     """Loadings in which the controls that the units' effects take up are left to the mean effect."""
-    if recipe.units is None:
+    if recipe.fixed_effects is None:
         return on_x
-    on_x, absorbed = on_x.copy(), recipe.units.absorbed
+    on_x, absorbed = on_x.copy(), recipe.fixed_effects.absorbed
     on_x[:, absorbed] = recipe.coordinates.to_x(recipe.coordinates.to_z(on_x))[:, absorbed]
     return on_x
 
@@ -335,18 +367,23 @@ class Design:
     Z: Array  # for open splines, the formula's columns alone
     head_start: Any = None  # work that an estimator did to choose the series, and need not do again
 
+    @property
+    def rows(self) -> RowSource:
+        """The columns Z, weights and group."""
+        return InMemory(Z=self.Z, weights=self.sample.weights, group=self.sample.group)
 
-def _join(sample: Sample, controls: Array, series: Series | GroupedSeries) -> Array:
+
+def _join(sample: Sample, controls: Array, series: GroupedSeries) -> Array:
     """X, from the controls in the order of `sample.frame`. For open splines it has w in each curve's place."""
-    (n, count), lines = controls.shape, len(parts_of(series))
-    X = np.zeros((n, count + (lines if is_open(series) else len(series.names))))
+    (n, count), lines = controls.shape, len(series.parts)
+    X = np.zeros((n, count + (lines if series.is_open else len(series.names))))
     for columns in blocks(count, 4):
         X[:, columns] = controls.T[columns].take(sample.order, axis=1).T
-    if is_open(series):
-        X[np.arange(n), count if sample.group is None else count + sample.group] = sample.w
+    if series.is_open:
+        X[np.arange(n), count + sample.group] = sample.w
         return X
     for rows in blocks(n, 8192):
-        own, values = series_rows(series, sample.w[rows], None if sample.group is None else sample.group[rows], 0)
+        own, values = series_rows(series, sample.w[rows], sample.group[rows], 0)
         X[rows, slice(count, None) if len(own) == X.shape[1] - count else count + own] = values
     return X
 
@@ -357,19 +394,17 @@ def with_smooths(sample: Sample, controls: Array, smooths: tuple[SmoothTerm, ...
 # %% ../../nbs/book/5_package/02_design.ipynb #90f309c9
 def constants_on(Z: Array, sample: Sample) -> Array:
     """Curves x the formula's orthonormal columns: the coefficients of each group's indicator."""
-    if sample.group is None:
+    if len(sample.facts.groups) == 1:
         return np.eye(1, Z.shape[1])
     return np.array([Z[sample.group == g].sum(axis=0) for g in range(len(sample.facts.groups))]) / len(Z)
 
 
-def _open_design(
-    sample: Sample, controls: Array, series: Series | GroupedSeries, smooths: tuple[SmoothTerm, ...]
-) -> Design:
-    count, parts, spare = controls.shape[1], parts_of(series), sum(term.size for term in smooths)
+def _open_design(sample: Sample, controls: Array, series: GroupedSeries, smooths: tuple[SmoothTerm, ...]) -> Design:
+    count, parts, spare = controls.shape[1], series.parts, sum(term.size for term in smooths)
     Z, small = orthonormalise(_join(sample, controls, series), np.r_[count : count + len(parts), :count])
     p, m = len(small.kept) - len(parts), spare + len(series.names)
     lines = np.zeros((len(parts), p + m))  # on z, and centred
-    for line, part, constant, start in zip(lines, parts, constants_on(Z[:, :p], sample), p + spare + starts_of(series)):
+    for line, part, constant, start in zip(lines, parts, constants_on(Z[:, :p], sample), p + spare + series.starts):
         centres = cast(OpenSplines, part).centres
         line[:p], line[start : start + len(part.names)] = centres[0] * constant, centres[1:] - centres[0]
     lines[:, 0] -= small.shift[count:]
@@ -388,7 +423,7 @@ def _open_design(
 # %% ../../nbs/book/5_package/02_design.ipynb #2a67fafc
 def effect_classes(sample: Sample) -> NDArray[np.intp]:
     """For each row, the set of units that shares one mean effect."""
-    if sample.group is None or sample.unit is None or not holds_whole(sample.group, sample.unit):
+    if sample.unit is None or not holds_whole(sample.group, sample.unit):
         return np.zeros(len(sample.y), np.intp)
     return sample.group
 
@@ -421,18 +456,20 @@ def _absorbing_design(recipe_for: Callable[[Coordinates], Recipe], sample: Sampl
     absorbed = dropped[constant[dropped] & ~np.isin(dropped, _of_the_curves(recipe))]
     labels = np.asarray(sample.frame[name].array[sample.order[one]])
     units = FixedEffects(name, labels, np.bincount(unit), absorbed, coordinates.gaps(X[one])[:, dropped])
-    return Design(replace(recipe, units=units), sample, in_coordinates(X, coordinates))
+    return Design(replace(recipe, fixed_effects=units), sample, in_coordinates(X, coordinates))
 
 # %% ../../nbs/book/5_package/02_design.ipynb #21d37a5b
 def build_design(
-    sample: Sample, controls: Array, series: Series | GroupedSeries, smooths: tuple[SmoothTerm, ...] = ()
+    sample: Sample, controls: Array, parts: Sequence[Series], smooths: tuple[SmoothTerm, ...] = ()
 ) -> Design:
+    """The design of a sample, with a series for each of its groups. `controls` are in the order of its frame."""
+    series = GroupedSeries(sample.schema.groups, tuple(parts))
     n, count = len(controls), controls.shape[1] + sum(term.size for term in smooths)
     m = count + len(series.names)
-    remedy = f"Use a smaller basis or fewer controls{' or groups' * bool(sample.facts.groups)}."
+    remedy = f"Use a smaller basis or fewer controls{' or groups' * (len(parts) > 1)}."
     check_size(m, MAX_TERMS, "The number of terms", remedy)
-    check_size(n * (count if is_open(series) else m), MAX_CELLS, "Rows x terms", remedy)
-    if is_open(series):
+    check_size(n * (count if series.is_open else m), MAX_CELLS, "Rows x terms", remedy)
+    if series.is_open:
         return _open_design(sample, controls, series, smooths)
     if n <= m:
         raise ValueError(f"The model has {m:,} terms but only {n:,} usable rows. {remedy}")
@@ -447,7 +484,7 @@ def build_design(
 def rebuild_design(recipe: Recipe, sample: Sample) -> Design:
     """The design that a recipe was made for. Z is large, so a pickle leaves it out."""
     controls = recipe.schema.controls.matrix(sample.frame)
-    if is_open(recipe.series):
+    if recipe.series.is_open:
         return Design(recipe, sample, _open_design(sample, controls, recipe.series, recipe.smooths).Z)
     X = _join(sample, with_smooths(sample, controls, recipe.smooths), recipe.series)
     return Design(recipe, sample, in_coordinates(X, recipe.coordinates))

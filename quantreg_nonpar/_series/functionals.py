@@ -17,15 +17,7 @@ from scipy import sparse
 from .._data.sample import in_group, within
 from .._data.summaries import Facts, Schema, read_controls, with_values
 from .bases import Indicators
-from quantreg_nonpar._series.design import (
-    Design,
-    Recipe,
-    at_mean_effect,
-    design_rows,
-    identified,
-    parts_of,
-    varying_columns,
-)
+from .design import Design, Recipe, at_mean_effect, design_rows, identified, varying_columns
 from quantreg_nonpar._support.checks import (
     MAX_POINTS,
     Array,
@@ -38,9 +30,9 @@ from quantreg_nonpar._support.checks import (
 )
 
 # %% auto #0
-__all__ = ['OVERSHOOT', 'OwnLoadings', 'Functional', 'report_points', 'at_fixed_controls', 'sample_average', 'check_order',
-           'chosen_in', 'at_points', 'series_functional', 'user_functional', 'stacked', 'rows_by_group', 'subtracted',
-           'pair_codes', 'has_data', 'points_for', 'by_group', 'at_chosen_points', 'asked_functional']
+__all__ = ['Transform', 'OVERSHOOT', 'OwnLoadings', 'Functional', 'at_rows', 'report_points', 'at_fixed_controls', 'check_order',
+           'chosen_in', 'at_points', 'stacked', 'rows_by_group', 'subtracted', 'groups_asked', 'has_data', 'points_for',
+           'by_group', 'at_chosen_points', 'asked_functional', 'user_functional']
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #44cbd279
 @dataclass(frozen=True)
@@ -53,18 +45,51 @@ class OwnLoadings:
     sign: int = 1  # of the draws, so that b less a is the mirror image of a less b
 
 
+Transform = Callable[[Array], tuple[Array, Any]]  # from some linear functionals to new values, and their Jacobian
+
+
 @dataclass(frozen=True)
 class Functional:
+    """What is reported: linear functions of the coefficients, or a smooth function of such."""
+
     on_x: Array  # reported values x all the columns
     on_z: Array  # reported values x terms
     points: Array | None  # the values of w that the rows stand for, or are averaged over
     held: dict[str, Any]  # the values at which controls are held
     own: tuple[OwnLoadings, ...] = ()  # for sample averages, one for each reported value
-    group: NDArray[np.intp] | None = None  # with `by`, each reported value's code
+    group: Any = None  # each reported value's code; by default all are in the first group
     less: Functional | None = None  # for a difference: the second group's, which has been taken off
     left_out: int = 0  # the rows that a sample average passes over
+    unit: NDArray[np.intp] | None = None  # each row's code, if it is to get its own fixed effect
+    transform: Transform | None = None  # then the loadings are those of its arguments
+
+    def __post_init__(self) -> None:
+        if self.group is None:
+            object.__setattr__(self, "group", np.zeros(len(self.on_z), np.intp))
+
+    def linearised(self, linear: Array) -> tuple[Array, Array]:
+        """The reported values (values x taus) and their gradient on z, from the loadings' own values.
+
+        The gradient of a transform depends on tau, and has a first axis for it.
+        """
+        if self.transform is None:
+            return linear, self.on_z
+        values, jacobians = zip(*map(self.transform, linear.T))
+        return np.column_stack(values), np.array([jacobian @ self.on_z for jacobian in jacobians])
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #1bcb3b43
+def at_rows(recipe: Recipe, frame: pd.DataFrame) -> Functional:
+    """The quantile function at each row of a clean frame, in its own group and with its own fixed effect."""
+    group, unit = (
+        recipe.schema.groups.of(frame, "newdata"),
+        recipe.fixed_effects.of(frame) if recipe.fixed_effects else None,
+    )
+    on_x = design_rows(recipe, frame)
+    return Functional(
+        on_x, identified(recipe, on_x, "A prediction for newdata", unit), None, {}, group=group, unit=unit
+    )
+
+
 def report_points(recipe: Recipe, facts: Facts, at: Any) -> Array:
     if at is None:
         return facts.grid
@@ -85,7 +110,7 @@ def _functional(recipe: Recipe, k: int, average: bool, on_x: Array, points: Arra
 # %% ../../nbs/book/1_components/5_functionals.ipynb #e8b0d423
 def at_fixed_controls(
     recipe: Recipe, facts: Facts, k: int, average: bool, points: Array, chosen: Mapping[str, Any],
-    group: int | None = None,
+    group: int = 0,
 ) -> Functional:  # fmt: skip
     schema, var = recipe.schema, recipe.schema.key.name
     held = read_controls(schema, chosen)
@@ -96,29 +121,27 @@ def at_fixed_controls(
     return _functional(recipe, k, average, on_x, points, held)
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #53889a63
-def _own_loadings(design: Design, k: int, held: Mapping[str, Any], group: int | None, used: Any = None) -> OwnLoadings:
-    """`used` marks the rows that count, if not all do."""
+def _own_loadings(design: Design, k: int, held: Mapping[str, Any], group: int, used: NDArray[np.bool_]) -> OwnLoadings:
+    """`used` marks the rows that count."""
     recipe, sample, schema = design.recipe, design.sample, design.recipe.schema
-    if k == 0 and not held and group is None and design.Z.shape[1] == len(recipe.terms):
-        return OwnLoadings(design.Z, recipe.coordinates.to_x(np.eye(design.Z.shape[1])), sample.weights)
-    needed = sample.frame if k == 0 or schema.controls.containing(schema.key.name) else sample.frame[[schema.key.name]]
     order, weights = sample.order, sample.weights
-    if used is not None:  # a basis may have no value at the others
+    if not used.all():  # a basis may have no value at the others
         order, weights = np.where(used, order, order[used.argmax()]), weights * used / np.mean(weights * used)
+    if k == 0 and not held and len(schema.groups.codes) == 1 and design.Z.shape[1] == len(recipe.terms):  # speed only
+        return OwnLoadings(design.Z, recipe.coordinates.to_x(np.eye(design.Z.shape[1])), weights)
+    needed = sample.frame if k == 0 or schema.controls.containing(schema.key.name) else sample.frame[[schema.key.name]]
     columns, values = varying_columns(recipe, with_values(schema, needed.iloc[order], held, group), k)
     return OwnLoadings(values, np.eye(len(recipe.names))[columns], weights)
 
 
-def sample_average(
-    design: Design, k: int, chosen: Mapping[str, Any], group: int | None = None, used: Any = None
-) -> Functional:
+def _sample_average(design: Design, k: int, chosen: Mapping[str, Any], group: int, used: Any) -> Functional:
     sample, held = design.sample, read_controls(design.recipe.schema, chosen)
     own = _own_loadings(design, k, held, group, used)
     on_x = (own.weights @ own.values / len(sample.w))[None] @ own.lift
     return replace(_functional(design.recipe, k, True, on_x, sample.facts.grid, held), own=(own,))
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #ffa23189
-def _cell_means(design: Design, k: int, average: bool, points: Array, group: int | None) -> Functional:
+def _cell_means(design: Design, k: int, average: bool, points: Array, group: int) -> Functional:
     sample = design.sample
     cells = [
         slice(*ends) for ends in zip(np.searchsorted(sample.w, points), np.searchsorted(sample.w, points, "right"))
@@ -128,7 +151,7 @@ def _cell_means(design: Design, k: int, average: bool, points: Array, group: int
             f"controls='cell_mean' needs rows at each value in at, and there are none at {listing(empty)}. "
             "Use observed values, or controls='typical'."
         )
-    own = _own_loadings(design, k, {}, group, None if group is None else np.isin(sample.w, points))
+    own = _own_loadings(design, k, {}, group, np.isin(sample.w, points))
     means = np.array([sample.weights[cell] @ own.values[cell] / sample.weights[cell].sum() for cell in cells])
     return _functional(design.recipe, k, average, means @ own.lift, points, {})
 
@@ -146,18 +169,125 @@ def chosen_in(controls: Any) -> Mapping[str, Any]:
     return controls if isinstance(controls, Mapping) else {}
 
 
-def at_points(design: Design, k: int, average: bool, points: Array, controls: Any, group: int | None) -> Functional:
+def at_points(design: Design, k: int, average: bool, points: Array, controls: Any, group: int) -> Functional:
     if controls == "cell_mean":
         return _cell_means(design, k, average, points, group)
     return at_fixed_controls(design.recipe, design.sample.facts, k, average, points, chosen_in(controls), group)
 
+# %% ../../nbs/book/1_components/5_functionals.ipynb #3e9d8607
+def stacked(parts: Sequence[Functional], *, average: bool = False) -> Functional:
+    """One functional for each group, in order. Averages keep the one set of points that they share."""
+    on_x, on_z = np.vstack([part.on_x for part in parts]), np.vstack([part.on_z for part in parts])
+    points = parts[0].points if average else np.concatenate([np.asarray(part.points) for part in parts])
+    group = np.repeat(np.arange(len(parts)), [len(part.on_x) for part in parts])
+    return Functional(on_x, on_z, points, parts[0].held, tuple(own for part in parts for own in part.own), group)
 
-def series_functional(design: Design, k: int, average: bool, at: Any, controls: Any) -> Functional:
-    """The k-th derivative of a lone quantile function in w, at some points or averaged."""
-    check_order(design.recipe, k)
-    if average and at is None:
-        return sample_average(design, k, chosen_in(controls))
-    return at_points(design, k, average, report_points(design.recipe, design.sample.facts, at), controls, None)
+
+def rows_by_group(functional: Functional) -> list[np.ndarray]:
+    """The positions of each group's rows. A difference counts as one group."""
+    return np.split(np.arange(len(functional.group)), np.flatnonzero(np.diff(functional.group)) + 1)
+
+
+def _own_difference(a: OwnLoadings, b: OwnLoadings, sign: int) -> OwnLoadings:
+    both = [a.values, b.values]
+    values = sparse.hstack(both, "csr") if sparse.issparse(a.values) else np.hstack(both)
+    return OwnLoadings(values, np.vstack([a.lift, -b.lift]), a.weights, sign)
+
+
+def subtracted(a: Functional, b: Functional, sign: int) -> Functional:
+    own = tuple(_own_difference(*both, sign) for both in zip(a.own, b.own))
+    return Functional(a.on_x - b.on_x, a.on_z - b.on_z, a.points, a.held, own, less=replace(b, own=()))
+
+
+def groups_asked(schema: Schema, pair: Sequence[Any] | None) -> list[int]:
+    """The codes of a pair of labels, or without one those of all the groups."""
+    groups = schema.groups
+    if not pair:
+        return list(groups.codes)
+    if groups.name is None:
+        raise ValueError("difference compares two groups, so it needs a result that was fitted with by=.")
+    codes = []
+    for label in pair:
+        try:
+            codes += groups.of(
+                {groups.name: schema.columns[groups.name].read([label], "difference")}, "difference"
+            ).tolist()
+        except (TypeError, ValueError, IndexError):
+            raise ValueError(
+                f"difference: {groups.name!r} has no group {brief(label)}. Use two of {listing(groups.labels, 20)}."
+            ) from None
+    if codes[0] == codes[1]:
+        raise ValueError(f"difference needs two different groups; got {groups.title(codes[0])} twice.")
+    return codes
+
+# %% ../../nbs/book/1_components/5_functionals.ipynb #c7fa0e72
+OVERSHOOT = 0.05  # of a group's range; moves averages a little
+
+
+def has_data(recipe: Recipe, facts: Facts, codes: Sequence[int], w: Array, overshoot: float = 0) -> np.ndarray:
+    """Where all of some groups have data."""
+    found = np.ones(len(w), bool)
+    for code in codes:
+        part, (low, high) = recipe.series.parts[code], facts.groups[code].span
+        margin = overshoot * (high - low)
+        found &= np.isin(w, part.values) if isinstance(part, Indicators) else within(w, (low - margin, high + margin))
+    return found
+
+
+def _no_overlap(recipe: Recipe, facts: Facts, codes: Sequence[int], remedy: str) -> ValueError:
+    key, groups = recipe.schema.key, recipe.schema.groups
+    ends = min(codes, key=lambda g: facts.groups[g].span[1]), max(codes, key=lambda g: facts.groups[g].span[0])
+    ranges = (f"{' to '.join(map(key.text, facts.groups[g].span))} for {groups.title(g)}" for g in dict.fromkeys(ends))
+    return ValueError(f"by: the groups' values of {key.name!r} do not overlap: {', and '.join(ranges)}. {remedy}")
+
+
+def points_for(recipe: Recipe, facts: Facts, codes: Sequence[int], at: Any) -> Array:
+    """Where to report a group, or a difference."""
+    points = report_points(recipe, facts, at)
+    if at is None and not (points := points[has_data(recipe, facts, codes, points)]).size:
+        points = np.unique(np.concatenate([facts.groups[code].grid for code in codes]))
+        if not (points := points[has_data(recipe, facts, codes, points)]).size:
+            raise _no_overlap(recipe, facts, codes, "Any difference is an extrapolation; to see one anyway, give at=.")
+    return points
+
+# %% ../../nbs/book/1_components/5_functionals.ipynb #c200115b
+def by_group(
+    schema: Schema, pair: Sequence[Any] | None, make: Callable[[int], Functional], *, average: bool = False
+) -> Functional:
+    """`make(code)` for all the groups, or its difference for a pair of labels."""
+    codes, parts = groups_asked(schema, pair), []
+    for code in codes:
+        with in_group(schema.groups, code):
+            parts.append(make(code))
+    return subtracted(parts[0], parts[1], 1 if codes[0] < codes[1] else -1) if pair else stacked(parts, average=average)
+
+
+def at_chosen_points(
+    recipe: Recipe, facts: Facts, average: bool, at: Any, pair: Any, make: Callable[[Array, int], Functional]
+) -> Functional:
+    """`make(points, code)` for every group, or its difference for a pair of labels."""
+    codes = groups_asked(recipe.schema, pair)
+    points = {code: points_for(recipe, facts, codes if pair else [code], at) for code in codes}
+    if not pair and not average:
+        check_size(sum(map(len, points.values())), MAX_POINTS, "Groups x values in at", "Use a coarser grid.")
+    return by_group(recipe.schema, pair, lambda code: make(points[code], code), average=average)
+
+
+def asked_functional(design: Design, k: int, average: bool, at: Any, controls: Any, pair: Any = None) -> Functional:
+    """The k-th derivative in w, at some points or averaged: for every group, or for the difference of a pair."""
+    recipe, facts, schema = design.recipe, design.sample.facts, design.recipe.schema
+    codes = groups_asked(schema, pair)
+    check_order(recipe, k)
+    read_controls(schema, chosen_in(controls))  # a fault in these is no group's
+    if not average or at is not None:
+        return at_chosen_points(
+            recipe, facts, average, at, pair, lambda points, g: at_points(design, k, average, points, controls, g)
+        )
+    if not (used := has_data(recipe, facts, codes, design.sample.w, OVERSHOOT)).any():
+        raise _no_overlap(recipe, facts, codes, "An average needs rows that they share; use average=False.")
+    found = by_group(schema, pair, lambda g: _sample_average(design, k, chosen_in(controls), g, used), average=True)
+    spanned = facts.grid[has_data(recipe, facts, codes, facts.grid)]
+    return replace(found, points=spanned, left_out=int(np.sum(~used)))
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #a604717e
 def user_functional(recipe: Recipe, load: Any, what: str = "load") -> Functional:
@@ -184,121 +314,3 @@ def user_functional(recipe: Recipe, load: Any, what: str = "load") -> Functional
     return Functional(
         on_x, identified(recipe, on_x, what) if names_dropped else recipe.coordinates.to_z(on_x), None, {}
     )
-
-# %% ../../nbs/book/1_components/5_functionals.ipynb #3e9d8607
-def stacked(parts: Sequence[Functional], *, average: bool = False) -> Functional:
-    """One functional for each group, in order. Averages keep the one set of points that they share."""
-    on_x, on_z = np.vstack([part.on_x for part in parts]), np.vstack([part.on_z for part in parts])
-    points = parts[0].points if average else np.concatenate([np.asarray(part.points) for part in parts])
-    group = np.repeat(np.arange(len(parts)), [len(part.on_x) for part in parts])
-    return Functional(on_x, on_z, points, parts[0].held, tuple(own for part in parts for own in part.own), group)
-
-
-def rows_by_group(functional: Functional) -> list[np.ndarray]:
-    """The positions of each group's rows. A lone curve and a difference count as one group."""
-    rows = np.arange(len(functional.on_z))
-    return [rows] if functional.group is None else np.split(rows, np.flatnonzero(np.diff(functional.group)) + 1)
-
-
-def _own_difference(a: OwnLoadings, b: OwnLoadings, sign: int) -> OwnLoadings:
-    both = [a.values, b.values]
-    values = sparse.hstack(both, "csr") if sparse.issparse(a.values) else np.hstack(both)
-    return OwnLoadings(values, np.vstack([a.lift, -b.lift]), a.weights, sign)
-
-
-def subtracted(a: Functional, b: Functional, sign: int) -> Functional:
-    own = tuple(_own_difference(*both, sign) for both in zip(a.own, b.own))
-    return Functional(a.on_x - b.on_x, a.on_z - b.on_z, a.points, a.held, own, less=replace(b, own=()))
-
-
-def pair_codes(schema: Schema, pair: Sequence[Any]) -> list[int]:
-    """Those of two labels."""
-    if (groups := schema.groups) is None:
-        raise ValueError("difference compares two groups, so it needs a result that was fitted with by=.")
-    codes = []
-    for label in pair:
-        try:
-            codes += groups.codes(schema.columns[groups.name].read([label], "difference"), "difference").tolist()
-        except (TypeError, ValueError, IndexError):
-            raise ValueError(
-                f"difference: {groups.name!r} has no group {brief(label)}. Use two of {listing(groups.labels, 20)}."
-            ) from None
-    if codes[0] == codes[1]:
-        raise ValueError(f"difference needs two different groups; got {groups.title(codes[0])} twice.")
-    return codes
-
-# %% ../../nbs/book/1_components/5_functionals.ipynb #c7fa0e72
-OVERSHOOT = 0.05  # of a group's range; moves averages a little
-
-
-def has_data(recipe: Recipe, facts: Facts, codes: Sequence[int], w: Array, overshoot: float = 0) -> np.ndarray:
-    """Where all of some groups have data."""
-    found = np.ones(len(w), bool)
-    for code in codes:
-        part, (low, high) = parts_of(recipe.series)[code], facts.groups[code].span
-        margin = overshoot * (high - low)
-        found &= np.isin(w, part.values) if isinstance(part, Indicators) else within(w, (low - margin, high + margin))
-    return found
-
-
-def _no_overlap(recipe: Recipe, facts: Facts, codes: Sequence[int], remedy: str) -> ValueError:
-    key, groups = recipe.schema.key, recipe.schema.groups
-    assert groups is not None
-    ends = min(codes, key=lambda g: facts.groups[g].span[1]), max(codes, key=lambda g: facts.groups[g].span[0])
-    ranges = (f"{' to '.join(map(key.text, facts.groups[g].span))} for {groups.title(g)}" for g in dict.fromkeys(ends))
-    return ValueError(f"by: the groups' values of {key.name!r} do not overlap: {', and '.join(ranges)}. {remedy}")
-
-
-def points_for(recipe: Recipe, facts: Facts, codes: Sequence[int], at: Any) -> Array:
-    """Where to report a group, or a difference."""
-    points = report_points(recipe, facts, at)
-    if at is None and not (points := points[has_data(recipe, facts, codes, points)]).size:
-        points = np.unique(np.concatenate([facts.groups[code].grid for code in codes]))
-        if not (points := points[has_data(recipe, facts, codes, points)]).size:
-            raise _no_overlap(recipe, facts, codes, "Any difference is an extrapolation; to see one anyway, give at=.")
-    return points
-
-# %% ../../nbs/book/1_components/5_functionals.ipynb #c200115b
-def by_group(
-    schema: Schema, pair: Sequence[Any] | None, make: Callable[[int], Functional], *, average: bool = False
-) -> Functional:
-    """`make(code)` for all the groups, or its difference for a pair of labels."""
-    groups, parts = schema.groups, []
-    assert groups is not None
-    codes = pair_codes(schema, pair) if pair else range(len(groups.values))
-    for code in codes:
-        with in_group(groups, code):
-            parts.append(make(code))
-    return subtracted(parts[0], parts[1], 1 if codes[0] < codes[1] else -1) if pair else stacked(parts, average=average)
-
-
-def at_chosen_points(
-    recipe: Recipe, facts: Facts, average: bool, at: Any, pair: Any, make: Callable[[Array, int | None], Functional]
-) -> Functional:
-    """`make(points, code)` for a lone curve, for every group, or for the difference between a pair of labels."""
-    if not facts.groups and not pair:
-        return make(report_points(recipe, facts, at), None)
-    codes = pair_codes(recipe.schema, pair) if pair else list(range(len(facts.groups)))
-    points = {code: points_for(recipe, facts, codes if pair else [code], at) for code in codes}
-    if not pair and not average:
-        check_size(sum(map(len, points.values())), MAX_POINTS, "Groups x values in at", "Use a coarser grid.")
-    return by_group(recipe.schema, pair, lambda code: make(points[code], code), average=average)
-
-
-def asked_functional(design: Design, k: int, average: bool, at: Any, controls: Any, pair: Any = None) -> Functional:
-    """That of a lone curve, of every group, or of the difference between a pair of labels."""
-    recipe, facts, schema = design.recipe, design.sample.facts, design.recipe.schema
-    if not facts.groups and not pair:
-        return series_functional(design, k, average, at, controls)
-    codes = pair_codes(schema, pair) if pair else list(range(len(facts.groups)))
-    check_order(recipe, k)
-    read_controls(schema, chosen_in(controls))  # a fault in these is no group's
-    if not average or at is not None:
-        return at_chosen_points(
-            recipe, facts, average, at, pair, lambda points, g: at_points(design, k, average, points, controls, g)
-        )
-    if not (used := has_data(recipe, facts, codes, design.sample.w, OVERSHOOT)).any():
-        raise _no_overlap(recipe, facts, codes, "An average needs rows that they share; use average=False.")
-    found = by_group(schema, pair, lambda g: sample_average(design, k, chosen_in(controls), g, used), average=True)
-    spanned = facts.grid[has_data(recipe, facts, codes, facts.grid)]
-    return replace(found, points=spanned, left_out=int(np.sum(~used)))

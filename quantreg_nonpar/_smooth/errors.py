@@ -14,9 +14,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._inference.couplings import matrix_root
-from .._models.quantile_process import between
 from .backfitting import jointly
 from .beliefs import GENEROUS, SCEPTICAL
+from .model import between
 from .noise import bundle_deviations
 from .rounds import Posterior, SmoothFit
 from .rows import tally

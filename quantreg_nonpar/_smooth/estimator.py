@@ -12,14 +12,15 @@ import numpy as np
 
 from .._data.sample import Sample, group_sample, in_group
 from .._inference.methods import Draws, EffectiveSize
-from .._models.quantile_process import Coefficients, DrawSource
+from .._models.quantile_process import DrawSource, QuantileProcess
 from .._series.bases import Basis, BSplineBasis, OpenSplines, Splines, opened, splines_on
-from .._series.design import Design, GroupedSeries, build_design
+from .._series.design import Design, build_design
 from .errors import draw_errors, errors_of
-from .finish import Curve, coefficients_for
+from .finish import Curve, smooth_process
 from .knots import rich_spline, rich_terms, term_blocks
 from .polish import polished
 from .rounds import fit_smooth
+from .rows import spline_of
 from .shared_controls import GroupedFit, Shared, group_design, share_controls
 from .start import Start, find_start
 from .._support.checks import MAX_TERMS, Array
@@ -39,9 +40,9 @@ class LoneFit:
         (values,), m = parts, len(self.curve.centres)
         return np.concatenate([values[..., :1], values[..., m:], values[..., 1:m] - values[..., :1]], axis=-1)
 
-    def draws(self, process: str, count: int, seed: int, workers: Workers) -> Draws:
+    def draws(self, method: str, count: int, seed: int, workers: Workers) -> Draws:
         errors = draw_errors([errors_of(self.curve.fit, self.curve.spread, self.taus, seed)], count, workers)
-        return Draws(process, seed, self.on_z(errors) * self.curve.unit)
+        return Draws(method, seed, self.on_z(errors) * self.curve.unit)
 
 # %% ../../nbs/book/3_smooth/18_estimator.ipynb #c0e2daf2
 LEAST_ROWS = 10  # effective ones, beyond one for each control
@@ -60,43 +61,41 @@ def _first_spline(basis: BSplineBasis, sample: Sample, controls: int, remedy: st
     return opened(cast(Splines, basis._fit(sample.w, sample.weights, key)))
 
 
-def _first_series(basis: BSplineBasis, sample: Sample, controls: int) -> OpenSplines | GroupedSeries:
+def _first_series(basis: BSplineBasis, sample: Sample, controls: int) -> list[OpenSplines]:
     remedy = "Use smooth=False with basis=PolynomialBasis(1)."
-    if (groups := sample.schema.groups) is None:
-        return _first_spline(basis, sample, controls, remedy)
+    if len((groups := sample.schema.groups).codes) == 1:
+        return [_first_spline(basis, sample, controls, remedy)]
     parts = []
-    for code in range(len(groups.values)):
+    for code in groups.codes:
         with in_group(groups, code):
             parts.append(_first_spline(basis, group_sample(sample, code), 1, "Merge it with another, or leave it out."))
     _first_spline(BSplineBasis(), sample, controls, remedy)  # the pooled fit must bear the controls
-    return GroupedSeries(groups, tuple(parts))
+    return parts
 
 # %% ../../nbs/book/3_smooth/18_estimator.ipynb #3ee1e2f6
 def _with_knots(design: Design, controls: Array, degree: int, workers: Workers) -> Design:
     sample, recipe = design.sample, design.recipe
-    room, groups = (MAX_TERMS - recipe.series_start) // len(sample.facts.by_curve), sample.schema.groups
-    if groups is None:
+    room, groups = (MAX_TERMS - recipe.series_start) // len(sample.facts.groups), sample.schema.groups
+    if len(groups.codes) == 1:
         series, start = rich_spline(design, degree, room, term_blocks(design))
-        return replace(build_design(sample, controls, series, recipe.smooths), head_start=start)
+        return replace(build_design(sample, controls, [series], recipe.smooths), head_start=start)
     shared = share_controls(design, workers)
 
     def choose(code: int) -> tuple[OpenSplines, Start]:
         with in_group(groups, code):
             return rich_spline(group_design(design, code), degree, room, (), shared.known_in(code) if shared else None)
 
-    parts, starts = zip(*workers.local(choose, range(len(groups.values))))
-    return replace(
-        build_design(sample, controls, GroupedSeries(groups, parts), recipe.smooths), head_start=(shared, starts)
-    )
+    parts, starts = zip(*workers.local(choose, groups.codes))
+    return replace(build_design(sample, controls, parts, recipe.smooths), head_start=(shared, starts))
 
 # %% ../../nbs/book/3_smooth/18_estimator.ipynb #00e23705
 def _curve(design: Design, start: Start, workers: Workers) -> Curve:
     fit = polished(fit_smooth(design, workers, start), workers)
-    return Curve(fit, design.sample, cast(OpenSplines, design.recipe.series).centres)
+    return Curve(fit, design.sample, spline_of(design).centres)
 
 
 def _by_group(design: Design, taus: Array, workers: Workers) -> GroupedFit:
-    groups = cast(GroupedSeries, design.recipe.series).by
+    groups = design.sample.schema.groups
     shared: Shared | None
     shared, starts = design.head_start or (share_controls(design, workers), None)
 
@@ -106,7 +105,7 @@ def _by_group(design: Design, taus: Array, workers: Workers) -> GroupedFit:
             start = starts[code] if starts else find_start(own, (), shared.known_in(code) if shared else None)
             return _curve(own, start, Workers(1))
 
-    return GroupedFit(design, shared, workers.local(fit, range(len(groups.values))), taus)
+    return GroupedFit(design, shared, workers.local(fit, groups.codes), taus)
 
 # %% ../../nbs/book/3_smooth/18_estimator.ipynb #06a28862
 @dataclass(frozen=True)
@@ -125,14 +124,14 @@ class Smooth:
         chosen = given.breaks is None and given.n_intervals is None
         return _with_knots(design, controls, given.degree, workers) if chosen else design
 
-    def fit(self, design: Design, taus: Array, workers: Workers) -> tuple[Coefficients, DrawSource]:
-        if design.sample.group is None:
+    def fit(self, design: Design, taus: Array, workers: Workers) -> tuple[QuantileProcess, DrawSource]:
+        if len(design.sample.facts.groups) == 1:
             curve = _curve(design, design.head_start or find_start(design, term_blocks(design)), workers)
             lone = LoneFit(curve, taus)
-            return coefficients_for([curve], lone.on_z, self.shape, taus), lone
+            return smooth_process(design, [curve], lone.on_z, self.shape, taus), lone
         found = _by_group(design, taus, workers)
         others = [found.shared.pooled.fit] if found.shared else []
-        return coefficients_for(found.curves, found.on_z, self.shape, taus, others), found
+        return smooth_process(design, found.curves, found.on_z, self.shape, taus, others), found
 
-    def choose_method(self, asked: str, evidence: EffectiveSize) -> str:
+    def choose_method(self, asked: str, size: EffectiveSize) -> str:
         return "posterior"  # the arguments' own check has refused the processes that cannot apply

@@ -11,8 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.sample import Sample
+from .._data.summaries import Groups
 from .._series.bases import OpenSplines, opened, splines_on
-from .._series.design import Design
+from .._series.design import Design, GroupedSeries
 from .._series.smooth_terms import Margin, SmoothTerm, margin_on, sample_inputs, wanted_terms
 from .backfitting import Block, block_of, margin_priors
 from .model import USUAL_ROWS
@@ -86,7 +87,7 @@ def rich_spline(
 
 def with_spline(design: Design, series: OpenSplines) -> Design:
     """All that a fit reads of a design. The controls' columns do not depend on the spline."""
-    return replace(design, recipe=replace(design.recipe, series=series))
+    return replace(design, recipe=replace(design.recipe, series=GroupedSeries(Groups(), (series,))))
 
 # %% ../../nbs/book/3_smooth/10_knots.ipynb #00a1677d
 TERM_INTERVALS, SURFACE_INTERVALS = (20, 12, 60), (7, 5, 10)  # at the usual number of rows, the fewest, and the most

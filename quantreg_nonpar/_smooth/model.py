@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['LEAST_LEVEL', 'REACH', 'USUAL_ROWS', 'HALF_LEVELS', 'LEVEL_RATE', 'Grid', 'grid_for', 'State', 'assemble']
+__all__ = ['LEAST_LEVEL', 'REACH', 'USUAL_ROWS', 'HALF_LEVELS', 'LEVEL_RATE', 'Grid', 'grid_for', 'between', 'State', 'assemble']
 
 # %% ../../nbs/book/3_smooth/01_model.ipynb #6e330d63
 @dataclass(frozen=True)
@@ -44,6 +44,12 @@ HALF_LEVELS, LEVEL_RATE = 24, 0.15
 def grid_for(rows: float) -> Grid:
     half = int(HALF_LEVELS * max(rows / USUAL_ROWS, 1) ** LEVEL_RATE)
     return Grid(2 * np.sinh(np.arange(-half, half + 1) / half * np.arcsinh(REACH / 2)), rows)
+
+
+def between(grid: Array, points: Array) -> Array:
+    """Points x grid: the weights of linear interpolation. Beyond the grid they are those of its ends."""
+    places = np.interp(points, grid, np.arange(len(grid)))
+    return np.maximum(1 - np.abs(places[:, None] - np.arange(len(grid))), 0)
 
 # %% ../../nbs/book/3_smooth/01_model.ipynb #94bc6448
 @dataclass(frozen=True)

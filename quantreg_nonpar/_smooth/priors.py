@@ -12,8 +12,8 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.special import ndtr
 
-from .._series.bases import OpenSplines
 from .._series.design import Design
+from .rows import spline_of
 from .._support.checks import Array
 
 # %% auto #0
@@ -94,8 +94,8 @@ def priors_on(centres: Array, of: Covariate, gram: Array, *, few: bool = False) 
 
 def priors_for(design: Design, gram: Array, *, few: bool = False) -> Priors:
     """Those of the curve in w."""
-    sample, centres = design.sample, cast(OpenSplines, design.recipe.series).centres
-    of = Covariate(sample.facts.span, percentiles(sample.w, sample.weights), cast(Array, sample.facts.sites))
+    sample, centres = design.sample, spline_of(design).centres
+    of = Covariate(sample.facts.span, percentiles(sample.w, sample.weights), cast(Array, sample.facts.support))
     return priors_on(centres, of, gram, few=few)
 
 # %% ../../nbs/book/3_smooth/04_priors.ipynb #4367c8b2

@@ -7,27 +7,26 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.row_sources import Block, InMemory, RowSource
 from .._data.sample import Sample
-from .._models.quantile_process import between
+from .._data.summaries import LEAST_POINT_MASS
 from .._series.bases import OpenSplines
 from .._series.design import Design
-from .model import grid_for
+from .model import between, grid_for
 from .._support.checks import Array, weighted_quantile
 from .._support.parallel import Workers, blocks, inner, kernel
 
 # %% auto #0
-__all__ = ['LEAST_POINT_MASS', 'MOST_BUNDLES', 'BLOCK_ROWS', 'PART_ROWS', 'Outcome', 'read_outcome', 'Known', 'Rows', 'read_rows',
+__all__ = ['MOST_BUNDLES', 'BLOCK_ROWS', 'PART_ROWS', 'Outcome', 'read_outcome', 'Known', 'Rows', 'spline_of', 'read_rows',
            'tally']
 
 # %% ../../nbs/book/3_smooth/02_rows.ipynb #2ae925be
-LEAST_POINT_MASS = 4  # rows
-
-
 @dataclass(frozen=True)
 class Outcome:
     """The outcome less `centre`, over `unit`."""
@@ -177,8 +176,16 @@ class Rows:
     def size(self) -> int:
         return int(self.B.shape[1])
 
-    def parts(self, rows: slice = slice(None)) -> tuple[Any, Array, Array]:
-        return self.first[rows], self.B.data.reshape(len(self.first), -1)[rows], self.V[rows]
+    def parts(self) -> tuple[Any, Array, Array]:
+        return self.first, self.B.data.reshape(len(self.first), -1), self.V
+
+    def source(self, **more: Any) -> RowSource:
+        """The columns that a pass reads. `placing` are the controls that shift a row's quantiles."""
+        own = dict(zip(("first", "local", "V"), self.parts()), placing=self.known.V if self.known else self.V)
+        return InMemory(**own, low=self.outcome.low, high=self.outcome.high, weights=self.weights, **more)
+
+    def with_known(self, beta: Array) -> Array:
+        return np.ascontiguousarray(np.hstack([beta, self.known.gamma]) if self.known else beta)
 
     def times(self, theta: Array) -> Array:
         return self.B @ theta[: self.size] + self.V @ theta[self.size :]
@@ -192,11 +199,8 @@ class Rows:
         gram[m:, :m] = gram[:m, m:].T
         return gram
 
-    def places(self, beta: Array, y: Array, rows: slice = slice(None)) -> Array:
-        first, local, V = self.parts(rows)
-        if self.known:
-            V, beta = self.known.V[rows], np.hstack([beta, self.known.gamma])
-        return _places(first, local, V, np.ascontiguousarray(beta), y[rows])
+    def places(self, beta: Array, y: Array) -> Array:
+        return _places(*self.parts()[:2], self.known.V if self.known else self.V, self.with_known(beta), y)
 
     def sums(self, scores: Array, *, bundled: bool) -> Array:
         """The sums of x times some scores: bundles x columns x scores."""
@@ -207,17 +211,23 @@ class Rows:
         return sums
 
 # %% ../../nbs/book/3_smooth/02_rows.ipynb #592ff7c6
+def spline_of(design: Design, code: int = 0) -> OpenSplines:
+    return cast(OpenSplines, design.recipe.series.parts[code])
+
+
 def read_rows(design: Design, more: Sequence[Array] = (), known: Known | None = None) -> Rows:
     """`more` are the columns of smooth terms."""
-    sample, n = design.sample, len(design.Z)
-    unweighted = np.ptp(sample.weights) == 0
-    ids = np.arange(n) if sample.cluster is None and not unweighted else sample.cluster
-    series = cast(OpenSplines, design.recipe.series)  # given breaks may stop a hair short of the data
+    sample = design.sample
+    simple = sample.sampling.independent and np.ptp(sample.weights) == 0
+    series = spline_of(design)  # given breaks may stop a hair short of the data
     B, V = (
         series.local(sample.w.clip(*series.knots[[0, -1]])),
         np.ascontiguousarray(np.hstack([design.Z[:, 1:], *more])),
     )
-    bundle, facts = None if ids is None else np.unique(ids % MOST_BUNDLES, return_inverse=True)[1], sample.facts
+    bundle, facts = (
+        None if simple else np.unique(sample.sampling.psu % MOST_BUNDLES, return_inverse=True)[1],
+        sample.facts,
+    )
     first, outcome = B.indices[B.indptr[:-1]].astype(np.intp), read_outcome(sample)
     if known:
         known = Known(known.V, zeta := grid_for(facts.effective_rows).zeta, known.at(zeta) / outcome.unit)
@@ -227,28 +237,37 @@ def read_rows(design: Design, more: Sequence[Array] = (), known: Known | None = 
     )
 
 
+def _cell_places(beta: Array, block: Block) -> Array:
+    """Rows x 2: the places of the ends of each row's cell."""
+    ends = np.empty((2, len(block.low)))
+    for rows in blocks(len(block.low), BLOCK_ROWS):
+        place = partial(_places, block.first[rows], block.local[rows], block.placing[rows], beta)
+        ends[:, rows] = place(block.low[rows])
+        if (block.high[rows] > block.low[rows]).any():
+            ends[1, rows] = np.maximum(place(block.high[rows]), ends[0, rows])
+    return ends.T
+
+
 def tally(
     rows: Rows, beta: Array, mass: Array, table: Array, weights: Array, workers: Workers, *, bundled: bool
 ) -> tuple[Array, Array]:
     """One pass under coefficients `beta`: the weighted sums of the scores, and the share of the rows in each bin."""
-    outcome, n, bundle = rows.outcome, len(weights), rows.bundle if bundled else None
-    ends = np.empty((2, n))
+    places, m = partial(_cell_places, rows.with_known(beta)), rows.size
 
-    def count(part: slice) -> Array:
-        for start in range(part.start, min(part.stop, n), BLOCK_ROWS):
-            block = slice(start, start + BLOCK_ROWS)
-            ends[:, block] = rows.places(beta, outcome.low, block)
-            if (outcome.high[block] > outcome.low[block]).any():
-                ends[1, block] = np.maximum(rows.places(beta, outcome.high, block), ends[0, block])
-        both = np.array([weights[part], rows.weights[part]])
-        return _by_bin(*rows.parts(part), both, ends[0, part], ends[1, part], mass, rows.size)
+    def by_bin(block: Block) -> Array:
+        low, high = np.ascontiguousarray((block.ends if hasattr(block, "ends") else places(block)).T)
+        return _by_bin(block.first, block.local, block.V, np.array([block.heard, block.weights]), low, high, mass, m)
 
-    bins = np.sum(workers.local(count, blocks(n, PART_ROWS)), axis=0)
-    shares = bins[:, -1] / bins[:, -1].sum()
-    if bundle is None:
-        return (bins[:, :-1].T @ table)[None], shares
-    sums = np.zeros((int(bundle.max()) + 1, bins.shape[1] - 1, table.shape[1]))
-    for part in blocks(n, PART_ROWS):
-        scores = _by_row(ends[0, part], ends[1, part], mass, table) * weights[part, None]
-        _by_bundle(*rows.parts(part), scores, bundle[part], sums)
-    return sums, shares
+    def by_bundle(count: int, block: Block) -> Array:
+        sums = np.zeros((count, m + block.V.shape[1], table.shape[1]))
+        for part in blocks(len(block.low), PART_ROWS):
+            scores = _by_row(*np.ascontiguousarray(block.ends[part].T), mass, table) * block.heard[part, None]
+            _by_bundle(block.first[part], block.local[part], block.V[part], scores, block.bundle[part], sums)
+        return sums
+
+    if not bundled or rows.bundle is None:
+        bins = rows.source(heard=weights).reduce(by_bin, size=PART_ROWS, workers=workers)
+        return (bins[:, :-1].T @ table)[None], bins[:, -1] / bins[:, -1].sum()
+    source = rows.source(heard=weights, bundle=rows.bundle).derive("ends", places, size=PART_ROWS, workers=workers)
+    bins = source.reduce(by_bin, size=PART_ROWS, workers=workers)
+    return source.reduce(partial(by_bundle, int(rows.bundle.max()) + 1)), bins[:, -1] / bins[:, -1].sum()

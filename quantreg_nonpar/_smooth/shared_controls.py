@@ -14,14 +14,13 @@ import numpy as np
 
 from .._data.sample import group_sample
 from .._inference.methods import Draws
-from .._series.bases import OpenSplines
-from .._series.design import Design, constants_on, parts_of
+from .._series.design import Design, constants_on
 from .backfitting import Block, block_of, margin_priors
 from .errors import draw_errors, errors_of
 from .finish import Curve
 from .knots import rich_margin, rich_spline, term_blocks, with_spline
 from .rounds import fit_smooth
-from .rows import MOST_BUNDLES, Known
+from .rows import MOST_BUNDLES, Known, spline_of
 from .._support.checks import Array
 from .._support.parallel import Workers
 
@@ -73,14 +72,14 @@ def share_controls(design: Design, workers: Workers) -> Shared | None:
 
 def group_design(design: Design, code: int) -> Design:
     """A group's rows and spline, with no controls. Its clusters keep the numbers that they have among all."""
-    sample, series = group_sample(design.sample, code), cast(OpenSplines, parts_of(design.recipe.series)[code])
-    if design.sample.cluster is not None:
-        sample = replace(sample, cluster=design.sample.cluster[design.sample.group == code])
-    return replace(with_spline(design, series), sample=sample, Z=np.ones((len(sample.w), 1)))
+    sampling = design.sample.sampling.subset(design.sample.group == code, renumber=False)
+    sample = replace(group_sample(design.sample, code), sampling=sampling)
+    return replace(with_spline(design, spline_of(design, code)), sample=sample, Z=np.ones((len(sample.w), 1)))
 
 # %% ../../nbs/book/3_smooth/17_shared_controls.ipynb #db8707f1
 def _shared(curve: Curve, seed: int) -> tuple[int, Any] | None:
-    return None if curve.sample.cluster is None else (seed, np.unique(curve.sample.cluster % MOST_BUNDLES))
+    sampling = curve.sample.sampling
+    return None if sampling.independent else (seed, np.unique(sampling.psu % MOST_BUNDLES))
 
 
 def _smooths_of_controls(curve: Curve) -> Array:
@@ -112,11 +111,11 @@ class GroupedFit:
     def on_z(self, parts: list[Array], zeta: Array) -> Array:
         return self._join(parts, self.shared.known.at(zeta) if self.shared else None)
 
-    def draws(self, process: str, count: int, seed: int, workers: Workers) -> Draws:
+    def draws(self, method: str, count: int, seed: int, workers: Workers) -> Draws:
         curves, gamma = self.curves + ([self.shared.pooled] if self.shared else []), None
         each = [errors_of(c.fit, c.spread, self.taus, seed + 1 + j, _shared(c, seed)) for j, c in enumerate(curves)]
         parts = [curve.unit * part for curve, part in zip(curves, draw_errors(each, count, workers))]
         if self.shared:
             gamma = parts.pop()[..., self.shared.columns]
             parts = [part - gamma @ _smooths_of_controls(curve).T for part, curve in zip(parts, self.curves)]
-        return Draws(process, seed, self._join(parts, gamma))
+        return Draws(method, seed, self._join(parts, gamma))
