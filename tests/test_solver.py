@@ -41,7 +41,7 @@ def problem(outcome, design, n, seed):
 @pytest.fixture(autouse=True)
 def no_last_resort(monkeypatch):
     """HiGHS must not end up on both sides of the comparison."""
-    monkeypatch.setattr(preprocessing, "_last_resort", lambda *args: pytest.fail("the solver gave up"))
+    monkeypatch.setattr(preprocessing, "_solve_by_highs", lambda *args: pytest.fail("the solver gave up"))
 
 
 # Rows are first set aside at 20m + 100, steps on all rows start at 90m, and a second narrowing at 600.
@@ -81,11 +81,11 @@ def test_order_of_taus_is_kept_and_inputs_are_not_changed():
 def rich_problem(outcome, n, seed):
     """A spline and a factor in a long-tailed covariate, with a rare level and a spread that grows fiftyfold."""
     rng = np.random.default_rng([seed, n, list(OUTCOMES).index(outcome)])
-    w, level = rng.lognormal(0, 0.7, n).round(1 + seed % 2) + 0.1, np.r_[7, rng.integers(0, 7, n - 1)]
+    w, category = rng.lognormal(0, 0.7, n).round(1 + seed % 2) + 0.1, np.r_[7, rng.integers(0, 7, n - 1)]
     breaks = np.unique(np.quantile(w, np.linspace(0, 1, 31), method="nearest"))
     splines = BSpline.design_matrix(w, np.r_[[w.min()] * 3, breaks, [w.max()] * 3], 3).toarray()
-    X = np.column_stack([np.ones(n), level[:, None] == np.arange(1, 8), splines[:, 1:]])
-    y = OUTCOMES[outcome](rng, np.log(w) + level / 4) * (w if outcome in ("normal", "cauchy") else 1)
+    X = np.column_stack([np.ones(n), category[:, None] == np.arange(1, 8), splines[:, 1:]])
+    y = OUTCOMES[outcome](rng, np.log(w) + category / 4) * (w if outcome in ("normal", "cauchy") else 1)
     return X, y, rng.exponential(size=n) if seed % 3 else np.ones(n)
 
 
