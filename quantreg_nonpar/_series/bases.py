@@ -29,8 +29,9 @@ from quantreg_nonpar._support.checks import (
 )
 
 # %% auto #0
-__all__ = ['Basis', 'SERIES', 'Series', 'Splines', 'splines_on', 'BSplineBasis', 'centres_of', 'local_rows', 'OpenSplines',
-           'opened', 'Polynomials', 'PolynomialBasis', 'Fourier', 'FourierBasis', 'Indicators', 'IndicatorBasis']
+__all__ = ['BREAKS_TOL', 'MATCH_TOL', 'Basis', 'SERIES', 'Series', 'Splines', 'splines_on', 'BSplineBasis', 'Polynomials',
+           'PolynomialBasis', 'Fourier', 'FourierBasis', 'Indicators', 'IndicatorBasis', 'centres_of', 'local_rows',
+           'OpenSplines', 'opened']
 
 # %% ../../nbs/book/1_components/1_bases.ipynb #8efeb630
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +69,8 @@ def _need_values(distinct: int, degree: int, key: Column) -> None:
 # %% ../../nbs/book/1_components/1_bases.ipynb #c689406f
 @dataclass(frozen=True, kw_only=True)
 class Splines(Series):
+    """All the B-splines of some degree on `knots`, but the first."""
+
     knots: Array
     degree: int
 
@@ -79,12 +82,13 @@ class Splines(Series):
 
 
 def splines_on(breaks: Array, degree: int, key: Column, asked: int = 0) -> Splines:
-    count, shape = len(breaks) - 1, {1: "linear", 2: "quadratic", 3: "cubic"}.get(degree, f"degree-{degree}")
+    """The B-splines on some breaks, with a note if there are fewer intervals than were `asked` for."""
+    count, kind = len(breaks) - 1, {1: "linear", 2: "quadratic", 3: "cubic"}.get(degree, f"degree-{degree}")
     merged = f"Tied knots were merged: {key.name!r} has {count} spline intervals, not the {asked} asked for."
     return Splines(
         key=key,
         names=_names(key, (f"B{j}" for j in range(1, count + degree))),
-        description=f"{shape} B-spline on {count} interval{'s' * (count > 1)}",
+        description=f"{kind} B-spline on {count} interval{'s' * (count > 1)}",
         smoothness=degree,
         notes=(merged,) if count < asked else (),
         knots=np.pad(breaks, degree, mode="edge"),
@@ -92,6 +96,9 @@ def splines_on(breaks: Array, degree: int, key: Column, asked: int = 0) -> Splin
     )
 
 # %% ../../nbs/book/1_components/1_bases.ipynb #fd4a2341
+BREAKS_TOL = 1e-5  # of their range: the data may pass the end breaks by this, as breaks from a printout are rounded
+
+
 def _quantile_breaks(w: Array, weights: Array, asked: int, degree: int, key: Column) -> Array:
     distinct = len(np.unique(w))
     _need_values(distinct, degree, key)
@@ -104,8 +111,8 @@ def _quantile_breaks(w: Array, weights: Array, asked: int, degree: int, key: Col
 
 def _given_breaks(given: Any, w: Array, key: Column) -> Array:
     breaks = np.sort(key.read(list(given), "breaks"))
-    hair = 1e-5 * (breaks[-1] - breaks[0])  # breaks copied from a printout are rounded
-    if w.min() < breaks[0] - hair or w.max() > breaks[-1] + hair:
+    tolerance = BREAKS_TOL * (breaks[-1] - breaks[0])
+    if w.min() < breaks[0] - tolerance or w.max() > breaks[-1] + tolerance:
         raise ValueError(
             f"breaks run from {key.text(breaks[0])} to {key.text(breaks[-1])}, but {key.name!r} runs from "
             f"{key.text(w.min())} to {key.text(w.max())}. Include both ends of the data in breaks."
@@ -161,47 +168,11 @@ class BSplineBasis:
         asked = self.n_intervals or 1
         return splines_on(_quantile_breaks(w, weights, asked, self.degree, key), self.degree, key, asked)
 
-# %% ../../nbs/book/1_components/1_bases.ipynb #166b6532
-def centres_of(knots: Array, degree: int) -> Array:
-    """The B-splines' coefficients for w itself."""
-    return np.convolve(knots[1:-1], np.full(degree, 1 / degree), "valid")
-
-
-def local_rows(t: Array, d: int, w: Array, k: int = 0) -> Any:
-    """The k-th derivative of all the B-splines of degree d on knots t, the first included, as a sparse matrix."""
-    inside = w.clip(t[0], t[-1])
-    if k > d or not len(w):
-        return sparse.csr_array((len(w), len(t) - d - 1))
-    rows = BSpline.design_matrix(inside, t[k : len(t) - k], d - k, extrapolate=True)  # which skips a slow check
-    for j in range(k, 0, -1):
-        rates = (d - j + 1) / (t[d + 1 : len(t) - j] - t[j : len(t) - d - 1])
-        rows = rows @ sparse.diags_array([-rates, rates], offsets=[0, 1], shape=(len(rates), len(rates) + 1))
-    if k == 1 or (w == inside).all():
-        return rows
-    if k:
-        return sparse.diags_array(1.0 * (w == inside)) @ rows
-    return rows + sparse.diags_array(w - inside) @ local_rows(t, d, inside, 1)
-
-
-@dataclass(frozen=True, kw_only=True)
-class OpenSplines(Splines):
-    @property
-    def centres(self) -> Array:
-        return centres_of(self.knots, self.degree)
-
-    def local(self, w: Array, k: int = 0) -> Any:
-        return local_rows(self.knots, self.degree, w, k)
-
-    def evaluate(self, w: Array, k: int) -> Array:
-        return self.local(w, k).toarray()[:, 1:]
-
-
-def opened(splines: Splines) -> OpenSplines:
-    return OpenSplines(**{part.name: getattr(splines, part.name) for part in fields(splines)})
-
 # %% ../../nbs/book/1_components/1_bases.ipynb #131f9c95
 @dataclass(frozen=True, kw_only=True)
 class Polynomials(Series):
+    """Polynomials in u = (w - centre) / radius, with b[j+1] p[j+1] = (u - a[j]) p[j] - b[j] p[j-1]."""
+
     centre: float
     radius: float
     a: Array
@@ -266,6 +237,8 @@ class PolynomialBasis:
 # %% ../../nbs/book/1_components/1_bases.ipynb #ee9ae500
 @dataclass(frozen=True, kw_only=True)
 class Fourier(Series):
+    """The sine and cosine of 2 pi j w / period, for j from 1 to `pairs`."""
+
     period: float
     pairs: int
 
@@ -303,7 +276,7 @@ class FourierBasis:
         object.__setattr__(self, "n_basis", _count(self.n_basis, "n_basis", 3))
         if self.n_basis % 2 == 0:
             raise ValueError(
-                f"n_basis counts the constant and pairs of waves, so it must be odd: try {self.n_basis + 1}."
+                f"n_basis counts the constant and sine-cosine pairs, so it must be odd: try {self.n_basis + 1}."
             )
         if hasattr(self.period, "total_seconds") or isinstance(self.period, np.timedelta64):
             object.__setattr__(self, "period", pd.Timedelta(self.period) / DAY)
@@ -312,19 +285,24 @@ class FourierBasis:
 
     def _fit(self, w: Array, weights: Array, key: Column) -> Series:
         period, pairs = float(self.period or w.max() - w.min()), self.n_basis // 2
-        names = _names(key, (f"{wave}{j}" for j in range(1, pairs + 1) for wave in ("sin", "cos")))
+        names = _names(key, (f"{function}{j}" for j in range(1, pairs + 1) for function in ("sin", "cos")))
         description = f"{self.n_basis} Fourier functions of period {period:g}"
         return Fourier(key=key, names=names, description=description, smoothness=math.inf, period=period, pairs=pairs)
 
 # %% ../../nbs/book/1_components/1_bases.ipynb #44af8e42
+MATCH_TOL = 1e-6  # of the least gap between values: a w this near one of them counts as that value
+
+
 @dataclass(frozen=True, kw_only=True)
 class Indicators(Series):
+    """A dummy for each of the sorted `values`, but the first."""
+
     values: Array
 
     def evaluate(self, w: Array, k: int) -> Array:
         values, key = self.values, self.key
         position = np.searchsorted((values[1:] + values[:-1]) / 2, w)
-        unseen = w[np.abs(values[position] - w) > 1e-6 * np.diff(values).min()]
+        unseen = w[np.abs(values[position] - w) > MATCH_TOL * np.diff(values).min()]
         if unseen.size:
             raise ValueError(
                 f"An indicator basis has no estimate at {key.name} = {key.text(unseen[0])}, which is not in the fitted "
@@ -356,6 +334,49 @@ class IndicatorBasis:
 
 # %% ../../nbs/book/1_components/1_bases.ipynb #2bc0203d
 Basis = BSplineBasis | PolynomialBasis | FourierBasis | IndicatorBasis
+
+# %% ../../nbs/book/1_components/1_bases.ipynb #166b6532
+def centres_of(knots: Array, degree: int) -> Array:
+    """The Greville abscissae: the B-splines' coefficients for w itself."""
+    return np.convolve(knots[1:-1], np.full(degree, 1 / degree), "valid")
+
+
+def local_rows(t: Array, d: int, w: Array, k: int = 0) -> Any:
+    """The k-th derivative of all the B-splines of degree d on knots t, the first included, as a sparse matrix."""
+    inside = w.clip(t[0], t[-1])
+    if k > d or not len(w):
+        return sparse.csr_array((len(w), len(t) - d - 1))
+    rows = BSpline.design_matrix(inside, t[k : len(t) - k], d - k, extrapolate=True)  # which skips a slow check
+    for j in range(k, 0, -1):
+        rates = (d - j + 1) / (t[d + 1 : len(t) - j] - t[j : len(t) - d - 1])
+        rows = rows @ sparse.diags_array([-rates, rates], offsets=[0, 1], shape=(len(rates), len(rates) + 1))
+    if k == 1 or (w == inside).all():
+        return rows
+    if k:
+        return sparse.diags_array(1.0 * (w == inside)) @ rows
+    return rows + sparse.diags_array(w - inside) @ local_rows(t, d, inside, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OpenSplines(Splines):
+    """B-splines that go on as straight lines beyond the end breaks."""
+
+    @property
+    def centres(self) -> Array:
+        return centres_of(self.knots, self.degree)
+
+    def local(self, w: Array, k: int = 0) -> Any:
+        return local_rows(self.knots, self.degree, w, k)
+
+    def evaluate(self, w: Array, k: int) -> Array:
+        return self.local(w, k).toarray()[:, 1:]
+
+
+def opened(splines: Splines) -> OpenSplines:
+    """The same splines, continued as straight lines."""
+    return OpenSplines(**{part.name: getattr(splines, part.name) for part in fields(splines)})
+
+# %% ../../nbs/book/1_components/1_bases.ipynb #dfb3ceb2
 SERIES: dict[str, type[Series]] = {
     "splines": Splines,
     "open splines": OpenSplines,
