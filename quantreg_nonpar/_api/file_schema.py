@@ -29,6 +29,7 @@ LARGEST = {"taus": MAX_TAUS, "columns": MAX_TERMS, "terms": MAX_TERMS, "values":
 
 
 def expect(holds: Any, where: str, what: str) -> None:
+    """Raise `BadFile` unless a condition holds. The field at `where` should be `what`."""
     if not holds:
         raise BadFile(f"is damaged or has been altered: {where.lstrip('.') or 'its contents'} should be {what}.")
 
@@ -99,6 +100,7 @@ def listed(item: Rule, length: str | int | None = None) -> Rule:
 
 
 def optional(inner: Rule) -> Rule:
+    """A rule that also allows None."""
     return lambda value, sizes, where: None if value is None else conform(value, inner, sizes, where)
 
 
@@ -219,7 +221,7 @@ DESIGN = {
             "labels": _UNITS,
             "rows": array("units", kind="i", holds=_positive),
             "absorbed": array(None, kind="i", holds=_not_negative),  # columns that are constant within units
-            "unit_specific": array(None, kind="b"),  # for each dropped column: does a unit's effect take it up?
+            "unit_specific": array(None, kind="b"),  # for each dropped column: do the fixed effects absorb it?
         }
     ),
 }
@@ -255,7 +257,7 @@ _SMOOTH_FIT = {
     "limits": _LIMITS,
     "group_limits": optional(listed(_LIMITS, "curves")),
     "curvature": one_of(-1, 0, 1),
-    "degrees_of_freedom": listed(NUMBER, 3),  # in location, spread and shape
+    "degrees_of_freedom": listed(NUMBER, 3),  # effective, for each of the three components
     "term_degrees_of_freedom": listed(NUMBER),
     "last_step": SIZE,
     "unconstrained": optional(array("taus", "terms")),
@@ -331,7 +333,7 @@ _PERCENTILES = {
     "values": optional(array(None, holds=_increasing)),
 }
 _MAP = {"along": array(90), "across": array(90), "occupied": array(18, 18, kind="b")}
-_WHOSE = {"name": TEXT, "group": optional(COUNT)}
+_COVARIATE = {"name": TEXT, "group": optional(COUNT)}
 
 RESULT = {
     "formula": FORMULA,
@@ -351,6 +353,6 @@ RESULT = {
         apart({"question": _QUESTION, "functional": _FUNCTIONAL, "averaging": listed(_AVERAGING)}, "values")
     ),
     "support": optional({"directions": array("directions", "terms"), "rows": array("directions", holds=_not_negative)}),
-    "covariates": listed(_WHOSE | _PERCENTILES),
-    "maps": listed(_WHOSE | _MAP),
+    "covariates": listed(_COVARIATE | _PERCENTILES),
+    "maps": listed(_COVARIATE | _MAP),
 }

@@ -20,9 +20,9 @@ from numpy.typing import NDArray
 
 # %% auto #0
 __all__ = ['Array', 'MAX_TERMS', 'MAX_TAUS', 'MAX_POINTS', 'MAX_DRAWS', 'MAX_RANGE', 'MAX_CELLS', 'DEEPEST', 'Class',
-           'check_size', 'count_values', 'check_length', 'top_level', 'NpqrWarning', 'warn', 'suggest', 'listing',
-           'brief', 'one_of', 'flag', 'real', 'too_large', 'whole', 'finite_array', 'checked_taus', 'locate_taus',
-           'weighted_quantile']
+           'TAU_DECIMALS', 'TAU_TOLERANCE', 'SAME_SHARE', 'check_size', 'count_values', 'check_length', 'top_level',
+           'NpqrWarning', 'warn', 'suggest', 'listing', 'brief', 'one_of', 'flag', 'real', 'too_large', 'whole',
+           'finite_array', 'checked_taus', 'locate_taus', 'weighted_quantile']
 
 # %% ../../nbs/book/6_appendix/14_checks.ipynb #3718d25d
 Array = NDArray[np.float64]
@@ -140,6 +140,7 @@ def real(value: Any, name: str) -> float | None:
 
 
 def too_large(name: str) -> ValueError:
+    """The error for a number that no float can hold."""
     return ValueError(f"{name} holds a number too large to compute with (beyond 1e308). Correct or rescale it.")
 
 
@@ -172,38 +173,47 @@ def finite_array(values: Any, name: str) -> Array:
     return array
 
 # %% ../../nbs/book/6_appendix/14_checks.ipynb #f16cbe48
+TAU_DECIMALS = 12  # moves answers
+TAU_TOLERANCE = 1e-7  # a tau this near to a fitted one is taken for it
+
+
 def checked_taus(taus: Any, name: str = "taus") -> Array:
-    """Quantile levels as a vector, in the order given."""
+    """Taus strictly between 0 and 1, as a vector in the order given."""
     check_length(taus, MAX_TAUS, name, "Use a coarser grid.")
-    levels = np.atleast_1d(finite_array(list(taus) if isinstance(taus, set) else taus, name)).round(12)
-    if levels.ndim != 1 or not levels.size:
+    grid = np.atleast_1d(finite_array(list(taus) if isinstance(taus, set) else taus, name)).round(TAU_DECIMALS)
+    if grid.ndim != 1 or not grid.size:
         raise ValueError(f"{name} must be a number or a non-empty list of numbers, such as [0.25, 0.5, 0.75].")
-    outside = levels[(levels <= 0) | (levels >= 1)]
+    outside = grid[(grid <= 0) | (grid >= 1)]
     if outside.size:
         hint = f" For a percentile write {outside[0] / 100:g}." if 1 < outside[0] < 100 else ""
         raise ValueError(f"{name} must lie strictly between 0 and 1; got {outside[0]:g}.{hint}")
-    check_length(levels, MAX_TAUS, name, "Use a coarser grid.")  # for containers that do not tell their size
-    return levels
+    check_length(grid, MAX_TAUS, name, "Use a coarser grid.")  # for containers that do not tell their size
+    return grid
 
 # %% ../../nbs/book/6_appendix/14_checks.ipynb #7a810b01
 def locate_taus(wanted: Any, fitted: Array, name: str = "taus") -> NDArray[np.intp]:
-    """The positions of some levels among the fitted ones."""
-    levels = checked_taus(wanted, name)
-    gaps = np.abs(levels[:, None] - fitted)
-    missing = levels[gaps.min(axis=1) > 1e-7]
+    """The positions of some taus among the fitted ones."""
+    grid = checked_taus(wanted, name)
+    gaps = np.abs(grid[:, None] - fitted)
+    missing = grid[gaps.min(axis=1) > TAU_TOLERANCE]
     if missing.size:
         raise ValueError(
-            f"{name}: {missing[0]:g} is not among the fitted levels ({listing(fitted)}). Add it with update(taus=...)."
+            f"{name}: {missing[0]:g} is not among the fitted quantiles ({listing(fitted)}). "
+            "Add it with update(taus=...)."
         )
     return gaps.argmin(axis=1)
 
 # %% ../../nbs/book/6_appendix/14_checks.ipynb #b200730c
-def weighted_quantile(values: Array, levels: Any, weights: Array) -> Array:
-    """Quantiles of `values` under positive `weights`."""
+SAME_SHARE = 1e-10  # a cumulative share of the weight this near to tau equals it; moves answers
+
+
+def weighted_quantile(values: Array, taus: Any, weights: Array) -> Array:
+    """Quantiles of `values` under positive `weights`: the midpoint, where the distribution function is flat."""
     order = np.argsort(values)
     share = np.cumsum(weights[order])
     share /= share[-1]
     below, above = (
-        np.searchsorted(share, np.asarray(levels) + slack).clip(max=len(values) - 1) for slack in (-1e-10, 1e-10)
+        np.searchsorted(share, np.asarray(taus) + slack).clip(max=len(values) - 1)
+        for slack in (-SAME_SHARE, SAME_SHARE)
     )
     return (values[order[below]] + values[order[above]]) / 2
