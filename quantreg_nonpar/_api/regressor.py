@@ -65,13 +65,13 @@ def _unused(name: str, frame: pd.DataFrame) -> str:
     return _unused(f"{name}_", frame) if name in frame else name
 
 # %% ../../nbs/book/5_package/10_regressor.ipynb #5ba04fa8
-_BETWEEN = ("quantreg_nonpar", "sklearn", "joblib", "contextlib")
+_LIBRARIES = ("quantreg_nonpar", "sklearn", "joblib", "contextlib")  # whose frames are not the caller's
 
 
 def _mentioned(formula: Any) -> dict[str, bytes]:
     """The caller's objects that have the name of a word in a formula, each pickled."""
     frame, found = inspect.currentframe(), {}
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _BETWEEN:
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame = frame.f_back
     names = names_at(frame)
     for word in re.findall(r"\w+", formula) if isinstance(formula, str) else ():
@@ -81,8 +81,8 @@ def _mentioned(formula: Any) -> dict[str, bytes]:
     return found
 
 # %% ../../nbs/book/5_package/10_regressor.ipynb #a6f4af2c
-def _line(data: pd.DataFrame, outcome: str, controls: list[str], options: dict[str, Any]) -> NpqrResult:
-    """`data` holds distinct rows."""
+def _fit_line(data: pd.DataFrame, outcome: str, controls: list[str], options: dict[str, Any]) -> NpqrResult:
+    """A straight line in the key covariate, for data too few for a curve. `data` holds distinct rows."""
     kept = controls if len(data) > len(controls) + 2 else []
     lost = ", and leaves out the other columns" * (kept != controls)
     warn([f"There are only {len(data)} distinct rows, so the fit is a straight line in {options['var']!r}{lost}."])
@@ -104,7 +104,7 @@ def _fit(model: Any, frame: pd.DataFrame, y: Array, weights: Array | None) -> Np
     free = model.formula is None and model.shape is None and model.basis is None and by is None
     if free and len(data[[*frame, outcome]].drop_duplicates()) < LEAST_ROWS + len(controls):
         merged = data.groupby([*frame, outcome], as_index=False, observed=True)[[weight]].sum()
-        return _line(merged, outcome, controls, options | {"weights": weight})
+        return _fit_line(merged, outcome, controls, options | {"weights": weight})
     formula = f"{outcome} ~ {' + '.join(controls) or 1 if model.formula is None else model.formula}"
     options |= {"formula": formula, "rearrange": not model.smooth}
     options |= {"data": data.drop(columns=weight)} if weights is None else {"data": data, "weights": weight}
@@ -121,7 +121,7 @@ class QuantileSplineRegressor(RegressorMixin, BaseEstimator):
     Parameters
     ----------
     quantile : float or sequence
-        With a sequence, `predict` has a column for each level, in that order. They never cross.
+        With a sequence, `predict` has a column for each quantile, in that order. They never cross.
     var : int or str
         The position or name of the key covariate. An array's columns are named x0, x1 and so on.
     smooth, shape, basis, n_jobs
@@ -168,20 +168,20 @@ class QuantileSplineRegressor(RegressorMixin, BaseEstimator):
         """Fit to a frame or an array. The weights are sampling weights, so their scale does not matter."""
         if y is None:
             raise ValueError("QuantileSplineRegressor requires y to be passed, but the target y is None.")
-        levels, frame = checked_taus(self.quantile, "quantile"), _features(self, X, reset=True)
+        taus, frame = checked_taus(self.quantile, "quantile"), _features(self, X, reset=True)
         weights = None if sample_weight is None else _vector(sample_weight, "sample_weight", frame)
         self.result_ = _fit(self, frame, _vector(y, "y", frame), weights)
-        self.quantile_ = levels.reshape(np.shape(self.quantile))
+        self.quantile_ = taus.reshape(np.shape(self.quantile))
         return self
 
     def predict(self, X: Any) -> Array:
-        """The quantiles: one for each row, or rows x levels if `quantile` is a sequence."""
+        """The quantiles: one for each row, or rows x quantiles if `quantile` is a sequence."""
         check_is_fitted(self, "result_")
         quantiles = self.result_.predict(_features(self, X, reset=False)).to_numpy()
         return np.take(quantiles, np.searchsorted(self.result_.taus, self.quantile_), axis=1)
 
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """The share of a constant's check loss that the fit removes, averaged over the levels. Higher is better."""
+        """The share of a constant's check loss that the fit removes, averaged over the quantiles. Higher is better."""
         columns = self.predict(X).reshape(-1, self.quantile_.size).T
         each = zip(self.quantile_.ravel(), columns)
         return float(np.mean([d2_pinball_score(y, q, sample_weight=sample_weight, alpha=tau) for tau, q in each]))
