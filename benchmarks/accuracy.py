@@ -19,7 +19,7 @@ from truths import Array
 import quantreg_nonpar as qn
 
 RESULTS = Path(__file__).parent / "results"
-LARGE = {20_000: 4, 200_000: 3}  # rows: samples; against the exact series alone
+LARGE = {20_000: 4, 200_000: 3}  # rows: samples; against the series fit alone
 HARD = "trading modes"  # the tuning population on which the smooth fit does worst
 BOOSTING = {"max_leaf_nodes": 4, "min_samples_leaf": 20, "learning_rate": 0.1, "max_iter": 500, "early_stopping": True}
 

@@ -22,7 +22,7 @@ TAUS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 SIZES = (500, 2_000, 10_000)
 SAMPLES = {250: 400, 500: 400, 2_000: 400, 10_000: 300, 12_000: 400}  # refitting 10,000 rows is the costliest
 ORACLE_SAMPLES = 200
-# One more size, at the default levels, is where the default call turns analytic.
+# One more size, at the default quantiles, is where the default call turns analytic.
 AMPLE, QUARTILES = 12_000, TAUS[1:-1]
 FEW_SUBJECTS = 250  # rows of the population with visits: 25 subjects
 AWKWARD = ("bunched", "discrete", "visits", "long-tailed")  # these try the default alone
@@ -70,7 +70,7 @@ def intervals(result: qn.NpqrResult) -> int:
 
 
 def processes(name: str, n: int, seed: int) -> list[str]:
-    """The gradient bootstrap, whose draws no other process shares, runs on every fourth sample."""
+    """The gradient bootstrap, whose draws no other inference method shares, runs on every fourth sample."""
     if name in AWKWARD:
         return ["auto"]
     if n == AMPLE:
@@ -117,7 +117,7 @@ def one_error(population: Population, n: int, seed: int, size: int, *, as_defaul
 
 
 def oracle_widths(pool: Parallel, population: Population, n: int, size: int) -> dict[tuple[str, int], float]:
-    """The mean width of the band that knows the estimator's true spread and critical value, and has no bias."""
+    """The mean width of the band that knows the estimator's true standard error and critical value, and has no bias."""
     seeds = range(10_000, 10_000 + ORACLE_SAMPLES)
     samples = pool(delayed(one_error)(population, n, seed, size, as_default=True) for seed in seeds)
     widths = {}

@@ -1,6 +1,6 @@
 """Speed on real designs and on panels, against R. `make bench` runs it; it writes results/design_speed.json.
 
-R gets the same matrix, with a dummy for each absorbed unit. Ours and R's are timed in turn.
+R gets the same matrix, with a dummy for each fixed effect. Ours and R's are timed in turn.
 """
 
 import json
@@ -25,7 +25,7 @@ RIGHT = 1e-6  # the most relative excess in an objective that counts as right
 
 
 def matrix(result: qn.NpqrResult) -> tuple[Any, Array]:
-    """The kept columns, with the rows in random order. With units it is sparse, and their dummies come first."""
+    """The kept columns, with the rows in random order. With fixed effects it is sparse, their dummies first."""
     recipe, sample = result._answer.model.recipe, result._answer.training.sample
     order = np.random.default_rng(0).permutation(len(sample.y))
     X = design_rows(recipe, sample.frame.iloc[sample.order[order]])[:, recipe.coordinates.kept]

@@ -20,7 +20,9 @@ STUDIES = {
     "flight delays": Study("openintro/nycflights", "arr_delay ~ carrier + origin", "dep_time", "tied, heavy tail"),
     "food shares": Study("Ecdat/BudgetFood", "wfood ~ age + size + sex + C(town)", "totexp", "bounded, skewed w"),
     "medical costs": Study("sampleSelection/RandHIE", "meddol ~ female + logc + disea", "xage", "zeros, heavy tail"),
-    "hours of work": Study("Ecdat/HI", "whrswk ~ education + race + kidslt6 + husby", "experience", "piles at 0, 40"),
+    "hours of work": Study(
+        "Ecdat/HI", "whrswk ~ education + race + kidslt6 + husby", "experience", "point masses at 0, 40"
+    ),
     "women's pay": Study("sampleSelection/nlswork", "ln_wage ~ tenure + south | idcode", "ttl_exp", "short panel"),
     "murder rates": Study("wooldridge/countymurders", "murdrate ~ perc1019 | countyid + year", "rpcpersinc", "zeros"),
     "college earnings": Study("causaldata/scorecard", "earnings_med ~ 1 | unitid + year", "count_working", "skewed w"),

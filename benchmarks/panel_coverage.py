@@ -1,4 +1,4 @@
-"""The coverage study's rows for absorbed units. `make coverage` runs it; it writes results/panel_coverage.csv."""
+"""The coverage study's rows for fixed effects. `make coverage` runs it; it writes results/panel_coverage.csv."""
 
 import time
 import warnings

@@ -1,4 +1,4 @@
-"""The smooth fit's rows of the coverage study: its bands beside the exact series', and its tests.
+"""The smooth fit's rows of the coverage study: its bands beside the series fit's, and its tests.
 
 `make coverage` runs it. It writes results/smooth_coverage.csv and results/smooth_tests.csv.
 """
@@ -17,7 +17,7 @@ from truths import FAINT, FLAT, REPORTED, Array, Population
 import quantreg_nonpar as qn
 
 SAMPLES = {300: 200, 2_000: 200, 10_000: 150}
-SERIES_SAMPLES = 7  # also fitted exactly, for the width of that band
+SERIES_SAMPLES = 7  # also given a series fit, for the width of that band
 FIRST_SEED = 1000  # the accuracy study has the first few samples
 
 

@@ -1,6 +1,6 @@
 """Speed and memory, beside other packages. Run it with `make bench`; it writes results/speed.json.
 
-Times are warm medians. P, the yardstick, is R's rq.fit.pfnb on the India design with 24 levels. It is timed in
+Times are warm medians. P, the yardstick, is R's rq.fit.pfnb on the India design with 24 quantiles. It is timed in
 turn with our own jobs, so that a busy machine slows both alike.
 """
 

@@ -30,7 +30,7 @@ def fitted(formula: str, sample: pd.DataFrame, *, smooth: bool = True) -> qn.Npq
 
 
 def boosting(case: Case) -> Array:
-    """At each level, the trees' size and number are those that do best on a fifth of the rows, held out."""
+    """At each quantile, the trees' size and number are those that do best on a fifth of the rows, held out."""
     X, predictions = case.sample[["w", "x"]], []
     for tau in TAUS:
         options = {"loss": "quantile", "quantile": tau, "max_iter": 1000, "random_state": 0}

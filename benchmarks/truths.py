@@ -62,7 +62,7 @@ def _spread_over(covariate: str) -> Array:
 @dataclass(frozen=True)
 class Population:
     """`sampling` is "weighted" for selection on the outcome, "clustered" for groups with a common shock, or
-    "followed" for subjects who come to every visit, and whose own level is most of their error."""
+    "followed" for subjects who come to every visit, and whose own effect is most of their error."""
 
     curve: Curve
     spread: Curve
@@ -70,7 +70,7 @@ class Population:
     covariate: str
     sampling: str = "simple"
     cluster_size: int = 10
-    final_errors: str | None = None  # the errors' shape turns into this one as w goes from 0 to 1
+    final_errors: str | None = None  # the errors' distribution turns into this one as w goes from 0 to 1
 
     def error(self, w: Array, rank: Array) -> Array:
         first = ERRORS[self.errors].ppf(rank)
