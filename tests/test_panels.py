@@ -81,12 +81,12 @@ def test_a_point_is_kept_only_if_its_loss_is_lower():
 
 
 def test_a_draw_is_the_fit_with_units_reweighted():
-    
+
     data = panel()
     result = fit(data, process="auto", B=19, nderivs=0, at=[0.2, 0.9], average=False, controls={"x": 1}, debias=True)
     sample, seed = result._answer.training.sample, result._answer.arguments.rng.value
     weights = np.empty(len(data))
-    weights[sample.order] = exponential_weights(len(data), sample.cluster, seed, 7)
+    weights[sample.order] = sample.sampling.replicate_weights(seed, 7)
     again = result.update(weights=weights, process="none")
     assert result.process == "wbootstrap"
     np.testing.assert_allclose(result.draws[..., 7], again.point_est - result.point_est, atol=1e-7)

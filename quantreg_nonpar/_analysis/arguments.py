@@ -40,13 +40,13 @@ from quantreg_nonpar._support.checks import (
 )
 
 # %% auto #0
-__all__ = ['PROCESS_CHOICES', 'SMOOTH_PROCESSES', 'PANEL_PROCESSES', 'REARRANGEMENTS', 'MAX_NDERIVS', 'NAMES', 'Seed',
-           'Arguments', 'read_arguments', 'check_combinations']
+__all__ = ['PROCESS_CHOICES', 'SMOOTH_METHODS', 'PANEL_METHODS', 'REARRANGEMENTS', 'MAX_NDERIVS', 'NAMES', 'Seed', 'Arguments',
+           'read_arguments', 'check_combinations']
 
 # %% ../../nbs/book/6_appendix/01_arguments.ipynb #18cb2c64
 PROCESS_CHOICES = ["auto", *(key for key, method in INFERENCE_METHODS.items() if key == method.name), "none"]
-SMOOTH_PROCESSES = ["auto", "gaussian", "none"]
-PANEL_PROCESSES = ["auto", "wbootstrap", "none"]
+SMOOTH_METHODS = ["auto", "gaussian", "none"]
+PANEL_METHODS = ["auto", "wbootstrap", "none"]
 REARRANGEMENTS = ["quantile", "var", "both", "var_decreasing", "both_decreasing"]
 MAX_NDERIVS = 20
 
@@ -90,7 +90,7 @@ class Arguments:
     pair: tuple[Any, Any] | None = None  # the labels in `difference`; no argument of `npqr`
 
     @property
-    def absorbs(self) -> bool:
+    def has_fixed_effects(self) -> bool:
         """Whether the formula has fixed effects."""
         return split_bar(self.formula)[1] is not None
 
@@ -255,7 +255,7 @@ def _rules_of_smoothing(given: Arguments) -> list[tuple[Any, str]]:
             "degree 1 or more. Use one of those, or smooth=False.",
         ),
         (
-            given.process not in SMOOTH_PROCESSES,
+            given.process not in SMOOTH_METHODS,
             f"process={given.process!r} {reason}, and would miss the bias of smoothing. With smooth=True use "
             "process='auto' or 'none'.",
         ),
@@ -269,21 +269,21 @@ def _rules_of_smoothing(given: Arguments) -> list[tuple[Any, str]]:
 def _rules_of_fixed_effects(given: Arguments) -> list[tuple[Any, str]]:
     return [
         (
-            given.debias and not given.absorbs,
+            given.debias and not given.has_fixed_effects,
             "debias=True corrects the bias from fixed effects, and formula has none. Write them after a bar, as in "
             "'y ~ x | unit', in place of C(unit).",
         ),
         (
-            given.absorbs and given.shape,
+            given.has_fixed_effects and given.shape,
             "shape cannot be imposed with fixed effects. To sort the fit, use shape=None and rearrange='var'.",
         ),
         (
-            given.absorbs and given.smooth,
+            given.has_fixed_effects and given.smooth,
             "smooth=True cannot fit fixed effects: it would take their noisy estimates for known. Use smooth=False, "
             "or leave the units out of formula and name them in cluster=.",
         ),
         (
-            given.absorbs and given.process not in PANEL_PROCESSES,
+            given.has_fixed_effects and given.process not in PANEL_METHODS,
             f"process={given.process!r} needs a Jacobian, which few rows in a unit cannot give. With fixed effects "
             "use process='auto' or 'wbootstrap', which reweight whole units, or 'none'.",
         ),

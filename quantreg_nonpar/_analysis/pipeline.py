@@ -64,9 +64,9 @@ def draw_surface(
     check_draw_size(order[1], *model.beta.shape)
     if draws is None or draws.order != order:
         draws = training.draws(model.taus, order, workers)
-    own_error = training.own_error(functional, model.beta, draws) if given.unconditional else None
+    averaging_error = training.averaging_error(functional, model.beta, draws) if given.unconditional else None
     model, codes = replace(model, draws=draws), groups_asked(model.schema, given.pair)
-    return model, model.surface(functional, own_error), about_bands(model, draws, size, codes)
+    return model, model.surface(functional, averaging_error), about_bands(model, draws, size, codes)
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #8f3df8f6
 def _rearranged(values: Array, how: str | None, points: Array | None) -> Array:

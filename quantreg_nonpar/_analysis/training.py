@@ -134,7 +134,7 @@ class Training:
         self._source = self._source or self.estimator.fit(self.design, taus, workers)[1]
         return self._source.draws(*order, workers)
 
-    def own_error(self, functional: Functional, beta: Array, draws: Draws) -> tuple[Array, Array] | None:
+    def averaging_error(self, functional: Functional, beta: Array, draws: Draws) -> tuple[Array, Array] | None:
         """That of a sample average; no other functional has one."""
         if not functional.own:
             return None
@@ -147,7 +147,7 @@ def check_draw_size(count: int, levels: int, terms: int) -> None:
 
 
 def estimator_for(given: Arguments) -> Estimator:
-    if given.absorbs:
+    if given.has_fixed_effects:
         return PanelEstimator(given.debias)
     return Smooth(given.shape or ()) if given.smooth else SeriesEstimator()
 
@@ -188,7 +188,7 @@ class StoredFunctional:
 
     question: tuple[Any, ...]
     functional: Functional
-    own_errors: dict[str, tuple[Array, Array]]  # of a sample average, by process
+    averaging_errors: dict[str, tuple[Array, Array]]  # of a sample average, by process
 
 # %% ../../nbs/book/5_package/04_training.ipynb #ddc5cb99
 def _picked_draws(draws: Draws, places: Any) -> Draws:
@@ -256,8 +256,10 @@ class _Summaries:
             raise needs_data("Drawing anew, as for another process, B or rng, or a much smaller alpha,")
         return next(draws for draws in self.sets if draws.order == order)
 
-    def own_error(self, functional: Functional, beta: Array, draws: Draws) -> tuple[Array, Array] | None:
-        return next((kept.own_errors.get(draws.method) for kept in self.kept if kept.functional is functional), None)
+    def averaging_error(self, functional: Functional, beta: Array, draws: Draws) -> tuple[Array, Array] | None:
+        return next(
+            (kept.averaging_errors.get(draws.method) for kept in self.kept if kept.functional is functional), None
+        )
 
 # %% ../../nbs/book/5_package/04_training.ipynb #e969a1d6
 @dataclass(frozen=True)
@@ -294,9 +296,9 @@ class StoredSummaries(_Summaries):
 
 def _at_places(kept: StoredFunctional, places: Any) -> StoredFunctional:
     errors = {
-        process: (draws[:, places], variance[:, places]) for process, (draws, variance) in kept.own_errors.items()
+        process: (draws[:, places], variance[:, places]) for process, (draws, variance) in kept.averaging_errors.items()
     }
-    return replace(kept, own_errors=errors)
+    return replace(kept, averaging_errors=errors)
 
 
 def rows_of(training: Training | StoredSummaries, what: str, remedy: str = "") -> Training:
@@ -325,7 +327,7 @@ def _kept(
             key = question(model.recipe, model.facts, asked)
             if all(key != kept.question for kept in found):
                 functional = training.functional(asked)
-                errors = {own.method: training.own_error(functional, model.beta, own) for own in sets}
+                errors = {own.method: training.averaging_error(functional, model.beta, own) for own in sets}
                 found.append(
                     StoredFunctional(key, replace(functional, own=()), {name: e for name, e in errors.items() if e})
                 )
@@ -338,7 +340,7 @@ def _still_kept(
     """The reported functional, and the sample averages."""
     asked, processes = question(model.recipe, model.facts, given), {draws.method for draws in sets}
     return tuple(
-        replace(kept, own_errors={name: own for name, own in kept.own_errors.items() if name in processes})
+        replace(kept, averaging_errors={name: own for name, own in kept.averaging_errors.items() if name in processes})
         for kept in old.kept
         if (kept.question == asked and given.load is None) or kept.question[1:3] == (True, None)
     )

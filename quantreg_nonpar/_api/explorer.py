@@ -23,10 +23,10 @@ from matplotlib.figure import Figure
 
 from quantreg_nonpar._analysis.arguments import (
     NAMES,
-    PANEL_PROCESSES,
+    PANEL_METHODS,
     PROCESS_CHOICES,
     REARRANGEMENTS,
-    SMOOTH_PROCESSES,
+    SMOOTH_METHODS,
     Arguments,
     read_arguments,
 )
@@ -208,9 +208,9 @@ def choices(menu: Menu, name: str, settings: Mapping[str, Any]) -> list[Any]:
         degree = 0 if isinstance(basis, IndicatorBasis) else getattr(basis, "degree", 20)
         return list(range(1 + min(degree, menu.distinct[var] - 1, max(2, start["nderivs"]))))
     if name == "process" and settings["smooth"]:
-        return SMOOTH_PROCESSES
+        return SMOOTH_METHODS
     if name == "process" and split_bar(start.get("formula"))[1] is not None:
-        return PANEL_PROCESSES
+        return PANEL_METHODS
     if name == "process":
         return [process for process in PROCESS_CHOICES if process != "pivotal" or start["cluster"] is None]
     if name == "alpha":

@@ -296,8 +296,9 @@ def from_format_4(state: State) -> State:
     if rows := state.get("training"):
         return state | {"model": model, "training": rows | {"sample": _sample_of_format_4(rows["sample"])}}
     sets = [_renamed(draws, process="method") for draws in state["digest"]["sets"]]
+    kept = [_renamed(own, own_errors="averaging_errors") for own in state["digest"]["kept"]]
     maps = {(name, code or 0): own for (name, code), own in state["digest"]["covers"].items()}
-    return state | {"model": model, "summaries": state["digest"] | {"sets": sets, "maps": maps}}
+    return state | {"model": model, "summaries": state["digest"] | {"kept": kept, "sets": sets, "maps": maps}}
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #01f33c92
 def _with_context(state: State, convert: Callable[[Any], Any]) -> State:
@@ -365,7 +366,7 @@ def _draws_of_format_1(old: Any, fit: Fit, sample: Sample) -> Draws | None:
 def _model_of_format_1(old: Any, design: Design) -> QuantileProcess:
     was = old.model.fit
     problem, (n, m) = make_problem(was.problem.Z, was.problem.y), was.problem.Z.shape
-    search = Distinct(problem), Preconditioner(np.eye(m) / n, problem.closeness)
+    search = Distinct(problem), Preconditioner(np.eye(m) / n, problem.inverse_norm)
     fit = Fit(problem, was.weights, was.taus, was.beta, was.level, was.rough, was.scale, *search)
     draws = _draws_of_format_1(old, fit, design.sample)
     return replace(series_process(fit, design, Workers()), objective=old.model.objective, draws=draws)

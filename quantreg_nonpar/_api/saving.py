@@ -222,7 +222,7 @@ def _rows_agree(functional: Functional, average: bool, model: QuantileProcess) -
 
 def _answer_agrees(answer: Answer) -> Iterator[tuple[Any, str]]:
     given, model, digest = answer.arguments, answer.model, cast(StoredSummaries, answer.training)
-    yield given.absorbs == bool(model.recipe.fixed_effects), "estimator"
+    yield given.has_fixed_effects == bool(model.recipe.fixed_effects), "estimator"
     yield (given.process == "none") == (answer.bands is None), "bands"
     yield (given.load is None) != (answer.functional.points is None), "loadings"
     yield bool(given.pair) == bool(answer.functional.less), "difference"
@@ -235,9 +235,12 @@ def _answer_agrees(answer: Answer) -> Iterator[tuple[Any, str]]:
     for kept in digest.kept:
         own, average = kept.functional, kept.question[1]
         yield own.points is not None and _rows_agree(own, average, model), "functionals"
-        yield all(len(draws) == counts.get(name, len(draws)) for name, (draws, _) in kept.own_errors.items()), "draws"
+        yield (
+            all(len(draws) == counts.get(name, len(draws)) for name, (draws, _) in kept.averaging_errors.items()),
+            "draws",
+        )
         if kept.question[1:3] == (True, None):
-            yield kept.own_errors.keys() >= counts.keys(), "averages"
+            yield kept.averaging_errors.keys() >= counts.keys(), "averages"
     marked, mapped = summarised(model)
     yield digest.marks.keys() == set(marked) and digest.maps.keys() == set(mapped), "percentiles"
 
@@ -262,11 +265,11 @@ def _checked(record: Record) -> Answer:
     summarise(answer)  # whatever opens can be printed
     if model.draws is None:
         return answer
-    own_error = None
+    averaging_error = None
     if given.unconditional:
         asked, averages = question(model.recipe, model.facts, given), cast(StoredSummaries, answer.training).kept
-        own_error = next(kept.own_errors[model.draws.method] for kept in averages if kept.question == asked)
-    return replace(answer, surface=model.surface(answer.functional, own_error))
+        averaging_error = next(kept.averaging_errors[model.draws.method] for kept in averages if kept.question == asked)
+    return replace(answer, surface=model.surface(answer.functional, averaging_error))
 
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #44d3b026
 REMEDY = "Compute that term as a column of data and fit again; or use pickle, which keeps functions and all the rows."

@@ -586,7 +586,7 @@ def _kept_record(kept: StoredFunctional) -> Record:
     return {
         "question": question | {"controls": _pairs(question["controls"])},
         "functional": _functional_record(kept.functional),
-        "averaging": [{"method": k, "errors": e, "variance": v} for k, (e, v) in kept.own_errors.items()],
+        "averaging": [{"method": k, "errors": e, "variance": v} for k, (e, v) in kept.averaging_errors.items()],
     }
 
 

@@ -15,7 +15,16 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import infer_dtype
 
-from .columns import NEAR_ZERO, Column, as_series, interpret, pick, read_labels, scaled_sas_zeros
+from quantreg_nonpar._data.columns import (
+    NEAR_ZERO,
+    Column,
+    as_series,
+    drop_unused_levels,
+    interpret,
+    pick,
+    read_labels,
+    scaled_sas_zeros,
+)
 from .formulas import Translation
 from .sampling import SamplingDesign, sampling_design
 from .summaries import GRID_SIZE, Facts, Groups, Schema, check_finite, default_grid, find_facts
@@ -89,8 +98,7 @@ def _keep_rows(
         values = values[rows]
         check_finite(values, name)
         if column.kind == "factor":
-            if not np.bincount(values.codes, minlength=len(values.categories)).all():
-                values = values.remove_unused_categories()
+            values = drop_unused_levels(values)
             column, lone = replace(column, categories=values.dtype), len(values.categories) == 1
         else:
             lone = name in formula.factors and values.min() == values.max()

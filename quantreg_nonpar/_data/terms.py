@@ -39,8 +39,8 @@ from .._support.checks import MAX_CELLS, MAX_TERMS, Array, check_size, listing
 # %% auto #0
 __all__ = ['CACHED_PARTS', 'MOST_BITS', 'MOST_REPEATS', 'SUMMARY_SIZE', 'MAX_PIECES', 'SAME_VALUE', 'WITNESS_ROWS',
            'MAX_EXPANSION', 'PILOT_ROWS', 'aliases_in', 'Scope', 'evaluate', 'Memory', 'learn', 'recall', 'expand',
-           'is_categorical', 'measure', 'absorbing', 'count_columns', 'factors_of', 'scope_of', 'by_alias', 'assemble',
-           'Terms', 'parse_side', 'used_columns', 'learn_terms', 'relearn']
+           'is_categorical', 'measure', 'with_fixed_effects', 'count_columns', 'factors_of', 'scope_of', 'by_alias',
+           'assemble', 'Terms', 'parse_side', 'used_columns', 'learn_terms', 'relearn']
 
 # %% ../../nbs/book/6_appendix/04_terms.ipynb #9b6127e7
 _OPERATORS: dict[type, Any] = {
@@ -455,7 +455,7 @@ def measure(value: Any) -> tuple[int, bool]:
     return width, bool(marked and marked.spans_intercept)
 
 # %% ../../nbs/book/6_appendix/04_terms.ipynb #d43293b8
-def absorbing(term: str) -> str:
+def with_fixed_effects(term: str) -> str:
     """A formula with fixed effects for the factor in a term, quoted for a message."""
     inside = re.fullmatch(r"(?:C|factor)\(([^,()]+)(?:,.*)?\)", term)
     return f"'y ~ x | {quote(inside[1] if inside else term)}'"
@@ -468,7 +468,7 @@ def count_columns(terms: Iterable[Term], sizes: Mapping[str, tuple[int, bool]], 
     widest = max(widths, key=lambda term: widths[term])
     remedy = f"The widest term is {show(str(widest))!r}; group its levels, make it smaller or leave it out."
     if len(parts[widest]) == 1 and all(holds for _, holds in parts[widest].values()):
-        remedy += f" A factor of any size can have fixed effects: {absorbing(show(str(widest)))}."
+        remedy += f" A factor of any size can have fixed effects: {with_fixed_effects(show(str(widest)))}."
     check_size(widths[widest], MAX_TERMS, "The number of terms", remedy)
     pieces: dict[frozenset[str], int] = {}
     for factors in parts.values():

@@ -13,7 +13,7 @@ import numpy as np
 
 from .couplings import matrix_root
 from .._series.design import Design
-from .._series.functionals import OwnLoadings
+from .._series.functionals import RowLoadings
 from .._support.checks import Array, top_level
 from .._support.parallel import blocks, stream
 
@@ -121,7 +121,7 @@ def find_bands(surface: Surface, alpha: float, uniform: bool) -> Bands:
     return Bands(estimate, se, two_sided, estimate[..., None] + margins[..., :2], statistics, pvalues)
 
 # %% ../../nbs/book/1_components/6_bands.ipynb #beacdeca
-def _shares(own: OwnLoadings, design: Design, beta: Array) -> Array:
+def _shares(own: RowLoadings, design: Design, beta: Array) -> Array:
     """Each row's share in the error of an average's loading, rows x taus."""
     shares = own.values @ (design.recipe.coordinates.to_z(own.lift) @ beta.T)
     shares -= own.weights @ shares / len(shares)
@@ -133,7 +133,7 @@ AVERAGE_STREAM = (0, 0)  # a key of two numbers is no draw's own
 
 
 def average_error(
-    each: Sequence[OwnLoadings], design: Design, beta: Array, count: int, seed: int, *, reweighted: bool
+    each: Sequence[RowLoadings], design: Design, beta: Array, count: int, seed: int, *, reweighted: bool
 ) -> tuple[Array, Array]:
     """For some averages over the same rows: draws (draws x levels x averages) of their own error, and its variance."""
     sampling, shares = design.sample.sampling, np.hstack([_shares(own, design, beta) for own in each])

@@ -15,10 +15,10 @@ from .._data.row_sources import RowSource
 from .._data.sampling import SamplingDesign
 from .couplings import Sandwich, multiplier_scores, pivotal_scores, score_rows
 from quantreg_nonpar._qr.preprocessing import (
-    NUDGE,
+    OBJECTIVE_PERTURBATION,
     Position,
     Preconditioner,
-    nudged,
+    perturb_objective,
     position,
     preconditioners_at,
     scores,
@@ -29,7 +29,7 @@ from .._support.checks import Array
 from .._support.parallel import Workers, checkpoint, stream
 
 # %% auto #0
-__all__ = ['TILT_NUDGES', 'BATCH_CELLS', 'MOST_IN_BATCH', 'LEVEL_OVERHEAD', 'Bootstrap', 'refit_batch', 'prepare_bootstrap',
+__all__ = ['TILT_SHRINKAGE', 'BATCH_CELLS', 'MOST_IN_BATCH', 'LEVEL_OVERHEAD', 'Bootstrap', 'refit_batch', 'prepare_bootstrap',
            'bootstrap_draws']
 
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #0dfcf747
@@ -64,14 +64,14 @@ class Bootstrap:
         return fit.weights, -score[0]
 
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #ac1498d9
-TILT_NUDGES = 50  # a tilt shrinks by this many, or the nudge in the level could tip a flat ray downhill
+TILT_SHRINKAGE = 50  # a tilt shrinks by this many, or the nudge in the level could tip a flat ray downhill
 
 
 def _refit(bootstrap: Bootstrap, weights: Array, tilt: Array) -> Array:
     """The exact minimisers, with NaN at a level that has none."""
     fit, base, result = bootstrap.fit, bootstrap.base, np.empty_like(bootstrap.fit.beta)
-    levels, weights = nudged(fit.problem, fit.taus, weights)
-    tilt = tilt * (fit.distinct.share * (1 - TILT_NUDGES * NUDGE / np.sqrt(len(weights))))
+    levels, weights = perturb_objective(fit.problem, fit.taus, weights)
+    tilt = tilt * (fit.distinct.share * (1 - TILT_SHRINKAGE * OBJECTIVE_PERTURBATION / np.sqrt(len(weights))))
     problem, weights = fit.distinct.problem, fit.distinct.weigh(weights)
     for group in tau_blocks(len(fit.taus), len(weights), shared=False):
         checkpoint()
@@ -99,7 +99,7 @@ def refit_batch(bootstrap: Bootstrap, numbers: range) -> tuple[Array, NDArray[np
 
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #d515f37e
 def prepare_bootstrap(fit: Fit, parts: Sandwich, sampling: SamplingDesign, gradient: bool, seed: int) -> Bootstrap:
-    levels, weights = nudged(fit.problem, fit.taus, fit.weights)
+    levels, weights = perturb_objective(fit.problem, fit.taus, fit.weights)
     problem, weights = fit.distinct.problem, fit.distinct.weigh(weights)
     places = [position(problem, levels[group], weights, fit.beta[group]) for group in fit.blocks()]
     base = Position(fit.beta, np.vstack([at.side for at in places]), np.vstack([at.score for at in places]))

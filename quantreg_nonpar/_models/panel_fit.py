@@ -80,17 +80,19 @@ def _part(design: Design, unit: Rows, rows: Rows, centre: float) -> Part:
 @dataclass(frozen=True)
 class Start:
     beta: Array
-    key: Rows
+    basic: Rows
     P: Array | None = None
 
 
 def _with_inverse(part: Part, tau: float, weights: Array, start: Start) -> Start:
     if not len(start.beta):
         return start
-    at = evaluate_point(part.panel, tau, weights, start.beta, start.key)
+    at = evaluate_point(part.panel, tau, weights, start.beta, start.basic)
     P = inverse_jacobian(part.panel, at, weights)
     push = np.sqrt(len(weights) * tau * (1 - tau)) * np.cos(np.arange(len(P)) ** 2)  # as large as a draw's score
-    ends = [evaluate_point(part.panel, tau, weights, start.beta + sign * P @ push, start.key).score for sign in (-1, 1)]
+    ends = [
+        evaluate_point(part.panel, tau, weights, start.beta + sign * P @ push, start.basic).score for sign in (-1, 1)
+    ]
     change = (ends[0] - ends[1]) @ P @ push
     return replace(start, P=P * (2 * push @ P @ push / change) if change > 0 else P)
 
@@ -135,12 +137,12 @@ class Panels:
         ends = []
         for part, start in zip(self.parts, starts):
             weights = self.weights[part.rows] * np.repeat(factor, np.diff(part.panel.starts))
-            at = solve_panel(part.panel, tau, weights / weights.mean(), start.beta, start.key, start.P)
+            at = solve_panel(part.panel, tau, weights / weights.mean(), start.beta, start.basic, start.P)
             beta = part.basis @ (part.rough + part.scale * at.beta)
             beta += part.still @ (found[0] @ part.still) if found else 0
             effects = part.middle + part.scale * at.effects - part.means @ beta
             found.append(beta + self.class_means(effects, factor) @ self.constants)
-            ends.append(Start(at.beta, at.key))
+            ends.append(Start(at.beta, at.basic))
         k = len(found) - 1
         return (k * found[0] - np.mean(found[1:], axis=0)) / (k - 1) if k else found[0], ends
 

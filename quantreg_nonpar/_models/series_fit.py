@@ -53,7 +53,7 @@ from .._support.checks import MAX_CELLS, Array, check_size
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['LEAST_ROWS', 'TERMS_PER_SITE', 'SCALE_RANGE', 'QUARTILES', 'OPTIMISM_CHARGE', 'SMALL_SIZE', 'SIZES', 'PATIENCE',
+__all__ = ['LEAST_ROWS', 'TERMS_PER_POINT', 'SCALE_RANGE', 'QUARTILES', 'OPTIMISM_CHARGE', 'SMALL_SIZE', 'SIZES', 'PATIENCE',
            'SIZE_RATE', 'FAIR_PRICE', 'SURCHARGE', 'LOSS_TOL', 'MOST_EXTRA', 'LEAST_SIZE', 'LOW_PRICE', 'PRICE_RISE',
            'DECISIVE_SURCHARGE', 'ROWS_PER_INTERVAL', 'CUBIC', 'ORDERS', 'SURFACE_ORDERS', 'ROWS_PER_COLUMN',
            'LEAST_EIGENVALUE', 'TERM_PATIENCE', 'FIRST_RUNGS', 'SPARE_RUNGS', 'SCALE_TOL', 'SIZE_TOL', 'Spacing',
@@ -62,7 +62,7 @@ __all__ = ['LEAST_ROWS', 'TERMS_PER_SITE', 'SCALE_RANGE', 'QUARTILES', 'OPTIMISM
 
 # %% ../../nbs/book/2_extensions/4_series_fit.ipynb #ea615adf
 LEAST_ROWS = 8  # in an interval
-TERMS_PER_SITE = 2 / 3
+TERMS_PER_POINT = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -87,13 +87,13 @@ class Spacing:
 
     @property
     def easy_room(self) -> int:
-        return max(int(TERMS_PER_SITE * self.sites.shape[1]) - self.degree, 1)
+        return max(int(TERMS_PER_POINT * self.sites.shape[1]) - self.degree, 1)
 
 # %% ../../nbs/book/2_extensions/4_series_fit.ipynb #5775fe8d
 def place_breaks(spacing: Spacing, count: int) -> Array:
     """The ends of `count` intervals, which there must be room for."""
     (values, shares), longest = spacing.sites, spacing.longest_steps
-    if (easy := np.minimum(longest, TERMS_PER_SITE)).sum() >= count:
+    if (easy := np.minimum(longest, TERMS_PER_POINT)).sum() >= count:
         longest = easy
     lengths = np.sqrt((shares[1:] + shares[:-1]) * np.diff(values))
     corners = np.sort(np.r_[0, longest / lengths])
@@ -370,7 +370,7 @@ class SeriesProcess(QuantileProcess):
         return thin_tails(self), corner_at_limit(self)
 
     def about_derivatives(self) -> Doubts:
-        return too_many_terms(self, TERMS_PER_SITE), imprecise_slopes(self)
+        return too_many_terms(self, TERMS_PER_POINT), imprecise_slopes(self)
 
     def about_fit(self) -> Doubts:
         return (many_controls(self) or slow_dummies(self),)

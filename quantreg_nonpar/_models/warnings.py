@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._data.sample import common_span
 from .._data.summaries import LEAST_POINT_MASS, Facts
-from .._data.terms import absorbing, factors_of
+from .._data.terms import factors_of, with_fixed_effects
 from .._inference.methods import AMPLE_TAIL_ROWS, ANALYTIC, MANY_CLUSTERS, Draws, EffectiveSize
 from .quantile_process import Doubts, QuantileProcess
 from .._series.design import FixedEffects
@@ -163,7 +163,7 @@ def many_controls(model: QuantileProcess, also: str = "") -> str | None:
     return (
         f"The controls take {count:,} terms, with only {each:.1f} rows for each, as in a short panel with a dummy "
         "per unit. Outer quantiles are then biased towards the median, and bands under-cover. Use fixed effects, "
-        f"as in {absorbing(_widest_factor(model)[0])}{also}, and debias=True; or leave the units out of formula and "
+        f"as in {with_fixed_effects(_widest_factor(model)[0])}{also}, and debias=True; or leave the units out of formula and "
         "name them in cluster=."
     )
 
@@ -172,9 +172,7 @@ def slow_dummies(model: QuantileProcess) -> str | None:
     term, width = _widest_factor(model)
     if width < SLOW_DUMMIES:
         return None
-    return (
-        f"A factor with {width:,} dummies makes the series fit slow. Fixed effects are far faster: {absorbing(term)}."
-    )
+    return f"A factor with {width:,} dummies makes the series fit slow. Fixed effects are far faster: {with_fixed_effects(term)}."
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #eb8f6a90
 HELPED_BEYOND = 2.5  # a unit's rows beyond the quantile, from which the jackknife removes about half the bias or more

@@ -157,7 +157,7 @@ class Point:
 
     beta: Array
     r: Array
-    key: Rows  # each unit's basic observation
+    basic: Rows  # each unit's basic observation
     effects: Array
     half_flat: Array
     psi: Array
@@ -178,12 +178,12 @@ SAMPLED_INSIDE = 200
 def _near(panel: Panel, at: Point, count: float) -> tuple[Rows, Rows, float]:
     """About `count` near rows and their basic observations; where each unit starts among those; and the cut-off."""
     n = len(at.r)
-    distances(at.r, panel.inverse_norm, panel.starts, at.key, at.half_flat, distance := np.empty(n))
+    distances(at.r, panel.inverse_norm, panel.starts, at.basic, at.half_flat, distance := np.empty(n))
     some = distance[:: int(count / SAMPLED_INSIDE) | 1]
     some, place = some[some < FAR], int(count / n * len(some))
     cut = float(np.partition(some, place)[place]) if place < len(some) else FAR / 2
     rows, ends = np.empty(n, np.intp), np.zeros(len(panel.starts), np.intp)
-    units = working_rows(at.r, distance <= cut, panel.starts, at.key, at.half_flat, rows, ends)
+    units = working_rows(at.r, distance <= cut, panel.starts, at.basic, at.half_flat, rows, ends)
     return rows[: ends[units]], ends[: units + 1], cut if cut < FAR / 2 else float(some.max(initial=1))
 
 # %% ../../nbs/book/4_solver/4_panel_solver.ipynb #a4dfee8e
@@ -216,7 +216,7 @@ def _step_on_all_rows(panel: Panel, tau: float, weights: Array, at: Point, P: Ar
             P = inverse_jacobian(panel, at, weights)
         if not (fall := at.score @ (d := step * P @ at.score)) > 0:
             break
-        new = evaluate_point(panel, tau, weights, at.beta + d, at.key)
+        new = evaluate_point(panel, tau, weights, at.beta + d, at.basic)
         step *= float(np.clip(fall / max(fall - new.score @ d, fall / STEP_CHANGES[1]), *STEP_CHANGES))
         at = _better(new, at)
     return at
@@ -309,7 +309,7 @@ def solve_panel(panel: Panel, tau: float, weights: Array, beta: Array, basic: Ro
         rows, starts, _ = _near(panel, at, count)
         if len(rows):
             beta, state = _follow_on_rows(panel, tau, weights, at, rows, starts, count >= n)
-            new = evaluate_point(panel, tau, weights, beta, at.key)
+            new = evaluate_point(panel, tau, weights, beta, at.basic)
             if _certified(panel, tau, weights, at, new, rows, state):
                 return new
             at = _better(new, at)

@@ -44,19 +44,19 @@ from .._support.checks import Array
 from .._support.parallel import blocks, checkpoint, spaced
 
 # %% auto #0
-__all__ = ['TILE', 'SINGLE_RANGE', 'BLOCK_ROWS', 'LEAST_SQUARE', 'PERTURBATION', 'UNTIE_ROWS', 'MOST_UNTIE_WIDTH', 'NUDGE',
-           'WEIGHTS_SHARE', 'STRIP_PER_TERM', 'STRIP_SHARE', 'OLD_SHARE', 'WIDEST', 'SAMPLED', 'LEAST_WIDTH', 'UPDATES',
-           'TAUS_WITH_NORMS', 'TIE_WIDTH', 'DEGENERATE_PER_TERM', 'NEAR_PER_TERM', 'NEAR_SPARE', 'GROWTH_PER_RETRY',
-           'ROWS_PER_STEP', 'MOST_STEPS', 'WORKING_PER_TERM', 'WORKING_SPARE', 'NEW_PER_TERM', 'NEW_SHARE',
-           'PERTURBATION_CUT', 'MOST_CUTS', 'WORKING_SHARE', 'HANDOVER', 'MOST_PASSES', 'SPARSE_PASSES',
-           'PASSES_PER_UPDATE', 'SINGLE_EPSILON', 'RAY_TOL', 'DENSE_RETRIES', 'GAP_TOL', 'SOLVED', 'INFEASIBLE',
-           'LEAST_RETRIES', 'START_WIDTH', 'DIVERGED', 'OWN_WIDTH', 'FINAL_MU', 'FEASIBLE', 'LEFT_OVER', 'FINER_ON_ALL',
-           'MOST_PATH_STEPS', 'LEAST_DISTANCE', 'PATH_NEAR_PER_TERM', 'MOST_PATHS', 'MOST_SHARE', 'CROSSED',
-           'TIED_PRODUCT', 'UNTIED_DISTANCE', 'WORKING_DISTANCE', 'PATH_WORKING_PER_TERM', 'RIDGE', 'WORTH_MERGING',
-           'FEWEST_ROWS', 'COMPARED_ROWS', 'Problem', 'inverse_norms', 'make_problem', 'nudged', 'Position', 'scores',
-           'position', 'Preconditioner', 'with_inverse_norms', 'update_preconditioner', 'preconditioners_at',
-           'Workspace', 'pivot_working_set', 'solve_near', 'check_loss', 'solve', 'PathEnd', 'solve_sparse', 'Distinct',
-           'distinct_rows']
+__all__ = ['TILE', 'SINGLE_RANGE', 'BLOCK_ROWS', 'LEAST_SQUARE', 'PERTURBATION', 'UNTIE_ROWS', 'MOST_UNTIE_WIDTH',
+           'OBJECTIVE_PERTURBATION', 'WEIGHTS_SHARE', 'STRIP_PER_TERM', 'STRIP_SHARE', 'OLD_SHARE', 'WIDEST', 'SAMPLED',
+           'LEAST_WIDTH', 'UPDATES', 'TAUS_WITH_NORMS', 'TIE_WIDTH', 'DEGENERATE_PER_TERM', 'NEAR_PER_TERM',
+           'NEAR_SPARE', 'GROWTH_PER_RETRY', 'ROWS_PER_STEP', 'MOST_STEPS', 'WORKING_PER_TERM', 'WORKING_SPARE',
+           'NEW_PER_TERM', 'NEW_SHARE', 'PERTURBATION_CUT', 'MOST_CUTS', 'WORKING_SHARE', 'HANDOVER', 'MOST_PASSES',
+           'SPARSE_PASSES', 'PASSES_PER_UPDATE', 'SINGLE_EPSILON', 'RAY_TOL', 'DENSE_RETRIES', 'GAP_TOL', 'SOLVED',
+           'INFEASIBLE', 'LEAST_RETRIES', 'START_WIDTH', 'DIVERGED', 'OWN_WIDTH', 'FINAL_MU', 'FEASIBLE', 'LEFT_OVER',
+           'FINER_ON_ALL', 'MOST_PATH_STEPS', 'LEAST_DISTANCE', 'PATH_NEAR_PER_TERM', 'MOST_PATHS', 'MOST_SHARE',
+           'CROSSED', 'TIED_PRODUCT', 'UNTIED_DISTANCE', 'WORKING_DISTANCE', 'PATH_WORKING_PER_TERM', 'RIDGE',
+           'WORTH_MERGING', 'FEWEST_ROWS', 'COMPARED_ROWS', 'Problem', 'inverse_norms', 'make_problem',
+           'perturb_objective', 'Position', 'scores', 'position', 'Preconditioner', 'with_inverse_norms',
+           'update_preconditioner', 'preconditioners_at', 'Workspace', 'pivot_working_set', 'solve_near', 'check_loss',
+           'solve', 'PathEnd', 'solve_sparse', 'Distinct', 'distinct_rows']
 
 # %% ../../nbs/book/4_solver/3_preprocessing.ipynb #da71e06d
 TILE = 128  # rows
@@ -71,7 +71,7 @@ class Problem:
     y: Array
     perturbation: Array  # added to y in the simplex, so that no vertex is degenerate
     y_untied: Array  # y with a far wider perturbation, for the Newton steps
-    closeness: Array  # 1 / |z|: the inverse of how far a change of coefficients moves each row
+    inverse_norm: Array  # 1 / |z|: the inverse of how far a change of coefficients moves each row
     length: Array  # of each row
     tiles: Single  # Z in single precision, as transposed tiles of TILE rows
     sparse: SparseRows | None = None
@@ -111,12 +111,12 @@ def make_problem(Z: Array, y: Array, spread: float = 1.0) -> Problem:
     return Problem(Z, y, PERTURBATION * noise, y_untied, inverse_norm, 1 / inverse_norm, tiles)
 
 # %% ../../nbs/book/4_solver/3_preprocessing.ipynb #9b75fdd0
-NUDGE, WEIGHTS_SHARE = 2e-8, 0.1  # these choose among equally good answers
+OBJECTIVE_PERTURBATION, WEIGHTS_SHARE = 2e-8, 0.1  # these choose among equally good answers
 
 
-def nudged(problem: Problem, taus: Array, weights: Array) -> tuple[Array, Array]:
+def perturb_objective(problem: Problem, taus: Array, weights: Array) -> tuple[Array, Array]:
     """Taus and weights perturbed so slightly that they only choose one among several optima."""
-    shift = NUDGE / np.sqrt(len(weights))
+    shift = OBJECTIVE_PERTURBATION / np.sqrt(len(weights))
     weights = weights * (1 + WEIGHTS_SHARE * shift / PERTURBATION * problem.perturbation)
     return taus + np.where(taus <= 0.5, shift, -shift), weights
 

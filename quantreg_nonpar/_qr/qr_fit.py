@@ -18,7 +18,7 @@ from quantreg_nonpar._qr.preprocessing import (
     check_loss,
     distinct_rows,
     make_problem,
-    nudged,
+    perturb_objective,
     position,
     solve,
     update_preconditioner,
@@ -142,9 +142,9 @@ def fit_taus(
     spread = max(_spread(_thin(r) / scale), LEAST_SPREAD)
     problem, weights = make_problem(Z, r / scale, spread), weights / weights.mean()
     distinct = distinct_rows(problem, y, spread, R)
-    solver_taus, solver_weights = nudged(problem, taus, weights)
+    solver_taus, solver_weights = perturb_objective(problem, taus, weights)
     own, solver_weights = distinct.problem, distinct.weigh(solver_weights)
-    preconditioner = Preconditioner(np.eye(Z.shape[1]) * (2 * spread / len(solver_weights)), own.closeness)
+    preconditioner = Preconditioner(np.eye(Z.shape[1]) * (2 * spread / len(solver_weights)), own.inverse_norm)
     for _ in range(FIRST_UPDATES if own.sparse else 0):
         preconditioner = update_preconditioner(own, solver_weights, own.y_untied, preconditioner, renew=True)
     start = _starts(problem, taus, local=own.sparse is not None)

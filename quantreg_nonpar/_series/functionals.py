@@ -30,13 +30,13 @@ from quantreg_nonpar._support.checks import (
 )
 
 # %% auto #0
-__all__ = ['Transform', 'OVERSHOOT', 'OwnLoadings', 'Functional', 'at_rows', 'report_points', 'at_fixed_controls', 'check_order',
+__all__ = ['Transform', 'OVERSHOOT', 'RowLoadings', 'Functional', 'at_rows', 'report_points', 'at_fixed_controls', 'check_order',
            'chosen_in', 'at_points', 'stacked', 'rows_by_group', 'subtracted', 'groups_asked', 'has_data', 'points_for',
            'by_group', 'at_chosen_points', 'asked_functional', 'user_functional']
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #44cbd279
 @dataclass(frozen=True)
-class OwnLoadings:
+class RowLoadings:
     """Row i's loading on x is `values[i] @ lift`. Only the columns that can differ from zero are stored."""
 
     values: Any  # an array, which may be sparse
@@ -56,7 +56,7 @@ class Functional:
     on_z: Array  # reported values x terms
     points: Array | None  # the values of w that the rows stand for, or are averaged over
     held: dict[str, Any]  # the values at which controls are held
-    own: tuple[OwnLoadings, ...] = ()  # for sample averages, one for each reported value
+    own: tuple[RowLoadings, ...] = ()  # for sample averages, one for each reported value
     group: Any = None  # each reported value's code; by default all are in the first group
     less: Functional | None = None  # for a difference: the second group's, which has been taken off
     left_out: int = 0  # the rows that a sample average passes over
@@ -121,22 +121,22 @@ def at_fixed_controls(
     return _functional(recipe, k, average, on_x, points, held)
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #53889a63
-def _own_loadings(design: Design, k: int, held: Mapping[str, Any], group: int, used: NDArray[np.bool_]) -> OwnLoadings:
+def _row_loadings(design: Design, k: int, held: Mapping[str, Any], group: int, used: NDArray[np.bool_]) -> RowLoadings:
     """`used` marks the rows that count."""
     recipe, sample, schema = design.recipe, design.sample, design.recipe.schema
     order, weights = sample.order, sample.weights
     if not used.all():  # a basis may have no value at the others
         order, weights = np.where(used, order, order[used.argmax()]), weights * used / np.mean(weights * used)
     if k == 0 and not held and len(schema.groups.codes) == 1 and design.Z.shape[1] == len(recipe.terms):  # speed only
-        return OwnLoadings(design.Z, recipe.coordinates.to_x(np.eye(design.Z.shape[1])), weights)
+        return RowLoadings(design.Z, recipe.coordinates.to_x(np.eye(design.Z.shape[1])), weights)
     needed = sample.frame if k == 0 or schema.controls.containing(schema.key.name) else sample.frame[[schema.key.name]]
     columns, values = varying_columns(recipe, with_values(schema, needed.iloc[order], held, group), k)
-    return OwnLoadings(values, np.eye(len(recipe.names))[columns], weights)
+    return RowLoadings(values, np.eye(len(recipe.names))[columns], weights)
 
 
 def _sample_average(design: Design, k: int, chosen: Mapping[str, Any], group: int, used: Any) -> Functional:
     sample, held = design.sample, read_controls(design.recipe.schema, chosen)
-    own = _own_loadings(design, k, held, group, used)
+    own = _row_loadings(design, k, held, group, used)
     on_x = (own.weights @ own.values / len(sample.w))[None] @ own.lift
     return replace(_functional(design.recipe, k, True, on_x, sample.facts.grid, held), own=(own,))
 
@@ -151,7 +151,7 @@ def _cell_means(design: Design, k: int, average: bool, points: Array, group: int
             f"controls='cell_mean' needs rows at each value in at, and there are none at {listing(empty)}. "
             "Use observed values, or controls='typical'."
         )
-    own = _own_loadings(design, k, {}, group, np.isin(sample.w, points))
+    own = _row_loadings(design, k, {}, group, np.isin(sample.w, points))
     means = np.array([sample.weights[cell] @ own.values[cell] / sample.weights[cell].sum() for cell in cells])
     return _functional(design.recipe, k, average, means @ own.lift, points, {})
 
@@ -188,10 +188,10 @@ def rows_by_group(functional: Functional) -> list[np.ndarray]:
     return np.split(np.arange(len(functional.group)), np.flatnonzero(np.diff(functional.group)) + 1)
 
 
-def _own_difference(a: OwnLoadings, b: OwnLoadings, sign: int) -> OwnLoadings:
+def _own_difference(a: RowLoadings, b: RowLoadings, sign: int) -> RowLoadings:
     both = [a.values, b.values]
     values = sparse.hstack(both, "csr") if sparse.issparse(a.values) else np.hstack(both)
-    return OwnLoadings(values, np.vstack([a.lift, -b.lift]), a.weights, sign)
+    return RowLoadings(values, np.vstack([a.lift, -b.lift]), a.weights, sign)
 
 
 def subtracted(a: Functional, b: Functional, sign: int) -> Functional:
