@@ -58,6 +58,7 @@ website:
               - book/1_components/8_reporting.ipynb
           - section: "Extensions"
             contents:
+              - book/2_extensions/1_sampling.ipynb
               - book/2_extensions/2_inference_methods.ipynb
               - book/2_extensions/3_smooth_terms.ipynb
               - book/2_extensions/4_series_fit.ipynb
@@ -95,6 +96,7 @@ website:
             contents:
               - book/5_package/01_quantile_process.ipynb
               - book/5_package/02_design.ipynb
+              - book/5_package/03_row_sources.ipynb
               - book/5_package/04_training.ipynb
               - book/5_package/05_pipeline.ipynb
               - book/5_package/06_npqr.ipynb

@@ -2597,6 +2597,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                            'quantreg_nonpar/_smooth/rows.py'),
                                               'quantreg_nonpar._smooth.rows.Rows.places': ( 'book/3_smooth/rows.html#rows.places',
                                                                                             'quantreg_nonpar/_smooth/rows.py'),
+                                              'quantreg_nonpar._smooth.rows.Rows.placing': ( 'book/3_smooth/rows.html#rows.placing',
+                                                                                             'quantreg_nonpar/_smooth/rows.py'),
                                               'quantreg_nonpar._smooth.rows.Rows.size': ( 'book/3_smooth/rows.html#rows.size',
                                                                                           'quantreg_nonpar/_smooth/rows.py'),
                                               'quantreg_nonpar._smooth.rows.Rows.source': ( 'book/3_smooth/rows.html#rows.source',

@@ -177,3 +177,9 @@ def test_bad_arguments_are_named(options, message):
 def test_an_average_over_given_values_has_no_unconditional_error():
     with pytest.raises(ValueError, match="averages over the sample only"):
         quiet(survey(), at=[2, 5], se="unconditional")
+
+
+def test_unbounded_draws_on_a_sparse_design_raise_no_warning_of_numpy():
+    data = survey(120).assign(unit=np.arange(120) // 4, wave=np.arange(120) % 4)
+    _, warned = fit(data, "y ~ x + C(unit)", process="gbootstrap", taus=[0.05, 0.9], cluster="wave", B=40)
+    assert "were unbounded" in warned

@@ -37,6 +37,12 @@ def still_right(stored, case, question, numbers):
     }
 
 
+def reworded(report):
+    """A report from before format 5, in today's words."""
+    report = " ".join(report.split()).replace(" Process ", " Inference ")
+    return report.replace(" with a steadied Jacobian", ", with kernel and location-scale Jacobians averaged")
+
+
 @pytest.mark.parametrize("again", [False, True], ids=["as stored", "pickled again"])
 @pytest.mark.parametrize("case", CASES)
 def test_a_released_result_gives_its_answers(stored, case, again):
@@ -44,7 +50,7 @@ def test_a_released_result_gives_its_answers(stored, case, again):
         pytest.skip("a function is pickled as byte code, for one version of Python")
     result = pickle.loads(stored["results"][case])
     result = pickle.loads(pickle.dumps(result)) if again else result
-    assert type(result) is qn.NpqrResult and str(result) == stored["reports"][case]
+    assert type(result) is qn.NpqrResult and str(result).split() == reworded(stored["reports"][case]).split()
     found = answers(result, stored["newdata"])
     for question, expected in stored["answers"][case].items():
         now = still_right(stored, case, question, found[question])
@@ -70,7 +76,7 @@ def test_released_results_with_groups_and_a_surface_give_their_answers():
             np.testing.assert_allclose(value, expected[name], 1e-7, 1e-8, err_msg=name)
 
 
-def test_a_released_result_with_absorbed_units_gives_its_answers():
+def test_a_released_result_with_fixed_effects_gives_its_answers():
     stored = pickle.loads(lzma.decompress(FILES[0].with_name("panel_3.pickle.xz").read_bytes()))
     for name, value in smooth_answers(pickle.loads(stored["result"]), stored["newdata"]).items():
         np.testing.assert_allclose(value, stored["answers"][name], 1e-7, 1e-8, err_msg=name)

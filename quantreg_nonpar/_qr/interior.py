@@ -170,15 +170,16 @@ def follow(system: System, state: Array, b: Array, steps: int) -> Iterator[Progr
     _advance(state)
     for _ in range(steps):
         checkpoint()
-        M = system.gram(state)
-        for corrected in (False, True):
-            d = system.right_side(state) - b
-            _solve(M, d, corrected)
-            system.dual_step(state, d)
-            if not corrected:
-                _correct(state)
-        first, second, mu = _advance(state)
-        move, infeasibility = move + second * d, infeasibility * (1 - first)
+        with np.errstate(over="ignore", invalid="ignore"):  # a problem with no minimum flies off, and is ended below
+            M = system.gram(state)
+            for corrected in (False, True):
+                d = system.right_side(state) - b
+                _solve(M, d, corrected)
+                system.dual_step(state, d)
+                if not corrected:
+                    _correct(state)
+            first, second, mu = _advance(state)
+            move, infeasibility = move + second * d, infeasibility * (1 - first)
         if not np.isfinite(mu + move.sum()):
             return
         yield Progress(move, mu, infeasibility)

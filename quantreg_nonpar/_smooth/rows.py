@@ -179,10 +179,17 @@ class Rows:
     def parts(self) -> tuple[Any, Array, Array]:
         return self.first, self.B.data.reshape(len(self.first), -1), self.V
 
+    @property
+    def placing(self) -> Array:
+        """The controls that shift a row's quantiles."""
+        return self.known.V if self.known else self.V
+
     def source(self, **more: Any) -> RowSource:
-        """The columns that a pass reads. `placing` are the controls that shift a row's quantiles."""
-        own = dict(zip(("first", "local", "V"), self.parts()), placing=self.known.V if self.known else self.V)
-        return InMemory(**own, low=self.outcome.low, high=self.outcome.high, weights=self.weights, **more)
+        """The columns that a pass reads."""
+        (first, local, V), low, high = self.parts(), self.outcome.low, self.outcome.high
+        return InMemory(
+            first=first, local=local, V=V, placing=self.placing, low=low, high=high, weights=self.weights, **more
+        )
 
     def with_known(self, beta: Array) -> Array:
         return np.ascontiguousarray(np.hstack([beta, self.known.gamma]) if self.known else beta)
@@ -200,7 +207,7 @@ class Rows:
         return gram
 
     def places(self, beta: Array, y: Array) -> Array:
-        return _places(*self.parts()[:2], self.known.V if self.known else self.V, self.with_known(beta), y)
+        return _places(*self.parts()[:2], self.placing, self.with_known(beta), y)
 
     def sums(self, scores: Array, *, bundled: bool) -> Array:
         """The sums of x times some scores: bundles x columns x scores."""
@@ -253,9 +260,10 @@ def tally(
 ) -> tuple[Array, Array]:
     """One pass under coefficients `beta`: the weighted sums of the scores, and the share of the rows in each bin."""
     places, m = partial(_cell_places, rows.with_known(beta)), rows.size
+    parts: dict[str, Any] = {"size": PART_ROWS, "workers": workers}
 
-    def by_bin(block: Block) -> Array:
-        low, high = np.ascontiguousarray((block.ends if hasattr(block, "ends") else places(block)).T)
+    def by_bin(block: Block, ends: Array) -> Array:
+        low, high = np.ascontiguousarray(ends.T)
         return _by_bin(block.first, block.local, block.V, np.array([block.heard, block.weights]), low, high, mass, m)
 
     def by_bundle(count: int, block: Block) -> Array:
@@ -266,8 +274,8 @@ def tally(
         return sums
 
     if not bundled or rows.bundle is None:
-        bins = rows.source(heard=weights).reduce(by_bin, size=PART_ROWS, workers=workers)
+        bins = rows.source(heard=weights).reduce(lambda own: by_bin(own, places(own)), **parts)
         return (bins[:, :-1].T @ table)[None], bins[:, -1] / bins[:, -1].sum()
-    source = rows.source(heard=weights, bundle=rows.bundle).derive("ends", places, size=PART_ROWS, workers=workers)
-    bins = source.reduce(by_bin, size=PART_ROWS, workers=workers)
+    source = rows.source(heard=weights, bundle=rows.bundle).derive("ends", places, **parts)
+    bins = source.reduce(lambda own: by_bin(own, own.ends), **parts)
     return source.reduce(partial(by_bundle, int(rows.bundle.max()) + 1)), bins[:, -1] / bins[:, -1].sum()

@@ -2,7 +2,7 @@
 
 Run it once for each format, as `python tests/pickles/write.py 3`, with the lowest versions in settings.ini: newer
 numpy and pandas read older pickles, but not the other way round. `write.py 3 smooth` does the same for the smooth
-estimator, `grouped` for groups and smooth terms, and `panel` for absorbed units. The files are never rewritten.
+estimator, `grouped` for groups and smooth terms, and `panel` for fixed effects. The files are never rewritten.
 """
 
 import lzma
