@@ -29,18 +29,23 @@ from .._support.checks import Array
 from .._support.parallel import Workers, checkpoint, stream
 
 # %% auto #0
-__all__ = ['TILT_SHRINKAGE', 'BATCH_CELLS', 'MOST_IN_BATCH', 'LEVEL_OVERHEAD', 'Bootstrap', 'refit_batch', 'prepare_bootstrap',
+__all__ = ['TILT_SHRINKAGE', 'BATCH_CELLS', 'MOST_IN_BATCH', 'REFIT_OVERHEAD', 'Bootstrap', 'prepare_bootstrap', 'refit_batch',
            'bootstrap_draws']
 
-# %% ../../nbs/book/1_components/4_bootstrap.ipynb #0dfcf747
+# %% ../../nbs/book/1_components/4_bootstrap.ipynb #0da642fd
 def _mammen(count: int, seed: int, number: int) -> Array:
+    """One row of the two-point multipliers of Mammen (1993)."""
     golden = (1 + np.sqrt(5)) / 2
     return np.where(stream(seed, number).random((1, count)) < golden / np.sqrt(5), 1 - golden, golden)
 
-# %% ../../nbs/book/1_components/4_bootstrap.ipynb #0da642fd
+
 @dataclass(frozen=True)
 class Bootstrap:
-    """All that a worker needs."""
+    """All that a worker needs to make draws.
+
+    The weighted bootstrap is that of Belloni and others (2019). The gradient bootstrap is that of Parzen, Wei and
+    Ying (1994), or with dependent rows the wild one of Hagemann (2017).
+    """
 
     fit: Fit
     sampling: SamplingDesign
@@ -48,11 +53,11 @@ class Bootstrap:
     seed: int
     inverse_jacobian: Array
     preconditioners: list[Preconditioner]
-    base: Position  # on the distinct rows
+    base: Position  # the fit, its score, and the side of it on which each distinct row lies
     rows: RowSource | None  # the fitted scores, for the wild gradient bootstrap
 
     def perturbation(self, number: int) -> tuple[Array, Array]:
-        """The weights and the tilt of one draw."""
+        """One draw's weights, and its tilt (taus x terms): the objective is the weighted loss less tilt @ beta."""
         fit = self.fit
         if not self.gradient:
             return fit.weights * self.sampling.replicate_weights(self.seed, number), np.zeros_like(fit.beta)
@@ -63,31 +68,38 @@ class Bootstrap:
             score = multiplier_scores(self.rows, fit.beta.shape, fit.taus, xi)
         return fit.weights, -score[0]
 
+# %% ../../nbs/book/1_components/4_bootstrap.ipynb #d515f37e
+def prepare_bootstrap(fit: Fit, parts: Sandwich, sampling: SamplingDesign, gradient: bool, seed: int) -> Bootstrap:
+    """The work that all the draws share, for the gradient bootstrap or else the weighted one."""
+    taus, weights = perturb_objective(fit.problem, fit.taus, fit.weights)
+    problem, weights = fit.distinct.problem, fit.distinct.weigh(weights)
+    places = [position(problem, taus[block], weights, fit.beta[block]) for block in fit.blocks()]
+    base = Position(fit.beta, np.vstack([at.side for at in places]), np.vstack([at.score for at in places]))
+    preconditioners = preconditioners_at(problem, weights, fit.beta, fit.preconditioner)
+    rows = score_rows(fit, sampling) if gradient and not sampling.independent else None
+    return Bootstrap(fit, sampling, gradient, seed, parts.inverse_jacobian, preconditioners, base, rows)
+
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #ac1498d9
-TILT_SHRINKAGE = 50  # a tilt shrinks by this many, or the nudge in the level could tip a flat ray downhill
+TILT_SHRINKAGE = 50  # times the solver's perturbation of tau, which could otherwise make a flat objective unbounded
 
 
 def _refit(bootstrap: Bootstrap, weights: Array, tilt: Array) -> Array:
-    """The exact minimisers, with NaN at a level that has none."""
+    """The exact minimisers, with NaN at a tau that has none."""
     fit, base, result = bootstrap.fit, bootstrap.base, np.empty_like(bootstrap.fit.beta)
-    levels, weights = perturb_objective(fit.problem, fit.taus, weights)
+    solver_taus, weights = perturb_objective(fit.problem, fit.taus, weights)
     tilt = tilt * (fit.distinct.share * (1 - TILT_SHRINKAGE * OBJECTIVE_PERTURBATION / np.sqrt(len(weights))))
     problem, weights = fit.distinct.problem, fit.distinct.weigh(weights)
-    for group in tau_blocks(len(fit.taus), len(weights), shared=False):
+    for block in tau_blocks(len(fit.taus), len(weights), shared=False):
         checkpoint()
-        taus, side, preconditioners = levels[group], base.side[group].copy(), bootstrap.preconditioners[group]
-        push = base.score[group] + tilt[group] if bootstrap.gradient else scores(problem.Z, side, taus, weights)
-        start = Position(
-            fit.beta[group] + [preconditioner.P @ score for preconditioner, score in zip(preconditioners, push)],
-            side,
-            push,
-        )
-        result[group] = solve(problem, taus, weights, start, preconditioners, tilt[group])
+        taus, side, preconditioners = solver_taus[block], base.side[block].copy(), bootstrap.preconditioners[block]
+        score = base.score[block] + tilt[block] if bootstrap.gradient else scores(problem.Z, side, taus, weights)
+        start = fit.beta[block] + [preconditioner.P @ S for preconditioner, S in zip(preconditioners, score)]
+        result[block] = solve(problem, taus, weights, Position(start, side, score), preconditioners, tilt[block])
     return result
 
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #7cfca7ce
 def refit_batch(bootstrap: Bootstrap, numbers: range) -> tuple[Array, NDArray[np.bool_]]:
-    """Some draws, and where (draws x levels) the problem was unbounded."""
+    """Some draws, and where (draws x taus) the problem was unbounded."""
     draws = np.empty((len(numbers), *bootstrap.fit.beta.shape))
     unbounded = np.empty(draws.shape[:2], bool)
     for draw, lost, number in zip(draws, unbounded, numbers):
@@ -97,25 +109,15 @@ def refit_batch(bootstrap: Bootstrap, numbers: range) -> tuple[Array, NDArray[np
         draw[lost] = (bootstrap.inverse_jacobian[lost] @ tilt[lost, :, None])[..., 0]
     return draws, unbounded
 
-# %% ../../nbs/book/1_components/4_bootstrap.ipynb #d515f37e
-def prepare_bootstrap(fit: Fit, parts: Sandwich, sampling: SamplingDesign, gradient: bool, seed: int) -> Bootstrap:
-    levels, weights = perturb_objective(fit.problem, fit.taus, fit.weights)
-    problem, weights = fit.distinct.problem, fit.distinct.weigh(weights)
-    places = [position(problem, levels[group], weights, fit.beta[group]) for group in fit.blocks()]
-    base = Position(fit.beta, np.vstack([at.side for at in places]), np.vstack([at.score for at in places]))
-    preconditioners = preconditioners_at(problem, weights, fit.beta, fit.preconditioner)
-    rows = score_rows(fit, sampling) if gradient and not sampling.independent else None
-    return Bootstrap(fit, sampling, gradient, seed, parts.inverse_jacobian, preconditioners, base, rows)
-
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #fcdf1102
 BATCH_CELLS, MOST_IN_BATCH = 100_000_000, 50  # about a tenth of a second's work
-LEVEL_OVERHEAD = 200_000  # the fixed cost of a refit, in cells of the design
+REFIT_OVERHEAD = 200_000  # the fixed cost of a refit, in cells of the design
 
 
 def bootstrap_draws(bootstrap: Bootstrap, count: int, workers: Workers) -> tuple[Array, int]:
-    """The draws, and how many of their problems were unbounded."""
+    """Draws of the coefficients' errors (draws x taus x terms), and how many of their problems were unbounded."""
     fit = bootstrap.fit
-    cost = len(fit.taus) * (fit.problem.Z.size + LEVEL_OVERHEAD)
+    cost = len(fit.taus) * (fit.problem.Z.size + REFIT_OVERHEAD)
     size = int(np.clip(BATCH_CELLS // cost, 1, MOST_IN_BATCH))
     draws, unbounded = zip(*workers.draws(partial(refit_batch, bootstrap), count, size))
     return np.concatenate(draws), int(np.concatenate(unbounded).sum())
