@@ -9,7 +9,7 @@ import ast
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,95 +22,14 @@ from .bases import centres_of, local_rows
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['checked_smooths', 'Input', 'smooth_inputs', 'sample_inputs', 'smooth_columns', 'surface_columns', 'Margin',
-           'margin_on', 'SmoothTerm', 'smooth_rows', 'Wanted', 'wanted_terms']
-
-# %% ../../nbs/book/2_extensions/3_smooth_terms.ipynb #cf3b0cc2
-def _arguments(factor: str) -> list[str] | None:
-    """Those of a factor that is one call of `s`, with no keywords."""
-    match ast.parse(factor.strip(), mode="eval").body:
-        case ast.Call(ast.Name(name), arguments, []) if name == SMOOTH and factor.count(SMOOTH) == 1:
-            return [ast.unparse(argument) for argument in arguments]
-    return None
-
-
-def _check_terms(formula: Translation, var: str, by: str | None) -> None:
-    key = formula.aliases.get(var)
-    for term in parse_side(formula, outcome=False):
-        factors = factors_of([term])
-        if not (smooth := [factor for factor in factors if SMOOTH in factor]):
-            continue
-        given, beside = _arguments(smooth[0]), aliases_in(" ".join(set(factors) - set(smooth)))
-        if given is None or not 0 < len(given) <= 2 or not aliases_in(given[-1]):
-            rule = f"s() takes no options, and stands on its own: s(x), s(log(x)) or s({var}, x)."
-        elif given == [key]:
-            rule = f"The key covariate {var!r} has its curve already. Remove this term."
-        elif given[:-1] not in ([], [key]) or key in aliases_in(given[-1]):
-            rule = (
-                f"A surface is in the key covariate and one other, as in s({var}, x). For two controls use s(x) + s(z)."
-            )
-        elif len(smooth) > 1 or key in beside:
-            rule = f"s() cannot be crossed with another s() or with {var!r}. For a surface use s({var}, x)."
-        elif len(given) == 2 and beside not in ([], [formula.aliases.get(by or "")]):
-            rule = "A surface can be crossed only with the column of by."
-        else:
-            continue
-        raise ValueError(f"formula: {formula.restore(str(term))} cannot be fitted. {rule}")
-
-
-def checked_smooths(formula: Translation, var: str, by: str | None) -> Translation:
-    if SMOOTH in formula.outcome:
-        raise ValueError("formula: s() makes a smooth control, and cannot stand in the outcome.")
-    if SMOOTH not in formula.controls or not isinstance(var, str):  # a bad var is refused with the columns
-        return formula
-    backwards = rf"{SMOOTH}\(\s*(_col\d+_)\s*,\s*({formula.aliases.get(var)})\s*\)"
-    formula = replace(formula, controls=re.sub(backwards, rf"{SMOOTH}(\2, \1)", formula.controls))
-    _check_terms(formula, var, by)
-    return formula
-
-# %% ../../nbs/book/2_extensions/3_smooth_terms.ipynb #c314757d
-class Input(NamedTuple):
-    """What one column of a smooth term is made from, in some rows."""
-
-    x: Array
-    multiplier: Array
-    surface: bool
-
-
-def smooth_inputs(controls: Terms, frame: pd.DataFrame) -> dict[int, Input]:
-    found, formula = dict[int, Input](), controls.formula
-    for term in controls.spec.terms:
-        for factor in (factor for factor in factors_of([term]) if SMOOTH in factor):
-            part, positions = controls.subset([term])
-            values, given = part.values(by_alias(formula, frame)), _arguments(factor) or []
-            if is_categorical(values[factor]) or np.ndim(values[factor]) != 1:
-                raise ValueError(f"formula: {formula.restore(factor)} needs one column of numbers. Remove the s().")
-            x = np.asarray(values[factor], float)
-            multipliers = assemble(formula, part.spec, values | {factor: np.ones(len(frame))}, len(frame))[0]
-            found |= {j: Input(x, d, len(given) == 2) for j, d in zip(positions, multipliers.T)}
-    return found
-
-
-def sample_inputs(sample: Sample) -> dict[int, Input]:
-    """Those of the fitted rows, in their canonical order."""
-    found, order = smooth_inputs(sample.schema.controls, sample.frame), sample.order
-    return {j: given._replace(x=given.x[order], multiplier=given.multiplier[order]) for j, given in found.items()}
-
-
-def smooth_columns(schema: Schema) -> list[str]:
-    """The data columns that stand inside an `s()`."""
-    smooth = (factor for factor in factors_of(schema.controls.spec.terms) if SMOOTH in factor)
-    return schema.controls.formula.columns_in(" ".join(smooth))
-
-
-def surface_columns(schema: Schema) -> list[str]:
-    """The data columns that share a surface with the key covariate."""
-    given = (_arguments(factor) or [] for factor in factors_of(schema.controls.spec.terms) if SMOOTH in factor)
-    return schema.controls.formula.columns_in(" ".join(both[1] for both in given if len(both) == 2))
+__all__ = ['Margin', 'margin_on', 'Input', 'SmoothTerm', 'checked_smooths', 'smooth_inputs', 'sample_inputs', 'smooth_rows',
+           'smooth_columns', 'surface_columns', 'Wanted', 'wanted_terms']
 
 # %% ../../nbs/book/2_extensions/3_smooth_terms.ipynb #2b40b3b4
 @dataclass(frozen=True)
 class Margin:
+    """Columns that are combinations of the B-splines in one covariate. They go on straight beyond the knots."""
+
     knots: Array
     degree: int
     mix: Array  # B-splines x columns
@@ -129,9 +48,17 @@ def margin_on(breaks: Array, degree: int, x: Array, weights: Array, *, curved: b
     return Margin(knots, degree, (np.eye(len(line)) - line @ slopes)[:, 1 : len(line) - curved])
 
 # %% ../../nbs/book/2_extensions/3_smooth_terms.ipynb #fbb3782f
+class Input(NamedTuple):
+    """What one column of a smooth term is made from, in some rows."""
+
+    x: Array
+    multiplier: Array
+    surface: bool  # whether the term is s(w, x)
+
+
 @dataclass(frozen=True)
 class SmoothTerm:
-    """The curved part of h, or with `of_w` the interaction."""
+    """The curved part of a control's effect, or with `of_w` its tensor product with the key covariate."""
 
     position: int  # of its straight column, among the controls
     of_x: Margin
@@ -151,6 +78,74 @@ class SmoothTerm:
             return in_x * (k == 0)
         return (self.of_w.rows(w, k)[:, :, None] * in_x[:, None]).reshape(len(w), self.size)
 
+# %% ../../nbs/book/2_extensions/3_smooth_terms.ipynb #cf3b0cc2
+def _arguments(factor: str) -> list[str] | None:
+    """Those of a factor that is one call of `s`, with no keywords."""
+    match ast.parse(factor.strip(), mode="eval").body:
+        case ast.Call(ast.Name(name), arguments, []) if name == SMOOTH and factor.count(SMOOTH) == 1:
+            return [ast.unparse(argument) for argument in arguments]
+    return None
+
+
+def _smooth_factors(terms: Any) -> list[str]:
+    return [factor for factor in factors_of(terms) if SMOOTH in factor]
+
+
+def _check_terms(formula: Translation, var: str, by: str | None) -> None:
+    key = formula.aliases.get(var)
+    for term in parse_side(formula, outcome=False):
+        if not (smooth := _smooth_factors([term])):
+            continue
+        given, beside = _arguments(smooth[0]), aliases_in(" ".join(set(factors_of([term])) - set(smooth)))
+        if given is None or not 0 < len(given) <= 2 or not aliases_in(given[-1]):
+            rule = f"s() takes no options, and stands on its own: s(x), s(log(x)) or s({var}, x)."
+        elif given == [key]:
+            rule = f"The key covariate {var!r} has its curve already. Remove this term."
+        elif given[:-1] not in ([], [key]) or key in aliases_in(given[-1]):
+            rule = (
+                f"A surface is in the key covariate and one other, as in s({var}, x). For two controls use s(x) + s(z)."
+            )
+        elif len(smooth) > 1 or key in beside:
+            rule = f"s() cannot be crossed with another s() or with {var!r}. For a surface use s({var}, x)."
+        elif len(given) == 2 and beside not in ([], [formula.aliases.get(by or "")]):
+            rule = "A surface can be crossed only with the column of by."
+        else:
+            continue
+        raise ValueError(f"formula: {formula.restore(str(term))} cannot be fitted. {rule}")
+
+
+def checked_smooths(formula: Translation, var: str, by: str | None) -> Translation:
+    """The formula with the key covariate first in each surface. A use of s() that cannot be fitted is refused."""
+    if SMOOTH in formula.outcome:
+        raise ValueError("formula: s() makes a smooth control, and cannot stand in the outcome.")
+    if SMOOTH not in formula.controls or not isinstance(var, str):  # a bad var is refused with the columns
+        return formula
+    backwards = rf"{SMOOTH}\(\s*(_col\d+_)\s*,\s*({formula.aliases.get(var)})\s*\)"
+    formula = replace(formula, controls=re.sub(backwards, rf"{SMOOTH}(\2, \1)", formula.controls))
+    _check_terms(formula, var, by)
+    return formula
+
+# %% ../../nbs/book/2_extensions/3_smooth_terms.ipynb #c314757d
+def smooth_inputs(controls: Terms, frame: pd.DataFrame) -> dict[int, Input]:
+    """The input of each smooth term in a clean frame, by the position of its straight column."""
+    found, formula = dict[int, Input](), controls.formula
+    for term in controls.spec.terms:
+        for factor in _smooth_factors([term]):
+            part, positions = controls.subset([term])
+            values, given = part.values(by_alias(formula, frame)), _arguments(factor) or []
+            if is_categorical(values[factor]) or np.ndim(values[factor]) != 1:
+                raise ValueError(f"formula: {formula.restore(factor)} needs one column of numbers. Remove the s().")
+            x = np.asarray(values[factor], float)
+            multipliers = assemble(formula, part.spec, values | {factor: np.ones(len(frame))}, len(frame))[0]
+            found |= {j: Input(x, d, len(given) == 2) for j, d in zip(positions, multipliers.T)}
+    return found
+
+
+def sample_inputs(sample: Sample) -> dict[int, Input]:
+    """The smooth terms' inputs in the fitted rows, in the order of `sample.y`."""
+    found, order = smooth_inputs(sample.schema.controls, sample.frame), sample.order
+    return {j: given._replace(x=given.x[order], multiplier=given.multiplier[order]) for j, given in found.items()}
+
 
 def smooth_rows(schema: Schema, terms: Sequence[SmoothTerm], frame: pd.DataFrame, k: int = 0) -> Array:
     """The columns of all the terms, for a clean frame."""
@@ -159,6 +154,17 @@ def smooth_rows(schema: Schema, terms: Sequence[SmoothTerm], frame: pd.DataFrame
     inputs, w = smooth_inputs(schema.controls, frame), frame[schema.key.name].to_numpy()
     return np.hstack([term.rows(w, inputs[term.position], k) for term in terms])
 
+
+def smooth_columns(schema: Schema) -> list[str]:
+    """The data columns that stand inside an `s()`."""
+    return schema.controls.formula.columns_in(" ".join(_smooth_factors(schema.controls.spec.terms)))
+
+
+def surface_columns(schema: Schema) -> list[str]:
+    """The data columns that share a surface with the key covariate."""
+    given = (_arguments(factor) or [] for factor in _smooth_factors(schema.controls.spec.terms))
+    return schema.controls.formula.columns_in(" ".join(both[1] for both in given if len(both) == 2))
+
 # %% ../../nbs/book/2_extensions/3_smooth_terms.ipynb #9e669a1e
 @dataclass(frozen=True)
 class Wanted:
@@ -166,19 +172,20 @@ class Wanted:
 
     position: int
     x: Array
-    w: Array | None  # None for h
+    w: Array | None  # None unless it is an interaction with w
     weights: Array
 
 
 def wanted_terms(inputs: Mapping[int, Input], w: Array, weights: Array) -> Iterator[Wanted]:
+    """Each curved part and each interaction once, if its covariate has enough distinct values."""
     seen: list[Input] = []
     for position, given in inputs.items():
         used = given.multiplier != 0
-        x, mass = given.x[used], weights[used]
+        x = given.x[used]
         twins = [one for one in seen if (one.x == given.x).all() and (one.multiplier == given.multiplier).all()]
         distinct = len(np.unique(x))
         if distinct > 2 and not twins:
-            yield Wanted(position, x, None, mass)
+            yield Wanted(position, x, None, weights[used])
         if distinct > 1 and given.surface and not any(one.surface for one in twins):
-            yield Wanted(position, x, w[used], mass)
+            yield Wanted(position, x, w[used], weights[used])
         seen.append(given)
