@@ -23,15 +23,15 @@ from .._support.checks import Array, listing
 
 # %% auto #0
 __all__ = ['LEAST_BEYOND', 'SMOOTH_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'FEW_OUTCOMES', 'ON_FIT_SHARE', 'ON_FIT_PER_TERM',
-           'HAIR', 'POINT_MASS_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'SLOW_DUMMIES', 'HELPED_BEYOND',
-           'ROUGH_EFFECTS', 'VAR_MARGIN', 'CURVED_MARGIN', 'LINEAR_MARGIN', 'FEW_SUPPORT_POINTS', 'IMPRECISE',
-           'TINY_GROUP', 'LEFT_OUT_SHARE', 'MOST_SHIFT', 'MOST_STEP', 'FEW_CLUSTERS', 'WILD_DRAWS', 'UNBOUNDED_SHARE',
-           'each_group', 'thin_tails', 'extrapolated_tails', 'heavy_ties', 'smoothed_ties', 'ends_reached',
-           'corner_at_limit', 'held_at_limit', 'many_controls', 'slow_dummies', 'unchecked_covariates', 'short_panel',
-           'crossing', 'extrapolated_var', 'extrapolated_controls', 'too_many_terms', 'few_support_points',
-           'beyond_the_grid', 'imprecise_slopes', 'tiny_group', 'apart', 'contradicted', 'not_converged',
-           'few_clusters', 'analytic_too_narrow', 'gradient_too_wide', 'many_unbounded', 'said', 'about_estimates',
-           'about_bands', 'about_new_rows']
+           'EQUAL_TOL', 'POINT_MASS_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'SLOW_DUMMIES',
+           'HELPED_BEYOND', 'ROUGH_EFFECTS', 'VAR_MARGIN', 'CURVED_MARGIN', 'LINEAR_MARGIN', 'FEW_SUPPORT_POINTS',
+           'MOST_SLOPE_RATIO', 'TINY_GROUP', 'LEFT_OUT_SHARE', 'MOST_SHIFT', 'MOST_STEP', 'FEW_CLUSTERS',
+           'MOST_RMS_RATIO', 'UNBOUNDED_SHARE', 'each_group', 'thin_tails', 'extrapolated_tails', 'heavy_ties',
+           'smoothed_ties', 'ends_reached', 'corner_at_limit', 'held_at_limit', 'many_controls', 'slow_dummies',
+           'unchecked_covariates', 'short_panel', 'crossing', 'extrapolated_var', 'extrapolated_controls',
+           'too_many_terms', 'few_support_points', 'beyond_the_grid', 'imprecise_slopes', 'tiny_group', 'groups_apart',
+           'contradicted', 'not_converged', 'few_clusters', 'analytic_too_narrow', 'gradient_too_wide',
+           'many_unbounded', 'said', 'about_estimates', 'about_bands', 'about_new_rows']
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #3f9273cd
 def each_group(
@@ -56,6 +56,7 @@ def _few_beyond(model: QuantileProcess, least: float, rest: str) -> str | None:
 
 
 def thin_tails(model: QuantileProcess) -> str | None:
+    """For a series fit: few effective rows lie beyond some quantile, for the number of terms."""
     shares_controls = len(model.schema.groups.codes) > 1  # which all the groups' rows pay for
     terms = len(model.recipe.series.names) + 1 if shares_controls else len(model.recipe.terms)
     advice = "Estimates and bands in such thin tails are unreliable; use more central taus or fewer terms."
@@ -63,6 +64,7 @@ def thin_tails(model: QuantileProcess) -> str | None:
 
 
 def extrapolated_tails(model: QuantileProcess) -> str | None:
+    """For a smooth fit: hardly any effective rows lie beyond some quantile."""
     advice = "Such thin tails are extrapolated from the rest of the distribution; use more central taus."
     return _few_beyond(model, SMOOTH_BEYOND, f". {advice}")
 
@@ -77,6 +79,7 @@ def _often_tie(facts: Facts, modelled: float = 0) -> bool:
 
 
 def heavy_ties(model: QuantileProcess, on_fit: int) -> str | None:
+    """For a series fit: outcomes often tie, or `on_fit`, the most rows on one fitted quantile, is too many."""
     n, m = model.facts.rows_used, len(model.recipe.terms)
     if not _often_tie(model.facts) and on_fit <= m + max(ON_FIT_SHARE * n, ON_FIT_PER_TERM * m):
         return None
@@ -88,6 +91,7 @@ def heavy_ties(model: QuantileProcess, on_fit: int) -> str | None:
 
 
 def smoothed_ties(model: QuantileProcess) -> str | None:
+    """For a smooth fit: outcomes often tie, other than at a floor or cap."""
     facts, n = model.facts, model.facts.rows_used
     at_limits = sum((count / n) ** 2 for _, count in facts.y_ends) if facts.distinct_y > FEW_OUTCOMES else 0
     if not _often_tie(facts, at_limits):
@@ -99,16 +103,14 @@ def smoothed_ties(model: QuantileProcess) -> str | None:
     )
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #3659487b
-HAIR = 1e-6  # of a typical residual: fitted values this near are equal
-POINT_MASS_SHARE = (
-    0.005  # a smaller point mass does little harm, unless it makes a smooth fit's slopes and curves disagree
-)
+EQUAL_TOL = 1e-6  # of a typical residual: fitted values this near are equal
+POINT_MASS_SHARE = 0.005  # of the rows; a smaller point mass does little harm
 
 
 def ends_reached(model: QuantileProcess) -> list[bool]:
     """Whether a fitted quantile reaches the least outcome, and the greatest."""
     ends = zip(model.facts.y_ends, (np.min(model.ranges, axis=0)[0], np.max(model.ranges, axis=0)[1]), (-1, 1))
-    return [bool(sign * (end - value) >= -HAIR * model.scale) for (value, _), end, sign in ends]
+    return [bool(sign * (end - value) >= -EQUAL_TOL * model.scale) for (value, _), end, sign in ends]
 
 
 def _limit_reached(model: QuantileProcess, share: float, rest: str) -> str | None:
@@ -122,6 +124,7 @@ def _limit_reached(model: QuantileProcess, share: float, rest: str) -> str | Non
 
 
 def corner_at_limit(model: QuantileProcess) -> str | None:
+    """For a series fit: a quantile reaches a point mass at an end of the outcome's range."""
     smooth = model.smooth_remedy and f"{model.smooth_remedy}, or "
     rest = (
         "A series cannot follow the corner there, so estimates are biased and bands under-cover. Use "
@@ -131,6 +134,7 @@ def corner_at_limit(model: QuantileProcess) -> str | None:
 
 
 def held_at_limit(model: QuantileProcess) -> str | None:
+    """For a smooth fit: a quantile is held to a floor or cap."""
     latent = bool(model.schema.control_names)
     before = " Derivatives, averages, gaps, tests and coefficients are for the quantiles before they are held to it."
     rest = "It is held there, and bands near it are approximate." + before * latent
@@ -156,28 +160,28 @@ def _is_short(count: int, each: float) -> bool:
 
 
 def many_controls(model: QuantileProcess, also: str = "") -> str | None:
-    """`also` are any other arguments that fixed effects would need."""
+    """For any fit: the controls have few rows each. `also` are any other arguments that fixed effects would need."""
     count = int(np.sum(model.recipe.coordinates.kept < model.recipe.control_count))
     if not _is_short(count, each := model.facts.rows_used / max(count, 1)):
         return None
     return (
         f"The controls take {count:,} terms, with only {each:.1f} rows for each, as in a short panel with a dummy "
         "per unit. Outer quantiles are then biased towards the median, and bands under-cover. Use fixed effects, "
-        f"as in {with_fixed_effects(_widest_factor(model)[0])}{also}, and debias=True; or leave the units out of formula and "
-        "name them in cluster=."
+        f"as in {with_fixed_effects(_widest_factor(model)[0])}{also}, and debias=True; or leave the units out of "
+        "formula and name them in cluster=."
     )
 
 
 def slow_dummies(model: QuantileProcess) -> str | None:
+    """For a series fit: a factor has so many levels that fixed effects would be far faster."""
     term, width = _widest_factor(model)
     if width < SLOW_DUMMIES:
         return None
-    return f"A factor with {width:,} dummies makes the series fit slow. Fixed effects are far faster: {with_fixed_effects(term)}."
+    remedy = f"Fixed effects are far faster: {with_fixed_effects(term)}."
+    return f"A factor with {width:,} dummies makes the series fit slow. {remedy}"
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #eb8f6a90
 HELPED_BEYOND = 2.5  # a unit's rows beyond the quantile, from which the jackknife removes about half the bias or more
-
-
 ROUGH_EFFECTS = (
     "predict_bands: each unit's effect rests on that unit's own rows. The bands allow for its error as if the "
     "residuals were normal and equally spread, so they are approximate."
@@ -185,6 +189,7 @@ ROUGH_EFFECTS = (
 
 
 def unchecked_covariates(model: QuantileProcess, units: FixedEffects) -> str | None:
+    """For fixed effects from a file: new rows cannot be checked against their units' constant covariates."""
     if not (unknown := np.array(model.recipe.dropped)[np.isnan(units.gaps[0])]).size:
         return None
     return (
@@ -194,6 +199,7 @@ def unchecked_covariates(model: QuantileProcess, units: FixedEffects) -> str | N
 
 
 def short_panel(model: QuantileProcess, units: FixedEffects, *, debiased: bool) -> str | None:
+    """For fixed effects: units have so few rows that the incidental parameter bias matters."""
     sizes = units.sizes[units.sizes > 1]
     thin = model.taus[sizes.mean() * np.minimum(model.taus, 1 - model.taus) < HELPED_BEYOND - 1e-9]
     thin = thin[thin != 0.5]
@@ -209,9 +215,9 @@ def short_panel(model: QuantileProcess, units: FixedEffects, *, debiased: bool) 
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #d4e44c60
 def crossing(model: QuantileProcess, quantiles: Array, w: Array | None, what: str) -> str | None:
-    """`quantiles` is rows x levels, and `w` gives the rows' places unless they are averages."""
-    hair = HAIR * model.scale + 4 * np.spacing(abs(model.centre))
-    falls = np.diff(quantiles, axis=1) < -hair
+    """For any fit: `quantiles` (rows x taus) are out of order. `w` has the rows' places, unless they are averages."""
+    tolerance = EQUAL_TOL * model.scale + 4 * np.spacing(abs(model.centre))
+    falls = np.diff(quantiles, axis=1) < -tolerance
     if not (rows := falls.any(axis=1)).any():
         return None
     key, worst, where, smooth = model.key, int(falls.sum(axis=0).argmax()), "", model.smooth_remedy
@@ -242,26 +248,26 @@ def _outside(model: QuantileProcess, name: str, x: Any, span: tuple[float, float
 
 
 def extrapolated_var(model: QuantileProcess, w: Array, codes: Any, what: str) -> Iterator[str]:
-    """For values of the key covariate, each in its own group."""
+    """For any fit: values of the key covariate lie outside the range of their own group."""
     for code, facts in enumerate(model.facts.groups):
         whose = what + model.schema.groups.title(code, within=", for {}")
         yield _outside(model, model.key.name, w[codes == code], facts.span, VAR_MARGIN, whose)
 
 
 def extrapolated_controls(model: QuantileProcess, values: Any, what: str) -> Iterator[str]:
-    """`values` gives some of the controls by name."""
+    """For any fit: some controls, which `values` gives by name, lie well outside their range."""
     terms = model.schema.controls
     curved = terms.formula.columns_in(" ".join(factor for factor in factors_of(terms.spec.terms) if "(" in factor))
     for name, span in model.facts.control_spans.items():
-        yield _outside(
-            model, name, values.get(name, []), span, CURVED_MARGIN if name in curved else LINEAR_MARGIN, what
-        )
+        margin = CURVED_MARGIN if name in curved else LINEAR_MARGIN
+        yield _outside(model, name, values.get(name, []), span, margin, what)
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #8974c150
 FEW_SUPPORT_POINTS = 5  # for a smooth fit
 
 
 def too_many_terms(model: QuantileProcess, terms_per_point: float) -> str | None:
+    """For a series fit: it has nearly a term for each support point of w."""
     facts, terms = model.facts, len(model.recipe.series.names) + 1
     if terms <= max(terms_per_point * facts.support_size, 2):
         return None
@@ -273,6 +279,7 @@ def too_many_terms(model: QuantileProcess, terms_per_point: float) -> str | None
 
 
 def few_support_points(model: QuantileProcess) -> str | None:
+    """For a smooth fit: w has so few support points that derivatives rest on the prior."""
     if (count := model.facts.support_size) > FEW_SUPPORT_POINTS:
         return None
     return (
@@ -282,7 +289,7 @@ def few_support_points(model: QuantileProcess) -> str | None:
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #06d0d033
 def beyond_the_grid(model: QuantileProcess, what: str, side: Array, *, kept: bool) -> str | None:
-    """`side` is negative for a row below all the fitted quantiles, and positive for one above."""
+    """For any fit: some outcomes lie below all the fitted quantiles (`side` < 0) or above them (`side` > 0)."""
     if not side.any():
         return None
     (low, high), fate = model.grid[[0, -1]], model.beyond_grid if kept else "They get NaN."
@@ -290,11 +297,12 @@ def beyond_the_grid(model: QuantileProcess, what: str, side: Array, *, kept: boo
     return f"{what}: some rows lie beyond the fitted quantiles: {counts}. {fate}"
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #61379932
-IMPRECISE = 8
+MOST_SLOPE_RATIO = 8
 
 
 def imprecise_slopes(model: QuantileProcess) -> str | None:
-    if (ratio := model.slope_ratio or 0) < IMPRECISE:
+    """For a series fit: the average slope is far less precise than a straight line's."""
+    if (ratio := model.slope_ratio or 0) < MOST_SLOPE_RATIO:
         return None
     smooth = model.smooth_remedy
     return (
@@ -317,7 +325,7 @@ def tiny_group(model: QuantileProcess) -> str | None:
     )
 
 
-def apart(model: QuantileProcess, functional: Functional, codes: Sequence[int]) -> str | None:
+def groups_apart(model: QuantileProcess, functional: Functional, codes: Sequence[int]) -> str | None:
     facts, name = model.facts, model.key.name
     if functional.left_out > LEFT_OUT_SHARE * facts.rows_used:
         return (
@@ -333,10 +341,11 @@ def apart(model: QuantileProcess, functional: Functional, codes: Sequence[int]) 
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #331ec9c5
 MOST_SHIFT = 3  # standard errors
-MOST_STEP = 4  # a mean squared move
+MOST_STEP = 4  # the mean square of a step, in standard errors
 
 
 def contradicted(shape: tuple[str, ...], shift: float) -> str | None:
+    """For a smooth fit: imposing the shape moved the curves by `shift` standard errors, which is many."""
     if shift < MOST_SHIFT:
         return None
     return (
@@ -346,6 +355,7 @@ def contradicted(shape: tuple[str, ...], shift: float) -> str | None:
 
 
 def not_converged(last_step: float) -> str | None:
+    """For a smooth fit: the last step of Fisher scoring was still large."""
     if last_step < MOST_STEP:
         return None
     return (
@@ -379,7 +389,7 @@ def analytic_too_narrow(method: str, size: EffectiveSize) -> str | None:
     return f"process={method!r} may under-cover here: {reason}. process='auto' is calibrated for such cases."
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #9cf44ff2
-WILD_DRAWS = 2.5  # the root mean square over the median
+MOST_RMS_RATIO = 2.5  # the root mean square over the median
 UNBOUNDED_SHARE = 0.01
 
 
@@ -387,7 +397,7 @@ def gradient_too_wide(draws: Draws) -> str | None:
     if draws.method != "gbootstrap":
         return None
     squares = (draws.delta**2).sum(axis=2)
-    if (squares.mean(axis=0) <= WILD_DRAWS**2 * np.median(squares, axis=0)).all():
+    if (squares.mean(axis=0) <= MOST_RMS_RATIO**2 * np.median(squares, axis=0)).all():
         return None
     return (
         "Some gradient bootstrap draws are far larger than the rest, because few rows lie beyond a quantile. The "
@@ -406,13 +416,14 @@ def many_unbounded(draws: Draws) -> str | None:
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #1af64b72
 def said(*notes: str | None) -> tuple[str, ...]:
+    """The notes of the rules that found something."""
     return tuple(note for note in notes if note)
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #e2b1d29a
 def about_estimates(
     model: QuantileProcess, functional: Functional, estimate: Array, codes: Sequence[int], k: int, *, average: bool
 ) -> tuple[str, ...]:
-    """For the k-th derivative, in the groups with some codes."""
+    """The warnings about estimates of the k-th derivative, in the groups with some codes."""
     each, w, group = partial(each_group, model, codes), functional.points, functional.group
     general = said(*each(lambda own: (tiny_group(own), *own.about_curve())), *model.about_fit())
     if w is None:  # the user's own loadings, of which we know nothing
@@ -421,7 +432,7 @@ def about_estimates(
     if average or functional.less:  # every group is asked about every point
         w, group = np.tile(w, len(codes)), np.repeat(codes, len(w))
     return general + said(
-        apart(model, functional, codes),
+        groups_apart(model, functional, codes),
         *extrapolated_var(model, w, group, "at"),
         *extrapolated_controls(model, functional.held, "controls"),
         *(each(lambda own: own.about_derivatives()) if k else ()),
@@ -430,6 +441,7 @@ def about_estimates(
 
 
 def about_bands(model: QuantileProcess, draws: Draws, size: EffectiveSize, codes: Sequence[int]) -> tuple[str, ...]:
+    """The warnings about bands from some draws, in the groups with some codes."""
     return said(
         *model.about_bands(),
         many_unbounded(draws),
@@ -440,6 +452,7 @@ def about_bands(model: QuantileProcess, draws: Draws, size: EffectiveSize, codes
 
 
 def about_new_rows(model: QuantileProcess, frame: pd.DataFrame, codes: Any, *, bands: bool) -> tuple[str, ...]:
+    """The warnings about predictions for a clean frame, whose rows are in the groups `codes`."""
     return said(
         *extrapolated_var(model, frame[model.key.name].to_numpy(), codes, "newdata"),
         *extrapolated_controls(model, frame, "newdata"),
