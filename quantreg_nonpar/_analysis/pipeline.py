@@ -7,19 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .arguments import Arguments, check_combinations
-from quantreg_nonpar._analysis.training import (
-    StoredSummaries,
-    Training,
-    check_draw_size,
-    estimator_for,
-    prepare_training,
-)
+from .training import AnyTraining, Training, check_draw_size, estimator_for, prepare_training
 from .._inference.bands import Bands, Surface, find_bands
 from .._inference.methods import effective_size
 from .._inference.rearrangement import rearrange
@@ -35,9 +30,11 @@ __all__ = ['QUANTITIES', 'LABELLED', 'Answer', 'draw_surface', 'reported', 'anal
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #9fec924e
 @dataclass(frozen=True)
 class Answer:
+    """What a result holds: the question, the model that answered it, and the numbers."""
+
     arguments: Arguments
     model: QuantileProcess
-    training: Training | StoredSummaries
+    training: AnyTraining
     functional: Functional
     estimate: Array  # as reported, after any rearrangement
     notes: tuple[str, ...]
@@ -51,11 +48,7 @@ class Answer:
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #87a33f4a
 def draw_surface(
-    given: Arguments,
-    model: QuantileProcess,
-    training: Training | StoredSummaries,
-    functional: Functional,
-    workers: Workers,
+    given: Arguments, model: QuantileProcess, training: AnyTraining, functional: Functional, workers: Workers
 ) -> tuple[QuantileProcess, Surface, tuple[str, ...]]:
     """The model with the draws that suit a functional, the functional's surface, and any doubts about its bands."""
     size = effective_size(training.rows_behind, model.facts, model.taus, functional.on_z)
@@ -69,24 +62,23 @@ def draw_surface(
     return model, model.surface(functional, averaging_error), about_bands(model, draws, size, codes)
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #8f3df8f6
-def _rearranged(values: Array, how: str | None, points: Array | None) -> Array:
+def _rearranged(how: str | None, functional: Functional, values: Array) -> Array:
+    """A functional's values, sorted within each group as the argument `rearrange` says."""
     if how is None:
         return values
-    if how == "quantile" or points is None:
+    if how == "quantile":
         return rearrange(values)
-    _, first, back = np.unique(points, return_index=True, return_inverse=True)  # `at` may be in any order
-    return rearrange(values[first], how.removesuffix("_decreasing"), decreasing=how.endswith("_decreasing"))[back]
+    points, over, parts = np.asarray(functional.points), how.removesuffix("_decreasing"), []
+    for own in rows_by_group(functional):
+        _, first, back = np.unique(points[own], return_index=True, return_inverse=True)  # `at` may be in any order
+        parts.append(rearrange(values[own[first]], over, decreasing=over != how)[back])
+    return np.concatenate(parts)
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #5fb22e49
-def _finished(
+def _postprocessed(
     given: Arguments, model: QuantileProcess, functional: Functional, bands: Bands | None
 ) -> tuple[Array, Bands | None]:
-    def monotone(values: Array) -> Array:
-        if given.rearrange in (None, "quantile"):
-            return _rearranged(values, given.rearrange, None)
-        each, points = rows_by_group(functional), np.asarray(functional.points)
-        return np.concatenate([_rearranged(values[own], given.rearrange, points[own]) for own in each])
-
+    monotone = partial(_rearranged, given.rearrange, functional)
     estimate = model.estimate(functional) if bands is None else bands.estimate
     if not given.nderivs and given.load is None and functional.transform is None:
         estimate, bands = model.as_quantiles(functional, estimate, bands, given.alpha, given.uniform)
@@ -99,12 +91,12 @@ def reported(
 ) -> tuple[Array, Bands | None]:
     """A functional's estimates and bands, after any ordering, limits and rearrangement."""
     if (second := functional.less) is None:
-        return _finished(given, model, functional, bands)
+        return _postprocessed(given, model, functional, bands)
     linear = model.estimate(functional) if bands is None else bands.estimate
     first = replace(second, on_x=second.on_x + functional.on_x, on_z=second.on_z + functional.on_z)
     codes = groups_asked(model.schema, given.pair)
     sides = [replace(side, group=np.full(len(linear), code)) for side, code in zip((first, second), codes)]
-    a, b = (_finished(given, model, side, None)[0] for side in sides)
+    a, b = (_postprocessed(given, model, side, None)[0] for side in sides)
     if np.array_equal([a, b], [model.estimate(side) for side in sides]):  # the direct difference loses fewer digits
         return linear, bands
     moved = (a - b - linear)[..., None]
@@ -112,13 +104,9 @@ def reported(
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #57001ef7
 def _answer(
-    given: Arguments,
-    model: QuantileProcess,
-    training: Training | StoredSummaries,
-    functional: Functional,
-    workers: Workers,
+    given: Arguments, model: QuantileProcess, training: AnyTraining, functional: Functional, workers: Workers
 ) -> Answer:
-    """Estimates, and bands unless the process is "none"."""
+    """Estimates, and bands unless `process` is "none"."""
     surface, bands = None, None
     if given.process == "none":
         model, doubts = replace(model, draws=None), said()
@@ -126,9 +114,8 @@ def _answer(
         model, surface, doubts = draw_surface(given, model, training, functional, workers)
         bands = find_bands(surface, given.alpha, given.uniform)
         if given.shape:
-            free = find_bands(
-                replace(surface, estimate=model.unconstrained.estimate(functional)), given.alpha, uniform=True
-            )
+            unconstrained = replace(surface, estimate=model.unconstrained.estimate(functional))
+            free = find_bands(unconstrained, given.alpha, uniform=True)
             bands = replace(bands, statistics=free.statistics, pvalues=free.pvalues)
     estimate, bands = reported(given, model, functional, bands)
     codes = groups_asked(model.schema, given.pair)
@@ -138,12 +125,12 @@ def _answer(
     return Answer(given, model, training, kept, estimate, notes, surface, bands)
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #a6ad20d1
-def _check_held(given: Arguments, training: Training | StoredSummaries) -> None:
+def _check_held(given: Arguments, training: AnyTraining) -> None:
     for name in () if given.nderivs else chosen_in(given.controls):
         if training.recipe.absorbed_parts(name).any():
             raise ValueError(
-                f"controls: {name!r} never changes within a unit, so its effect on the quantiles cannot be told from the "
-                "units' own. Leave it out of controls, or compare its groups with by=."
+                f"controls: {name!r} never changes within a unit, so its effect on the quantiles cannot be told from "
+                "the units' own. Leave it out of controls, or compare its groups with by=."
             )
 
 
@@ -151,8 +138,8 @@ QUANTITIES = ["quantile", "slope", "second derivative"]
 LABELLED = ["tau", "load", *QUANTITIES, *(f"average {name}" for name in QUANTITIES)]
 
 
-def _check_labels(given: Arguments, training: Training | StoredSummaries, accepted: Any) -> None:
-    """A label that names nothing is a slip of the pen. `accepted` have been checked before."""
+def _check_labels(given: Arguments, training: AnyTraining, accepted: Any) -> None:
+    """Refuse a label that names nothing. `accepted` have been checked before."""
     if not given.labels:
         return
     schema, data = training.recipe.schema, training.data if isinstance(training, Training) else pd.DataFrame()
@@ -175,7 +162,7 @@ def analyse(
     given: Arguments, data: Any, names: Mapping[str, Any], workers: Workers,
     previous: Answer | None = None, estimator: Estimator | None = None,
 ) -> Answer:  # fmt: skip
-    """`names` are the caller's. With a `previous` answer for the same design, no data are needed."""
+    """Answer the arguments. `names` are the caller's. A `previous` answer for the same design replaces the data."""
     check_combinations(given)
     estimator = estimator or estimator_for(given)
     training = previous.training if previous else prepare_training(given, data, names, estimator, workers)

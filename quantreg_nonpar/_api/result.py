@@ -87,7 +87,7 @@ class _Numbers(_Part):
 class _Model(_Part):
     @property
     def taus(self) -> Array:
-        """The T quantile levels, sorted."""
+        """The T values of tau, sorted."""
         return _frozen(self._answer.arguments.taus)
 
     @property
@@ -116,7 +116,7 @@ class _Model(_Part):
 
     @property
     def objective(self) -> Array:
-        """The sum of check losses at each level, weighted by `weights` as given. The exact fit minimises it."""
+        """The sum of check losses at each tau, weighted by `weights` as given. A series fit minimises it."""
         return _frozen(self._answer.model.objective)
 
     @property
@@ -126,7 +126,7 @@ class _Model(_Part):
 
     @property
     def process(self) -> str:
-        """The process that ran; never "auto"."""
+        """The inference method that ran; never "auto"."""
         draws = self._answer.model.draws
         return "none" if draws is None else draws.kind.name
 
@@ -137,8 +137,7 @@ class _Predictions(_Part):
 
         Rows with missing values get NaN. Quantiles are sorted within each row if the result was rearranged over
         them, and a smooth fit's never cross; otherwise crossing warns. So does extrapolation in `var` or in a numeric
-        control. Each row gets its own unit's effect, if units are absorbed. An unseen factor level, group or unit is
-        an error.
+        control. With fixed effects, each row gets its own unit's. An unseen factor level, group or unit is an error.
 
         Examples
         --------
@@ -150,9 +149,9 @@ class _Predictions(_Part):
     def predict_bands(self, newdata: Any) -> pd.DataFrame:
         """The quantiles of `predict` with their confidence bands, laid out like `to_frame()`.
 
-        There is a row for each row of `newdata` and level, under `newdata`'s own index. The bands follow `alpha`, and
+        There is a row for each row of `newdata` and tau, under `newdata`'s own index. The bands follow `alpha`, and
         with `uniform=True` hold over all these rows at once. They are for the quantiles, not for a new outcome. With
-        absorbed units they allow roughly for the error of each unit's effect.
+        fixed effects they allow roughly for the error of each unit's effect.
 
         Examples
         --------
@@ -171,14 +170,14 @@ class _Scores(_Part):
     def centile(self, newdata: Any, *, beyond: str = "clip") -> pd.Series:
         """The rank, between 0 and 1, of each row's outcome given its covariates.
 
-        An exact fit interpolates between its `taus`. A smooth fit's centile is continuous, and does not depend on them.
+        A series fit interpolates between its `taus`. A smooth fit's centile is continuous, and does not depend on them.
 
         Parameters
         ----------
         newdata : data frame
-            The outcome, `var`, the controls, and any column of `by` or of absorbed units.
+            The outcome, `var`, the controls, and any column of `by` or of fixed effects.
         beyond : {"clip", "nan"}
-            A row outside an exact fit's quantiles gets the nearest level, as a bound, or NaN. For a smooth fit, see
+            A row outside a series fit's quantiles gets the nearest tau, as a bound, or NaN. For a smooth fit, see
             `zscore`. Either way a warning counts such rows.
 
         Examples
@@ -192,9 +191,9 @@ class _Scores(_Part):
         """The normal score of `centile`, with the same arguments: 0 at the median, and -2 at the 2.3rd centile.
 
         A smooth fit has quantiles from z = -4.76 to 4.76, though beyond the data they are its model's guess. Further
-        out, z grows in proportion to the outcome's distance from the median, or is NaN with `beyond="nan"`. An exact
+        out, z grows in proportion to the outcome's distance from the median, or is NaN with `beyond="nan"`. A series
         fit's scores stop at its outermost `taus`. An outcome on several equal quantiles, as at a floor or cap, gets
-        the middle of their levels. Check a chart with `plot("calibration")`.
+        the middle of their taus. Check a chart with `plot("calibration")`.
 
         Examples
         --------
@@ -206,14 +205,14 @@ class _Scores(_Part):
 # %% ../../nbs/book/5_package/07_result.ipynb #593a8736
 class _Questions(_Part):
     def test(self, hypothesis: str | ArrayLike) -> hypotheses.HypothesisTest:
-        """Test a null hypothesis over all levels and values of `var` at once. Gives `statistic` and `pvalue`.
+        """Test a null hypothesis over all taus and values of `var` at once. Gives `statistic` and `pvalue`.
 
         Parameters
         ----------
         hypothesis : str, number or array
             "increasing", "decreasing", "convex", "concave" and "linear" describe the quantile function in `var`,
             at `at` and `controls`, whatever `nderivs` and `average` are. "constant" says that the reported
-            functional is the same at every level. A number, or an array that broadcasts to J x T, says that it
+            functional is the same at every tau. A number, or an array that broadcasts to J x T, says that it
             equals that value.
 
         Notes
@@ -229,7 +228,7 @@ class _Questions(_Part):
         With `controls="cell_mean"` the curve is the one that `nderivs=0` reports, along which the controls move.
         As in its bands, the cells' means are taken as given, so their chance differences count as shape.
 
-        On a surface, "constant" has most power against a trend over the levels that keeps its sign over half the
+        On a surface, "constant" has most power against a trend in tau that keeps its sign over half the
         range of `var` or more, as when the spread grows. It has little against a narrow or a wavy departure, so a
         large p-value is weak evidence. Fewer values in `at` sharpen it.
 
@@ -241,9 +240,9 @@ class _Questions(_Part):
         return hypotheses.run_test(self._answer, hypothesis)
 
     def quantile_gap(self, upper: float, lower: float) -> pd.DataFrame:
-        """The functional at level `upper` less that at `lower`, with bands, laid out like `to_frame()`.
+        """The functional at the quantile `upper` less that at `lower`, with bands, laid out like `to_frame()`.
 
-        Both levels must have been fitted. The bands follow `alpha` and `uniform`, and are not rearranged.
+        Both must be among the fitted `taus`. The bands follow `alpha` and `uniform`, and are not rearranged.
 
         Examples
         --------
@@ -255,20 +254,18 @@ class _Questions(_Part):
         return tidy(row_labels(self._answer), None, *hypotheses.quantile_gap(self._answer, upper, lower))
 
     def coefficient_bands(self, terms: str | Sequence[str] | None = None) -> pd.DataFrame:
-        """Coefficients with bands, one row per term and level. By default, those of all the controls.
+        """Coefficients with bands, one row per term and tau. By default, those of all the controls.
 
         `terms` are names in `coefficients.index`, or terms of the formula: "sex", "C(k)" or "poly(x, 2)" gives all
-        of its columns. With `uniform=True` each column's band holds over all levels at once.
+        of its columns. With `uniform=True` each column's band holds over all taus at once.
 
         Examples
         --------
         >>> chart.coefficient_bands("mother_bmi").point_est.round(1).tolist()
         [0.2, 0.2, 0.2]
         """
-        found = hypotheses.coefficient_bands(self._answer, terms)
-        tables = [
-            tidy({"term": [name]}, self._answer.model.taus, bands.estimate, bands) for name, bands in found.items()
-        ]
+        found, taus = hypotheses.coefficient_bands(self._answer, terms), self._answer.model.taus
+        tables = [tidy({"term": [name]}, taus, bands.estimate, bands) for name, bands in found.items()]
         return pd.concat(tables, ignore_index=True)
 
 # %% ../../nbs/book/5_package/07_result.ipynb #b53b6679
@@ -280,7 +277,7 @@ class _Reports(_Part):
         return self.summary().as_html()
 
     def summary(self, taus: ArrayLike | None = None) -> Summary:
-        """The report, for all or some of the fitted levels. It has `as_text()`, `as_html()` and `as_latex()`.
+        """The report, for all or some of the fitted taus. It has `as_text()`, `as_html()` and `as_latex()`.
 
         Examples
         --------
@@ -289,7 +286,7 @@ class _Reports(_Part):
         return summarise(self._answer, taus)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per value of `var` and level.
+        """One row per value of `var` and tau.
 
         The columns are that of `by`, if any, `var` (absent for an average; `row` with `load`), `tau`, `point_est`,
         `std_error`, `ci_lower`, `ci_upper`, `one_sided_lower` and `one_sided_upper`.
@@ -322,14 +319,14 @@ class _Plots(_Part):
         Parameters
         ----------
         kind : {"band", "curves", "chart", "heatmap", "surface", "calibration"}, optional
-            A band over the levels; curves over `var` with bands; quantile curves over the data; a map that marks
+            A band over tau; curves over `var` with bands; quantile curves over the data; a map that marks
             where the uniform band excludes zero; a 3-D surface; or the share of outcomes below the curves, by ranges
             of `var`. By default, the natural one.
         ax : matplotlib Axes, or a sequence of them, optional
             Where to draw. By default, a new figure. With `by`, one Axes overlays the groups, and one for each sets
             them apart.
         taus : sequence, optional
-            The fitted levels to show. By default all, or for curves an even selection. A smooth fit's calibration is
+            The fitted taus to show. By default all, or for curves an even selection. A smooth fit's calibration is
             by default at z = -2, -1, 0, 1 and 2.
         term : str, optional
             A numeric control, such as "x" for `s(x)`. "curves" then draws its effect on the quantiles, about their
@@ -388,7 +385,7 @@ def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any])
 @top_level
 @dataclass(frozen=True, repr=False, eq=False)
 class NpqrResult(_Numbers, _Model, _Reports, _Plots, _Predictions, _Scores, _Questions):
-    """The result of `npqr`, with J reported rows and T quantile levels.
+    """The result of `npqr`, with J reported rows and T quantiles.
 
     It is immutable, and holds its own copy of the data. With `process="none"` the members that need inference
     are None. `save` writes it without the data, and a pickle keeps them. Later versions of the package open both.
