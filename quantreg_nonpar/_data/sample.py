@@ -33,8 +33,8 @@ from .._support.checks import Array, count_values, listing
 from .._support.parallel import spaced
 
 # %% auto #0
-__all__ = ['MOST_ROUNDS', 'MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'PILE_OVER_NEIGHBOURS', 'NEIGHBOURS', 'per_row', 'Sample',
-           'prepare', 'grouped_formula', 'group_sample', 'in_group', 'common_span', 'within', 'with_groups',
+__all__ = ['MOST_PASSES', 'MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'POINT_MASS_OVER_NEIGHBOURS', 'NEIGHBOURS', 'per_row',
+           'Sample', 'prepare', 'grouped_formula', 'group_sample', 'in_group', 'common_span', 'within', 'with_groups',
            'one_row_each', 'within_units', 'holds_whole', 'with_units']
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #2d87b263
@@ -111,39 +111,40 @@ def _keep_rows(
 def _canonical_order(
     frame: pd.DataFrame, w: Array, y: Array, weights: Array, cluster: NDArray[np.intp] | None, skip: list[str]
 ) -> NDArray[np.intp]:
-    digest = np.zeros(len(w))
+    """An order of the rows, by w first, that depends on their contents alone."""
+    checksum = np.zeros(len(w))
     for k, name in enumerate(sorted(set(frame.columns) - set(skip))):
         values = frame[name].array
-        if isinstance(values, pd.Categorical):  # by each category's size, which relabelling leaves alone
-            digest += np.sqrt(k + np.pi) * np.bincount(values.codes)[values.codes]
+        if isinstance(values, pd.Categorical):  # by each level's size, which relabelling leaves alone
+            checksum += np.sqrt(k + np.pi) * np.bincount(values.codes)[values.codes]
         else:
-            digest += np.sqrt(k + np.pi) * frame[name].to_numpy()
+            checksum += np.sqrt(k + np.pi) * frame[name].to_numpy()
     order = np.argsort(w)
     if (np.diff(w[order]) > 0).all():
         return order
-    order = np.argsort(digest)
+    order = np.argsort(checksum)
     order = order[np.argsort(w[order], kind="stable")]
-    if ((np.diff(w[order]) != 0) | (np.diff(digest[order]) != 0)).all():
+    if ((np.diff(w[order]) != 0) | (np.diff(checksum[order]) != 0)).all():
         return order
-    order = np.lexsort((weights, y, digest, w))
-    return order if cluster is None else _settle_ties(order, frame, [w, digest, y, weights], cluster, skip)
+    order = np.lexsort((weights, y, checksum, w))
+    return order if cluster is None else _settle_ties(order, frame, [w, checksum, y, weights], cluster, skip)
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #35309f55
-MOST_ROUNDS = 20  # two or three suffice for real data; moves only the order of tied rows
+MOST_PASSES = 20  # two or three suffice for real data; moves only the order of tied rows
 
 
-def _refined(marks: Any, groupings: list[Any]) -> Any:
-    """The rows' marks, mixed with those of the groups that they belong to."""
+def _refined(hashes: Any, groupings: list[Any]) -> Any:
+    """The rows' hashes, mixed with those of the groups that they belong to."""
     distinct = 0
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MOST_PASSES):
         for codes in groupings:
             sums = np.zeros(codes.max() + 1, np.uint64)
-            np.add.at(sums, codes, marks)
-            marks = pd.util.hash_array(marks + pd.util.hash_array(sums)[codes])
-        distinct, before = len(pd.unique(marks)), distinct
+            np.add.at(sums, codes, hashes)
+            hashes = pd.util.hash_array(hashes + pd.util.hash_array(sums)[codes])
+        distinct, before = len(pd.unique(hashes)), distinct
         if distinct == before or len(groupings) == 1:
             break
-    return marks
+    return hashes
 
 
 def _settle_ties(
@@ -155,16 +156,16 @@ def _settle_ties(
         return order
     rank = np.empty(len(order), np.uint64)
     rank[order] = np.r_[True, fresh].cumsum()
-    marks, factors = pd.util.hash_array(rank), []
+    hashes, factors = pd.util.hash_array(rank), []
     for name in sorted(set(frame.columns) - set(skip)):
         if isinstance(values := frame[name].array, pd.Categorical):
             factors.append(values.codes.astype(np.intp))
         else:
-            marks = pd.util.hash_array(marks + pd.util.hash_array(frame[name].to_numpy() + 0.0))  # -0.0 is 0.0
-    marks = labelled = _refined(marks, [cluster, *factors])
-    for codes in factors:  # only categories with the same contents are told apart by their labels
+            hashes = pd.util.hash_array(hashes + pd.util.hash_array(frame[name].to_numpy() + 0.0))  # -0.0 is 0.0
+    hashes = labelled = _refined(hashes, [cluster, *factors])
+    for codes in factors:  # only levels with the same contents are told apart by their labels
         labelled = pd.util.hash_array(labelled + codes.astype(np.uint64))
-    return np.lexsort((cluster, _refined(labelled, [cluster]), marks, rank))
+    return np.lexsort((cluster, _refined(labelled, [cluster]), hashes, rank))
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #b43582d9
 def _ids_as_labels(frame: pd.DataFrame, formula: Translation, cluster: NDArray[np.intp]) -> pd.DataFrame:
@@ -223,25 +224,22 @@ def _read_columns(
 def prepare(formula: Translation, data: pd.DataFrame, var: str, weights: Any, cluster: Any) -> tuple[Sample, Array]:
     """The sample, and its matrix of controls in the order of `sample.frame`."""
     notes: list[str] = []
-    read, mass = _read_columns(formula, data, var, notes), _read_weights(weights, data, notes)
-    told = (
-        isinstance(cluster, str)
-        and cluster in read
-        and (cluster in formula.factors or read[cluster][1].kind == "factor")
-    )
-    groups = _read_clusters(cluster, data, [] if told else notes)
+    read, omega = _read_columns(formula, data, var, notes), _read_weights(weights, data, notes)
+    factors = [name for name, (_, column) in read.items() if name in formula.factors or column.kind == "factor"]
+    noted = isinstance(cluster, str) and cluster in factors  # its labels have had their notes already
+    codes = _read_clusters(cluster, data, [] if noted else notes)
     notes += [
         f"formula uses {name!r}, as pandas calls a column without a heading. If it holds row numbers, leave it out."
         for name in read
         if name.startswith("Unnamed: ") and name not in formula.text and name != var
     ]
     if formula.unit and cluster is None:  # where a unit is missing, it is counted under its own name
-        cluster, groups = formula.unit, pd.factorize(read[formula.unit][0], use_na_sentinel=False)[0]
+        cluster, codes = formula.unit, pd.factorize(read[formula.unit][0], use_na_sentinel=False)[0]
     missing = {name: np.asarray(pd.isna(values)) for name, (values, _) in read.items()}
-    usable = _usable_rows({"weights": np.isnan(mass), "cluster": groups < 0, **missing}, mass, notes)
+    usable = _usable_rows({"weights": np.isnan(omega), "cluster": codes < 0, **missing}, omega, notes)
     rows = slice(None) if usable.all() else usable
     frame, columns = _keep_rows(read, rows, formula, notes)
-    w, mass = frame[var].to_numpy(), mass[rows]
+    w, omega = frame[var].to_numpy(), omega[rows]
     if w.min() == w.max():
         raise ValueError(f"var={var!r} is constant in the {len(w):,} usable rows. It needs two values at least.")
 
@@ -249,9 +247,9 @@ def prepare(formula: Translation, data: pd.DataFrame, var: str, weights: Any, cl
     if y.shape[1] != 1:
         raise ValueError(f"The outcome in formula must be one numeric column; got {listing(outcome.names)}.")
     matrix, controls = learn_terms(formula, frame)
-    ids = None if cluster is None else groups[rows]
+    ids = None if cluster is None else codes[rows]
     contents = frame if ids is None else _ids_as_labels(frame, formula, ids)
-    order = _canonical_order(contents, w, y[:, 0], mass, ids, [var, *formula.outcome_columns])
+    order = _canonical_order(contents, w, y[:, 0], omega, ids, [var, *formula.outcome_columns])
     ids = None if ids is None else pd.factorize(ids[order])[0]
     if formula.unit and frame[formula.unit].nunique() == 1:
         raise ValueError(f"formula: {formula.unit!r} has one unit only in the usable rows. Leave out the bar.")
@@ -259,8 +257,8 @@ def prepare(formula: Translation, data: pd.DataFrame, var: str, weights: Any, cl
         raise ValueError(
             "cluster has one value only. Cluster-robust inference needs two clusters, and wants 30 or more."
         )
-    schema, mean = Schema(columns, columns[var], outcome, controls), float(mass.mean())
-    y, sampling = y[order, 0], sampling_design(mass[order] / mean, ids, mean)
+    schema, mean = Schema(columns, columns[var], outcome, controls), float(omega.mean())
+    y, sampling = y[order, 0], sampling_design(omega[order] / mean, ids, mean)
     facts = find_facts(schema, frame, order, y, sampling, len(data), tuple(notes))
     return Sample(y, w[order], sampling, frame, order, schema, facts, np.zeros(len(y), np.intp)), matrix
 
@@ -269,6 +267,7 @@ MAX_GROUPS = 20
 
 
 def grouped_formula(formula: Translation, data: pd.DataFrame, var: str, by: str) -> Translation:
+    """The formula with a constant for each group of `by`."""
     column = as_series(pick(data, by, "by"))
     if by == var or by in formula.outcome_columns:
         raise ValueError(f"by={by!r} is the {'key covariate' if by == var else 'outcome'}. Name a column of labels.")
@@ -295,6 +294,7 @@ def group_sample(sample: Sample, code: int) -> Sample:
 
 @contextmanager
 def in_group(groups: Groups, code: int) -> Iterator[None]:
+    """Name the group in any ValueError that is raised inside."""
     try:
         yield
     except ValueError as error:
@@ -312,6 +312,7 @@ def common_span(groups: Sequence[Facts]) -> tuple[float, float]:
 
 
 def within(w: Array, span: tuple[float, float]) -> np.ndarray:
+    """Which values lie in a closed range."""
     return (w >= span[0]) & (w <= span[1])
 
 
@@ -334,7 +335,7 @@ def _read_groups(sample: Sample, data: pd.DataFrame, by: str) -> Groups:
     return Groups(by, tuple(values), tuple(labels[value] for value in values))
 
 
-PILE_OVER_NEIGHBOURS, NEIGHBOURS = 3, 3  # move a smooth fit's floor and cap
+POINT_MASS_OVER_NEIGHBOURS, NEIGHBOURS = 3, 3  # move a smooth fit's floor and cap
 
 
 def _own_facts(sample: Sample, code: int) -> Facts:
@@ -343,8 +344,8 @@ def _own_facts(sample: Sample, code: int) -> Facts:
         return own.facts
     counts, ends = np.unique(own.y, return_counts=True)[1], []
     for (value, count), (outermost, _), inward in zip(own.facts.y_ends, sample.facts.y_ends, (counts, counts[::-1])):
-        rounded = value != outermost and count <= PILE_OVER_NEIGHBOURS * inward[1 : 1 + NEIGHBOURS].max(initial=0)
-        ends.append((value, 1 if rounded else count))
+        point_mass = count > POINT_MASS_OVER_NEIGHBOURS * inward[1 : 1 + NEIGHBOURS].max(initial=0)
+        ends.append((value, count if point_mass or value == outermost else 1))
     return replace(own.facts, y_ends=tuple(ends))
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #4794de48
@@ -368,12 +369,12 @@ def with_groups(sample: Sample, data: pd.DataFrame, by: str) -> Sample:
             if each[-1].clusters == 1:
                 raise ValueError("all rows lie in one cluster, so their error cannot be told. Use finer clusters.")
     typical = {name: value for name, value in sample.facts.typical.items() if name != by}
-    return replace(
-        sample, facts=replace(sample.facts, grid=_one_grid(sample, each), typical=typical, subsamples=tuple(each))
-    )
+    facts = replace(sample.facts, grid=_one_grid(sample, each), typical=typical, subsamples=tuple(each))
+    return replace(sample, facts=facts)
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #723c8cb0
 def one_row_each(unit: NDArray[np.intp]) -> NDArray[np.intp]:
+    """For each code, the position of one row that has it."""
     rows = np.empty(unit.max() + 1, np.intp)
     rows[unit] = np.arange(len(unit))
     return rows
@@ -396,7 +397,7 @@ def holds_whole(codes: NDArray, unit: NDArray[np.intp]) -> bool:
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #920aba13
 def with_units(sample: Sample) -> Sample:
-    """A sample of a formula with a bar, with its rows' codes."""
+    """The sample of a formula with fixed effects, with each row's unit."""
     name, var = sample.schema.controls.formula.unit, sample.schema.key.name
     unit = pd.factorize(sample.frame[name].iloc[sample.order])[0]
     if not holds_whole(sample.sampling.psu, unit):
@@ -413,6 +414,6 @@ def with_units(sample: Sample) -> Sample:
     if alone := int(np.sum(sizes == 1)):
         notes += (
             f"{alone:,} of the {len(sizes):,} units of {name!r} have one row only. Such singletons are fitted exactly "
-            "at every level, so they tell nothing about the curve, and are left out of the mean effect.",
+            "at every quantile, so they tell nothing about the curve, and are left out of the mean effect.",
         )
     return replace(sample, unit=unit, facts=replace(sample.facts, notes=notes))
