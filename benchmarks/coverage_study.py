@@ -110,7 +110,7 @@ def one_error(population: Population, n: int, seed: int, size: int, *, as_defaul
         base, typical = fit(population, n, seed, basis=qn.BSplineBasis(n_intervals=size))
         if as_default:
             facts = base._answer.model.facts
-            spacing = Spacing(facts.sites, facts.span, facts.effective_rows, 3)
+            spacing = Spacing(facts.support, facts.span, facts.effective_rows, 3)
             base = base.update(basis=qn.BSplineBasis(place_breaks(spacing, min(size, spacing.room))))
         estimates = {name: base.update(**options).point_est for name, options in FUNCTIONALS.items()}
     return [value - truth(population, name, base, typical) for name, value in estimates.items()]

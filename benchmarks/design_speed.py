@@ -55,18 +55,16 @@ def one_design(name: str, study: Study) -> dict[str, Any]:
     call = partial(qn.curves, study.formula, load(study), **options)
     result, whole = timed(call)
     X, y = matrix(result)
-    if has_fixed_effects := sparse.issparse(
-        X
-    ):  # no public function takes units as an array, so the whole call stands in
-        breaks = np.unique(result._answer.model.recipe.series.knots)
+    if is_panel := sparse.issparse(X):  # no public function takes units as an array, so the whole call stands in
+        breaks = np.unique(result._answer.model.recipe.series.parts[0].knots)
         fit = median_time(partial(call, basis=qn.BSplineBasis(breaks=breaks), process="none"), 1)
     else:
         fit = median_time(partial(qn.fit_quantiles, X, y, TAUS), 3)
     method, theirs = fastest_right(X, y, TAUS, result.objective)
     X, y = matrix(timed(partial(call, basis=YARDSTICK, process="none"))[0])
-    once = peers.r_quantreg(X, y, TAUS, "sfn" if has_fixed_effects else "fn", patience=300)[1]
+    once = peers.r_quantreg(X, y, TAUS, "sfn" if is_panel else "fn", patience=300)[1]
     found = {"design": name, "outcome": study.outcome, "rows": len(y), "terms": len(result.coefficients)}
-    found |= {"units": len(result._answer.model.recipe.units.sizes) if has_fixed_effects else 0}
+    found |= {"units": len(result._answer.model.recipe.fixed_effects.sizes) if is_panel else 0}
     return found | {"fit": fit, "R's method": method, "R's fit": theirs, "whole call": whole, "R once": once}
 
 

@@ -132,7 +132,7 @@ def test_draws_that_reveal_outcomes_are_told_and_the_remedy_works(process, tmp_p
 
 def test_levels_that_meet_at_the_rows_are_told(tmp_path):
     result = qn.npqr("y ~ 1", PEOPLE, var="age", taus=np.arange(1, 20) / 20, nderivs=0, average=False, process="none")
-    assert "19 levels pass exactly through" in said_on_saving(result, tmp_path)
+    assert "19 quantiles pass exactly through" in said_on_saving(result, tmp_path)
     on_curves = np.isclose(qn.load(tmp_path / "a.npqr").point_est, PEOPLE.sort_values("age")[["y"]], rtol=1e-10)
     assert (on_curves.sum(axis=1) >= 2).sum() > 10
 

@@ -1,4 +1,4 @@
-"""Absorbed units: against HiGHS and against dummies, with every option, and on bad input."""
+"""Fixed effects: against HiGHS and against dummies, with every option, and on bad input."""
 
 import pickle
 import warnings
@@ -183,7 +183,7 @@ def test_a_stretch_of_the_curve_without_changes_within_units_is_refused():
 
 def test_age_beside_years_and_units_has_no_slope_but_a_curvature():
     data = panel().assign(w=lambda d: d.year + d.unit % 7)
-    with pytest.raises(ValueError, match="not identified.*absorbed effects"):
+    with pytest.raises(ValueError, match="not identified.*fixed effects"):
         fit(data, "y ~ x | unit + year", basis=qn.PolynomialBasis(2))
     ours = fit(data, "y ~ x | unit + year", basis=qn.PolynomialBasis(2), nderivs=2, weights="mass")
     dummies = ours.update(formula="y ~ x + C(year) + C(unit)")

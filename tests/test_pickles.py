@@ -61,6 +61,13 @@ def test_a_released_result_gives_its_answers(stored, case, again):
                 np.testing.assert_allclose(now[name], value, 1e-7, 1e-8, err_msg=f"{question}: {name}")
 
 
+def test_a_released_result_can_be_saved_and_asked_more(stored, tmp_path):
+    result = pickle.loads(stored["results"]["defaults"])
+    result.save(tmp_path / "old.npqr")
+    found, expected = (own.update(nderivs=0, average=False) for own in (qn.load(tmp_path / "old.npqr"), result))
+    np.testing.assert_allclose(found.ci, expected.ci)
+
+
 def test_a_released_smooth_result_gives_its_answers():
     stored = pickle.loads(lzma.decompress(FILES[0].with_name("smooth_3.pickle.xz").read_bytes()))
     result = pickle.loads(stored["result"])

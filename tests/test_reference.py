@@ -108,7 +108,8 @@ def test_bootstrap_standard_errors(fits, process):
 def test_a_full_size_draw_equals_highs(fits, gradient):
     answer, t = fits["bspline"]._answer, 3 + 16 * gradient
     fit, coordinates = answer.training._source.fit, answer.model.recipe.coordinates
-    bootstrap = prepare_bootstrap(fit, sandwich(fit, None, Workers()), None, gradient, seed=5)
+    sampling = answer.training.sample.sampling
+    bootstrap = prepare_bootstrap(fit, sandwich(fit, sampling, Workers()), sampling, gradient, seed=5)
     (weights, tilt), beta = bootstrap.perturbation(0), fit.beta + refit_batch(bootstrap, range(1))[0][0]
     X = coordinates.to_x(fit.problem.Z).round(10)  # sparse, so that HiGHS is quick
     tilt_on_x = tilt[t] @ coordinates.to_x(np.eye(X.shape[1]))

@@ -346,7 +346,7 @@ def test_what_cannot_apply_is_refused(data, options, message):
 
 def test_the_report_says_what_ran(chart):
     text = " ".join(chart.summary().split())
-    assert "smooth curves, not the exact series fit" in text and "degrees of freedom for the location" in text
+    assert "smooth curves, not the series fit" in text and "degrees of freedom for the location" in text
     assert "Flexibility" not in quietly(chart.update, smooth=False, process="none").summary()
     assert chart.process == "gaussian" and (chart.update(process=chart.process).ci == chart.ci).all()
 

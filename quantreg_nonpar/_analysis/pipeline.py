@@ -19,7 +19,7 @@ from .._inference.bands import Bands, Surface, find_bands
 from .._inference.methods import effective_size
 from .._inference.rearrangement import rearrange
 from .._models.quantile_process import Estimator, QuantileProcess
-from .._models.warnings import about_bands, about_estimates, said
+from .._models.warnings import about_bands, about_estimates, sentences
 from .._series.functionals import Functional, chosen_in, groups_asked, rows_by_group, user_functional
 from .._support.checks import Array, brief, suggest, warn
 from .._support.parallel import Workers, one_blas_thread
@@ -109,7 +109,7 @@ def _answer(
     """Estimates, and bands unless `process` is "none"."""
     surface, bands = None, None
     if given.process == "none":
-        model, doubts = replace(model, draws=None), said()
+        model, doubts = replace(model, draws=None), sentences()
     else:
         model, surface, doubts = draw_surface(given, model, training, functional, workers)
         bands = find_bands(surface, given.alpha, given.uniform)

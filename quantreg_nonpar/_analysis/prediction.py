@@ -19,7 +19,7 @@ from .._data.columns import as_frame, pick
 from .._data.summaries import Schema, check_finite
 from .._inference.bands import Bands, find_bands
 from .._models.quantile_process import NO_DRAWS, QuantileProcess
-from .._models.warnings import about_new_rows, beyond_the_grid, crossing, said
+from .._models.warnings import about_new_rows, beyond_the_grid, crossing, sentences
 from .._series.functionals import Functional, at_rows
 from .._support.checks import MAX_CELLS, Array, check_size, one_of, warn
 from .._support.parallel import blocks, one_blas_thread
@@ -68,7 +68,7 @@ def predict(model: QuantileProcess, newdata: Any, *, sort: bool = False) -> pd.D
         values[places[block]] = model.quantiles(rows)
     if sort:
         values.sort(axis=1)
-    warn(said(crossing(model, values[complete], frame[model.key.name].to_numpy(), "newdata")))
+    warn(sentences(crossing(model, values[complete], frame[model.key.name].to_numpy(), "newdata")))
     return pd.DataFrame(values, index=data.index, columns=pd.Index(model.taus, name="tau", copy=True))
 
 # %% ../../nbs/book/2_extensions/7_prediction.ipynb #73432a23
@@ -79,7 +79,7 @@ def _bands_at(answer: Answer, frame: pd.DataFrame) -> list[Array]:
     bands: Any = find_bands(surface_for(answer, functional), given.alpha, given.uniform)
     quantiles = replace(given, nderivs=0, load=None, pair=None, rearrange="quantile" if given.sorts else None)
     estimate, bands = reported(quantiles, model, functional, bands)
-    warn(said(crossing(model, estimate, frame[model.key.name].to_numpy(), "newdata")))
+    warn(sentences(crossing(model, estimate, frame[model.key.name].to_numpy(), "newdata")))
     return [estimate, bands.std_error, bands.ci, bands.ci_one_sided]
 
 
@@ -117,7 +117,7 @@ def score(model: QuantileProcess, newdata: Any, beyond: str, name: str) -> pd.Se
     for block, rows in row_blocks(model, frame):
         ranks = model.ranks(rows, y[block])
         places[block], side[block] = getattr(ranks, name), ranks.side
-    warn(said(beyond_the_grid(model, name, side, kept=keep)))
+    warn(sentences(beyond_the_grid(model, name, side, kept=keep)))
     values = np.full(len(data), np.nan)
     values[complete] = places if keep else np.where(side, np.nan, places)
     return pd.Series(values, index=data.index, name=name)

@@ -29,12 +29,12 @@ from quantreg_nonpar._data.summaries import (
 from .._inference.bands import average_error
 from quantreg_nonpar._inference.methods import (
     ANALYTIC,
-    LOADINGS_TRIED,
+    MOST_LOADINGS,
     Draws,
     EffectiveSize,
     effective_rows_behind,
     fewest_clusters,
-    tried,
+    spaced_loadings,
 )
 from .._models.panel_fit import PanelEstimator
 from .._models.quantile_process import DrawSource, Estimator, QuantileProcess
@@ -58,7 +58,7 @@ from .._support.parallel import Workers, one_blas_thread
 # %% auto #0
 __all__ = ['FINGERPRINT_TOL', 'LEAST_COSINE', 'AnyTraining', 'SYNTHETIC_SETS', 'MOST_ORDER', 'MOST_PAIRED', 'Training',
            'check_draw_size', 'estimator_for', 'prepare_training', 'needs_data', 'question', 'StoredFunctional',
-           'StoredSummaries', 'rows_of', 'summarised', 'summarise_rows']
+           'StoredSummaries', 'rows_of', 'summary_keys', 'summarise_rows']
 
 # %% ../../nbs/book/5_package/04_training.ipynb #f4da5445
 FINGERPRINT_TOL = 1e-4  # its entries are about one; an ill-conditioned design is good to about 1e-6
@@ -358,7 +358,7 @@ def _synthetic_rows(stored: StoredSummaries, rng: np.random.Generator) -> pd.Dat
         if choices is None:
             choices = stored.marks[name, None].marks if name in facts.control_spans else [facts.typical[name]]
         column = pd.Series(choices, dtype=schema.columns[name].categories or float)
-        rows[name] = column.array[rng.integers(len(column), size=LOADINGS_TRIED)]
+        rows[name] = column.array[rng.integers(len(column), size=MOST_LOADINGS)]
     return pd.DataFrame(rows)
 
 
@@ -372,7 +372,7 @@ def _probes(stored: StoredSummaries, model: QuantileProcess, given: Arguments) -
     for _ in range(SYNTHETIC_SETS):
         with suppress(ValueError):
             found.append(recipe.coordinates.to_z(design_rows(recipe, _synthetic_rows(stored, rng))))
-    return _directions(np.vstack([tried(loadings) for loadings in found]))
+    return _directions(np.vstack([spaced_loadings(loadings) for loadings in found]))
 
 # %% ../../nbs/book/5_package/04_training.ipynb #ec26fa66
 def _stored_draws(training: AnyTraining, model: QuantileProcess, given: Arguments) -> tuple[Draws, ...]:
@@ -389,7 +389,7 @@ def _stored_draws(training: AnyTraining, model: QuantileProcess, given: Argument
     return tuple(sets.values())
 
 
-def summarised(model: QuantileProcess) -> tuple[list[tuple[str, int | None]], list[tuple[str, int]]]:
+def summary_keys(model: QuantileProcess) -> tuple[list[tuple[str, int | None]], list[tuple[str, int]]]:
     """The columns and groups that have percentiles, where None is all the rows; and those that have a map."""
     numeric, subsamples = model.facts.control_spans, range(len(model.facts.subsamples))
     mapped = [name for name in smooth_columns(model.schema) if name in numeric]
@@ -400,7 +400,7 @@ def summarised(model: QuantileProcess) -> tuple[list[tuple[str, int | None]], li
 @one_blas_thread()
 def summarise_rows(training: AnyTraining, model: QuantileProcess, given: Arguments) -> StoredSummaries:
     """The summaries that a file keeps for a model, from its rows or from older summaries."""
-    sets, (marked, mapped), facts = _stored_draws(training, model, given), summarised(model), model.facts
+    sets, (marked, mapped), facts = _stored_draws(training, model, given), summary_keys(model), model.facts
     if isinstance(training, Training):
         kept = _stored_functionals(training, model, given, sets)
     else:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._analysis.arguments import check_combinations
 from .._analysis.pipeline import Answer
-from .._analysis.training import StoredSummaries, Training, question, summarise_rows, summarised
+from .._analysis.training import StoredSummaries, Training, question, summarise_rows, summary_keys
 from .archive import BadFile, Encoder, NotPlain, as_path, decode, read_archive, write_archive
 from .file_schema import RESULT, Record, array, conform, expect, optional
 from .pickles import State, from_format_4, restore_answer
@@ -27,7 +27,7 @@ from .._data.summaries import LEAST_POINT_MASS, Facts, Schema
 from .._data.terms import aliases_in, factors_of
 from .._inference.methods import Draws
 from .._models.quantile_process import QuantileProcess
-from .._models.warnings import said
+from .._models.warnings import sentences
 from .._reporting.report import summarise
 from .._series.bases import Fourier, Indicators, Polynomials, Series, Splines
 from .._series.functionals import Functional, report_points
@@ -159,7 +159,7 @@ def disclosures(answer: Answer, sets: tuple[Draws, ...]) -> list[str]:
     notes += [_thin_cells(answer)]
     if isinstance(answer.training, Training):
         notes += [_leverage(answer.training), _constant_in_levels(answer.training)]
-    return [f"save: {note}" for note in said(*notes)]
+    return [f"save: {note}" for note in sentences(*notes)]
 
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #9e0e5e78
 def _width(series: Series) -> int:
@@ -239,7 +239,7 @@ def _answer_agrees(answer: Answer) -> Iterator[tuple[Any, str]]:
             yield len(draws) == counts.get(method, len(draws)), "draws"
         if kept.question[1:3] == (True, None):
             yield kept.averaging_errors.keys() >= counts.keys(), "averages"
-    marked, mapped = summarised(model)
+    marked, mapped = summary_keys(model)
     yield summaries.marks.keys() == set(marked) and summaries.maps.keys() == set(mapped), "percentiles"
 
 

@@ -37,9 +37,10 @@ from .._support.parallel import Workers, spaced, stream
 # %% auto #0
 __all__ = ['INFERENCE_METHODS', 'ROWS_PER_TERM', 'CAP_QUANTILE', 'CAP_SCALES', 'SCORING_STEPS', 'RIDGE', 'NOISE', 'LOG_RANGE',
            'LEAST_BOOTSTRAP_SHARE', 'BOOTSTRAP_HALFWAY', 'LEAST_DF', 'LOCAL_DF', 'CHI_STREAM', 'LEAST_KERNEL_SHARE',
-           'KERNEL_HALFWAY', 'SETS_KEPT', 'LOADINGS_TRIED', 'COUNT_TOL', 'ANALYTIC', 'AMPLE_TAIL_ROWS', 'MANY_CLUSTERS',
+           'KERNEL_HALFWAY', 'SETS_KEPT', 'MOST_LOADINGS', 'COUNT_TOL', 'ANALYTIC', 'AMPLE_TAIL_ROWS', 'MANY_CLUSTERS',
            'InferenceMethod', 'Draws', 'row_scales', 'location_scale_sandwich', 'RememberedDraws', 'SeriesDraws',
-           'tried', 'effective_rows_behind', 'tail_rows', 'EffectiveSize', 'fewest_clusters', 'effective_size']
+           'spaced_loadings', 'effective_rows_behind', 'tail_rows', 'EffectiveSize', 'fewest_clusters',
+           'effective_size']
 
 # %% ../../nbs/book/2_extensions/2_inference_methods.ipynb #6286f210
 @dataclass(frozen=True)
@@ -228,14 +229,14 @@ class SeriesDraws(RememberedDraws):
         return Draws(method, seed, fit.scale * delta, fit.scale**2 * parts.covariance)
 
 # %% ../../nbs/book/2_extensions/2_inference_methods.ipynb #10783f69
-LOADINGS_TRIED = 100
+MOST_LOADINGS = 100
 COUNT_TOL = 1e-6  # a whole count may come out a hair short
 
 
-def tried(loadings: Array) -> Array:
-    """At most `LOADINGS_TRIED` of some loadings, evenly spaced from the shortest to the longest, and none zero."""
+def spaced_loadings(loadings: Array) -> Array:
+    """At most `MOST_LOADINGS` of some loadings, evenly spaced from the shortest to the longest, and none zero."""
     order = np.argsort(np.linalg.norm(loadings, axis=1))
-    loadings = loadings[order[spaced(len(order), LOADINGS_TRIED)]]
+    loadings = loadings[order[spaced(len(order), MOST_LOADINGS)]]
     return loadings[loadings.any(axis=1)]
 
 
@@ -254,7 +255,7 @@ def effective_rows_behind(rows: RowSource, loadings: Array) -> Array:
 def tail_rows(count_rows: Callable[[Array], Array], facts: Facts, taus: Array, loadings: Array) -> float:
     """The effective number of rows beyond the quantile for the weakest of some loadings, by `count_rows`."""
     most = min(facts.rows_used, facts.effective_clusters)
-    return float(np.min(count_rows(tried(loadings)), initial=most) * min(taus[0], 1 - taus[-1]))
+    return float(np.min(count_rows(spaced_loadings(loadings)), initial=most) * min(taus[0], 1 - taus[-1]))
 
 # %% ../../nbs/book/2_extensions/2_inference_methods.ipynb #e3014ebc
 ANALYTIC = ("pivotal", "gaussian")  # the methods that are warned of where the data are not ample

@@ -13,7 +13,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from .. import BSplineBasis
 from .._data.columns import Column
 from .._data.row_sources import Block
 from .._data.sample import Sample, group_sample, in_group, within_units
@@ -31,7 +30,7 @@ from quantreg_nonpar._models.warnings import (
     too_many_terms,
 )
 from .._qr.qr_fit import Fit, fit_taus, losses_and_ties
-from .._series.bases import Basis, Series, Splines, splines_on
+from .._series.bases import Basis, BSplineBasis, Series, Splines, splines_on
 from quantreg_nonpar._series.design import (
     Design,
     GroupedSeries,
@@ -43,11 +42,11 @@ from quantreg_nonpar._series.design import (
 from quantreg_nonpar._series.smooth_terms import (
     Input,
     Margin,
+    PendingTerm,
     SmoothTerm,
-    Wanted,
     margin_on,
+    pending_terms,
     sample_inputs,
-    wanted_terms,
 )
 from .._support.checks import MAX_CELLS, Array, check_size
 from .._support.parallel import Workers
@@ -297,7 +296,7 @@ def _well_posed(term: SmoothTerm, x: Array, w: Array | None) -> bool:
     return bool(np.linalg.eigvalsh(np.cov(products.T))[0] > LEAST_EIGENVALUE)
 
 
-def _candidates(wanted: Wanted) -> Iterator[SmoothTerm]:
+def _candidates(wanted: PendingTerm) -> Iterator[SmoothTerm]:
     """Ever larger terms."""
     x, w, weights, size = wanted.x, wanted.w, wanted.weights, 0
     of_x = _margins(x, weights, ORDERS if w is None else SURFACE_ORDERS, curved=w is None)
@@ -315,14 +314,14 @@ SPARE_STEPS = 2  # no more than the patience
 PILOT_SIZE = 2  # the pilot spline's intervals, over rows**SIZE_RATE
 
 
-def _choose_term(trials: Trials, wanted: Wanted, given: Input, others: Array) -> SmoothTerm | None:
-    tried, losses = [], [trial_loss(trials, others)]
+def _choose_term(trials: Trials, wanted: PendingTerm, given: Input, others: Array) -> SmoothTerm | None:
+    spaced_loadings, losses = [], [trial_loss(trials, others)]
     for term in _candidates(wanted):
-        tried.append(term)
+        spaced_loadings.append(term)
         losses.append(trial_loss(trials, np.hstack([others, term.rows(trials.sample.w, given)])))
-        if len(tried) - np.argmin(losses) == TERM_PATIENCE:
+        if len(spaced_loadings) - np.argmin(losses) == TERM_PATIENCE:
             break
-    return tried[: int(np.argmin(losses)) + SPARE_STEPS][-1] if tried else None
+    return spaced_loadings[: int(np.argmin(losses)) + SPARE_STEPS][-1] if spaced_loadings else None
 
 
 def _pilot_series(sample: Sample) -> GroupedSeries:
@@ -340,7 +339,7 @@ def choose_terms(sample: Sample, controls: Array, workers: Workers) -> tuple[Smo
     """The formula's smooth terms, each with its size chosen in turn."""
     if not (inputs := sample_inputs(sample)):
         return ()
-    wanted, series = list(wanted_terms(inputs, sample.w, sample.weights)), _pilot_series(sample)
+    wanted, series = list(pending_terms(inputs, sample.w, sample.weights)), _pilot_series(sample)
     terms = [[None, *islice(_candidates(one), PILOT_CANDIDATE)][-1] for one in wanted]
     trials = prepare_trials(sample, controls, series.parts, workers)
     curves = series_rows(series, sample.w, sample.group, 0)[1]

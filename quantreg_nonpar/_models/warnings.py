@@ -30,8 +30,8 @@ __all__ = ['LEAST_BEYOND', 'SMOOTH_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'FEW_
            'smoothed_ties', 'ends_reached', 'corner_at_limit', 'held_at_limit', 'many_controls', 'slow_dummies',
            'unchecked_covariates', 'short_panel', 'crossing', 'extrapolated_var', 'extrapolated_controls',
            'too_many_terms', 'few_support_points', 'beyond_the_grid', 'imprecise_slopes', 'tiny_group', 'groups_apart',
-           'contradicted', 'not_converged', 'few_clusters', 'analytic_too_narrow', 'gradient_too_wide',
-           'many_unbounded', 'said', 'about_estimates', 'about_bands', 'about_new_rows']
+           'shape_contradicted', 'not_converged', 'few_clusters', 'analytic_too_narrow', 'gradient_too_wide',
+           'many_unbounded', 'sentences', 'about_estimates', 'about_bands', 'about_new_rows']
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #3f9273cd
 def each_group(
@@ -344,7 +344,7 @@ MOST_SHIFT = 3  # standard errors
 MOST_STEP = 4  # the mean square of a step, in standard errors
 
 
-def contradicted(shape: tuple[str, ...], shift: float) -> str | None:
+def shape_contradicted(shape: tuple[str, ...], shift: float) -> str | None:
     """For a smooth fit: imposing the shape moved the curves by `shift` standard errors, which is many."""
     if shift < MOST_SHIFT:
         return None
@@ -415,7 +415,7 @@ def many_unbounded(draws: Draws) -> str | None:
     )
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #1af64b72
-def said(*notes: str | None) -> tuple[str, ...]:
+def sentences(*notes: str | None) -> tuple[str, ...]:
     """The notes of the rules that found something."""
     return tuple(note for note in notes if note)
 
@@ -425,13 +425,13 @@ def about_estimates(
 ) -> tuple[str, ...]:
     """The warnings about estimates of the k-th derivative, in the groups with some codes."""
     each, w, group = partial(each_group, model, codes), functional.points, functional.group
-    general = said(*each(lambda own: (tiny_group(own), *own.about_curve())), *model.about_fit())
+    general = sentences(*each(lambda own: (tiny_group(own), *own.about_curve())), *model.about_fit())
     if w is None:  # the user's own loadings, of which we know nothing
         return general
     crossed = None if k or functional.less else crossing(model, estimate, None if average else w, "Estimates")
     if average or functional.less:  # every group is asked about every point
         w, group = np.tile(w, len(codes)), np.repeat(codes, len(w))
-    return general + said(
+    return general + sentences(
         groups_apart(model, functional, codes),
         *extrapolated_var(model, w, group, "at"),
         *extrapolated_controls(model, functional.held, "controls"),
@@ -442,7 +442,7 @@ def about_estimates(
 
 def about_bands(model: QuantileProcess, draws: Draws, size: EffectiveSize, codes: Sequence[int]) -> tuple[str, ...]:
     """The warnings about bands from some draws, in the groups with some codes."""
-    return said(
+    return sentences(
         *model.about_bands(),
         many_unbounded(draws),
         *each_group(model, codes, lambda own: (few_clusters(own),)),
@@ -453,7 +453,7 @@ def about_bands(model: QuantileProcess, draws: Draws, size: EffectiveSize, codes
 
 def about_new_rows(model: QuantileProcess, frame: pd.DataFrame, codes: Any, *, bands: bool) -> tuple[str, ...]:
     """The warnings about predictions for a clean frame, whose rows are in the groups `codes`."""
-    return said(
+    return sentences(
         *extrapolated_var(model, frame[model.key.name].to_numpy(), codes, "newdata"),
         *extrapolated_controls(model, frame, "newdata"),
         *model.about_new_rows(bands=bands),

@@ -366,7 +366,7 @@ class Design:
     recipe: Recipe
     sample: Sample
     Z: Array  # for open splines, the formula's columns alone
-    head_start: Any = None  # work that an estimator did to choose the series, and need not do again
+    warm_start: Any = None  # work that an estimator did to choose the series, and need not do again
 
     @property
     def rows(self) -> RowSource:

@@ -23,7 +23,7 @@ from .._support.checks import Array
 
 # %% auto #0
 __all__ = ['Margin', 'margin_on', 'Input', 'SmoothTerm', 'checked_smooths', 'smooth_inputs', 'sample_inputs', 'smooth_rows',
-           'smooth_columns', 'surface_columns', 'Wanted', 'wanted_terms']
+           'smooth_columns', 'surface_columns', 'PendingTerm', 'pending_terms']
 
 # %% ../../nbs/book/2_extensions/3_smooth_terms.ipynb #2b40b3b4
 @dataclass(frozen=True)
@@ -167,7 +167,7 @@ def surface_columns(schema: Schema) -> list[str]:
 
 # %% ../../nbs/book/2_extensions/3_smooth_terms.ipynb #9e669a1e
 @dataclass(frozen=True)
-class Wanted:
+class PendingTerm:
     """A term that has no knots yet. The vectors hold the rows where its multiplier is not zero."""
 
     position: int
@@ -176,7 +176,7 @@ class Wanted:
     weights: Array
 
 
-def wanted_terms(inputs: Mapping[int, Input], w: Array, weights: Array) -> Iterator[Wanted]:
+def pending_terms(inputs: Mapping[int, Input], w: Array, weights: Array) -> Iterator[PendingTerm]:
     """Each curved part and each interaction once, if its covariate has enough distinct values."""
     seen: list[Input] = []
     for position, given in inputs.items():
@@ -185,7 +185,7 @@ def wanted_terms(inputs: Mapping[int, Input], w: Array, weights: Array) -> Itera
         twins = [one for one in seen if (one.x == given.x).all() and (one.multiplier == given.multiplier).all()]
         distinct = len(np.unique(x))
         if distinct > 2 and not twins:
-            yield Wanted(position, x, None, weights[used])
+            yield PendingTerm(position, x, None, weights[used])
         if distinct > 1 and given.surface and not any(one.surface for one in twins):
-            yield Wanted(position, x, w[used], weights[used])
+            yield PendingTerm(position, x, w[used], weights[used])
         seen.append(given)

@@ -78,7 +78,7 @@ def _with_knots(design: Design, controls: Array, degree: int, workers: Workers) 
     room, groups = (MAX_TERMS - recipe.series_start) // len(sample.facts.groups), sample.schema.groups
     if len(groups.codes) == 1:
         series, start = rich_spline(design, degree, room, term_blocks(design))
-        return replace(build_design(sample, controls, [series], recipe.smooths), head_start=start)
+        return replace(build_design(sample, controls, [series], recipe.smooths), warm_start=start)
     shared = share_controls(design, workers)
 
     def choose(code: int) -> tuple[OpenSplines, Start]:
@@ -86,7 +86,7 @@ def _with_knots(design: Design, controls: Array, degree: int, workers: Workers) 
             return rich_spline(group_design(design, code), degree, room, (), shared.known_in(code) if shared else None)
 
     parts, starts = zip(*workers.local(choose, groups.codes))
-    return replace(build_design(sample, controls, parts, recipe.smooths), head_start=(shared, starts))
+    return replace(build_design(sample, controls, parts, recipe.smooths), warm_start=(shared, starts))
 
 # %% ../../nbs/book/3_smooth/18_estimator.ipynb #00e23705
 def _curve(design: Design, start: Start, workers: Workers) -> Curve:
@@ -97,7 +97,7 @@ def _curve(design: Design, start: Start, workers: Workers) -> Curve:
 def _by_group(design: Design, taus: Array, workers: Workers) -> GroupedFit:
     groups = design.sample.schema.groups
     shared: Shared | None
-    shared, starts = design.head_start or (share_controls(design, workers), None)
+    shared, starts = design.warm_start or (share_controls(design, workers), None)
 
     def fit(code: int) -> Curve:
         with in_group(groups, code):
@@ -126,7 +126,7 @@ class Smooth:
 
     def fit(self, design: Design, taus: Array, workers: Workers) -> tuple[QuantileProcess, DrawSource]:
         if len(design.sample.facts.groups) == 1:
-            curve = _curve(design, design.head_start or find_start(design, term_blocks(design)), workers)
+            curve = _curve(design, design.warm_start or find_start(design, term_blocks(design)), workers)
             lone = LoneFit(curve, taus)
             return smooth_process(design, [curve], lone.on_z, self.shape, taus), lone
         found = _by_group(design, taus, workers)

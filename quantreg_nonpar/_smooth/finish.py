@@ -17,12 +17,12 @@ from .._data.sample import Sample
 from .._inference.bands import Bands
 from .._models.quantile_process import TIE_TOL, Doubts, QuantileProcess, Ranks, bracket
 from quantreg_nonpar._models.warnings import (
-    contradicted,
     extrapolated_tails,
     few_support_points,
     held_at_limit,
     many_controls,
     not_converged,
+    shape_contradicted,
     smoothed_ties,
 )
 from .._series.design import Design
@@ -218,7 +218,7 @@ class SmoothProcess(_OnGrid):
         return (few_support_points(self),)
 
     def about_fit(self) -> Doubts:
-        shape = contradicted(self.shape, self.constraint_shift)
+        shape = shape_contradicted(self.shape, self.constraint_shift)
         return many_controls(self, " with smooth=False"), smoothed_ties(self), shape, not_converged(self.last_step)
 
 # %% ../../nbs/book/3_smooth/16_finish.ipynb #e89fe176

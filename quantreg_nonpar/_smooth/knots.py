@@ -14,7 +14,7 @@ from .._data.sample import Sample
 from .._data.summaries import Groups
 from .._series.bases import OpenSplines, opened, splines_on
 from .._series.design import Design, GroupedSeries
-from .._series.smooth_terms import Margin, SmoothTerm, margin_on, sample_inputs, wanted_terms
+from .._series.smooth_terms import Margin, SmoothTerm, margin_on, pending_terms, sample_inputs
 from .backfitting import Block, block_of, margin_priors
 from .model import USUAL_ROWS
 from .priors import from_below, percentiles
@@ -104,7 +104,7 @@ def rich_margin(x: Array, weights: Array, sizes: tuple[int, int, int], *, curved
 
 def rich_terms(sample: Sample) -> tuple[SmoothTerm, ...]:
     terms = []
-    for one in wanted_terms(sample_inputs(sample), sample.w, sample.weights):
+    for one in pending_terms(sample_inputs(sample), sample.w, sample.weights):
         covariates, sizes = ([one.x], TERM_INTERVALS) if one.w is None else ([one.x, one.w], SURFACE_INTERVALS)
         terms.append(
             SmoothTerm(one.position, *(rich_margin(x, one.weights, sizes, curved=one.w is None) for x in covariates))
