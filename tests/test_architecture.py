@@ -99,8 +99,9 @@ def test_only_the_named_places_know_the_estimators():
     classes = "SeriesProcess", "PanelProcess", "SmoothProcess", "SeriesEstimator", "PanelEstimator"
     own_fields = "most_on_fit", "effects", "zeta", "grid_beta", "edf", "last_step", "free_beta"
     assert users(*classes, *own_fields) & later == named_for("an estimator")
-    checks, layouts = {"_analysis.arguments", "_api.saving"}, {"_reporting.figures", "_reporting.plots"}
-    assert users("smooth", "has_fixed_effects") & later <= named_for("an estimator") | checks | layouts | {"_api.npqr"}
+    arguments = {"_analysis.arguments", "_api.npqr", "_api.regressor"}
+    layouts = {"_reporting.figures", "_reporting.plots", "_api.saving"}
+    assert users("smooth", "has_fixed_effects") & later <= named_for("an estimator") | arguments | layouts
 
 
 def test_only_the_named_places_know_the_sampling_designs():

@@ -17,7 +17,7 @@ from helpers import survey
 from scipy import interpolate, stats
 
 import quantreg_nonpar as qn
-from quantreg_nonpar._api.pickles import answer_state, restore_answer
+from quantreg_nonpar._api.pickles import _schema_of_format_4, answer_state, restore_answer
 from quantreg_nonpar._data.derivatives import differentiate
 from quantreg_nonpar._data.formulas import translate
 from quantreg_nonpar._data.terms import learn_terms
@@ -484,7 +484,8 @@ def test_an_older_pickle_keeps_its_logic_and_learns_its_summaries():
     state = pickle.loads(pickle.dumps(answer_state(result._answer)).replace(b") | (", b") + ("))
     schema = state["model"]["schema"]
     del schema["formula"]["python_logic"], schema["outcome"]["memory"], schema["controls"]["memory"]
-    opened = qn.NpqrResult(restore_answer(state | {"format": 2}))
+    state["model"]["schema"] = _schema_of_format_4(schema, state["training"]["sample"]["frame"])
+    opened = qn.NpqrResult(restore_answer(state))
     assert "I((x > 0) + (z > 3))" in opened.coefficients.index
     for model in (opened, pickle.loads(pickle.dumps(opened))):
         np.testing.assert_allclose(model.predict(NEW), result.predict(NEW))

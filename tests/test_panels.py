@@ -72,7 +72,7 @@ def test_a_point_is_kept_only_if_its_loss_is_lower():
     """The slopes at the two ends cannot tell, and a search that took up a far point might never come back."""
     from quantreg_nonpar._qr.panel_solver import _better, evaluate_point
 
-    part = fit(panel().assign(x=lambda d: np.exp(2 * d.x)))._answer.training._source.panels[0].parts[0]
+    part = fit(panel().assign(x=lambda d: np.exp(2 * d.x)))._answer.training._source.problems[0].subpanels[0]
     rng, ones = np.random.default_rng(0), np.ones(len(part.rows))
     for _ in range(100):
         betas = rng.normal(size=(2, 2)) * [[1e6], [30]]
@@ -240,7 +240,7 @@ def test_short_panels_name_the_remedy():
     data = panel(rows=12, balanced=True)
     assert "debias=True" in notes(data) and not notes(data, debias=True)
     assert "beyond tau = 0.05 " in notes(data, debias=True, taus=[0.05, 0.5])
-    assert "'y ~ x | unit', and use debias=True" in notes(data, "y ~ x + C(unit)")
+    assert "'y ~ x | unit', and debias=True" in notes(data, "y ~ x + C(unit)")
     assert "too few rows" in notes(panel(rows=2, balanced=True), debias=True, process="auto", B=19)
     assert "far faster: 'y ~ x | unit'" in notes(panel(201, 51, balanced=True), "y ~ C(unit)", taus=0.5)
 

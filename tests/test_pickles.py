@@ -68,23 +68,26 @@ def test_a_released_result_can_be_saved_and_asked_more(stored, tmp_path):
     np.testing.assert_allclose(found.ci, expected.ci)
 
 
-def test_a_released_smooth_result_gives_its_answers():
-    stored = pickle.loads(lzma.decompress(FILES[0].with_name("smooth_3.pickle.xz").read_bytes()))
+@pytest.mark.parametrize("version", [3, 5])
+def test_a_released_smooth_result_gives_its_answers(version):
+    stored = pickle.loads(lzma.decompress(FILES[0].with_name(f"smooth_{version}.pickle.xz").read_bytes()))
     result = pickle.loads(stored["result"])
     for name, value in smooth_answers(result, stored["newdata"]).items():
         np.testing.assert_allclose(value, stored["answers"][name], 1e-7, 1e-8, err_msg=name)
     assert "increasing, imposed" in result.summary() and result.update(taus=0.4, B=30).ci.shape == (3, 1, 2)
 
 
-def test_released_results_with_groups_and_a_surface_give_their_answers():
-    stored = pickle.loads(lzma.decompress(FILES[0].with_name("grouped_3.pickle.xz").read_bytes()))
+@pytest.mark.parametrize("version", [3, 5])
+def test_released_results_with_groups_and_a_surface_give_their_answers(version):
+    stored = pickle.loads(lzma.decompress(FILES[0].with_name(f"grouped_{version}.pickle.xz").read_bytes()))
     for result, expected in zip(stored["results"], stored["answers"], strict=True):
         for name, value in grouped_answers(pickle.loads(result), stored["newdata"]).items():
             np.testing.assert_allclose(value, expected[name], 1e-7, 1e-8, err_msg=name)
 
 
-def test_a_released_result_with_fixed_effects_gives_its_answers():
-    stored = pickle.loads(lzma.decompress(FILES[0].with_name("panel_3.pickle.xz").read_bytes()))
+@pytest.mark.parametrize("version", [3, 5])
+def test_a_released_result_with_fixed_effects_gives_its_answers(version):
+    stored = pickle.loads(lzma.decompress(FILES[0].with_name(f"panel_{version}.pickle.xz").read_bytes()))
     for name, value in smooth_answers(pickle.loads(stored["result"]), stored["newdata"]).items():
         np.testing.assert_allclose(value, stored["answers"][name], 1e-7, 1e-8, err_msg=name)
 

@@ -53,10 +53,10 @@ def draw_surface(
     """The model with the draws that suit a functional, the functional's surface, and any doubts about its bands."""
     size = effective_size(training.rows_behind, model.facts, model.taus, functional.on_z)
     method = training.estimator.choose_method(given.process, size)
-    order, draws = (method, given.draw_count(method), given.rng.value), model.draws
-    check_draw_size(order[1], *model.beta.shape)
-    if draws is None or draws.order != order:
-        draws = training.draws(model.taus, order, workers)
+    request, draws = (method, given.draw_count(method), given.rng.value), model.draws
+    check_draw_size(request[1], *model.beta.shape)
+    if draws is None or draws.request != request:
+        draws = training.draws(model.taus, request, workers)
     averaging_error = training.averaging_error(functional, model.beta, draws) if given.unconditional else None
     model, codes = replace(model, draws=draws), groups_asked(model.schema, given.pair)
     return model, model.surface(functional, averaging_error), about_bands(model, draws, size, codes)

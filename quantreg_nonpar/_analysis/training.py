@@ -127,19 +127,19 @@ class Training:
     def rows_behind(self, loadings: Array) -> Array:
         return effective_rows_behind(self.design.rows, loadings)
 
-    def can_draw(self, order: tuple[str, int, int]) -> bool:
+    def can_draw(self, request: tuple[str, int, int]) -> bool:
         return True
 
-    def draws(self, taus: Array, order: tuple[str, int, int], workers: Workers) -> Draws:
+    def draws(self, taus: Array, request: tuple[str, int, int], workers: Workers) -> Draws:
         """For the model's taus. After unpickling, it takes a fit to make their source."""
         self._source = self._source or self.estimator.fit(self.design, taus, workers)[1]
-        return self._source.draws(*order, workers)
+        return self._source.draws(*request, workers)
 
     def averaging_error(self, functional: Functional, beta: Array, draws: Draws) -> tuple[Array, Array] | None:
         """That of a sample average; no other functional has one."""
         if not functional.own:
             return None
-        _, count, seed = draws.order
+        _, count, seed = draws.request
         return average_error(functional.own, self.design, beta, count, seed, reweighted=draws.kind.reweights)
 
 # %% ../../nbs/book/5_package/04_training.ipynb #257b359a
@@ -257,13 +257,13 @@ class _Summaries:
     def rows_behind(self, loadings: Array) -> Array:
         return _interpolated_behind(self.probes, self.behind, loadings)
 
-    def can_draw(self, order: tuple[str, int, int]) -> bool:
-        return any(draws.order == order for draws in self.sets)
+    def can_draw(self, request: tuple[str, int, int]) -> bool:
+        return any(draws.request == request for draws in self.sets)
 
-    def draws(self, taus: Array, order: tuple[str, int, int], workers: Workers) -> Draws:
-        if not self.can_draw(order):
+    def draws(self, taus: Array, request: tuple[str, int, int], workers: Workers) -> Draws:
+        if not self.can_draw(request):
             raise needs_data("Drawing anew, as for another process, B or rng, or a much smaller alpha,")
-        return next(draws for draws in self.sets if draws.order == order)
+        return next(draws for draws in self.sets if draws.request == request)
 
     def averaging_error(self, functional: Functional, beta: Array, draws: Draws) -> tuple[Array, Array] | None:
         errors = (kept.averaging_errors for kept in self.kept if kept.functional is functional)
@@ -383,9 +383,9 @@ def _stored_draws(training: AnyTraining, model: QuantileProcess, given: Argument
     for rows in (0.0, model.facts.rows_used / 2):
         size = EffectiveSize(rows.__float__, fewest_clusters(model.facts))
         method = training.estimator.choose_method(given.process, size)
-        order = method, given.draw_count(method), given.rng.value
-        if method not in sets and training.can_draw(order):
-            sets[method] = training.draws(model.taus, order, Workers(given.n_jobs, given.progress))
+        request = method, given.draw_count(method), given.rng.value
+        if method not in sets and training.can_draw(request):
+            sets[method] = training.draws(model.taus, request, Workers(given.n_jobs, given.progress))
     return tuple(sets.values())
 
 

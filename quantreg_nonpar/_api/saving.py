@@ -231,7 +231,7 @@ def _answer_agrees(answer: Answer) -> Iterator[tuple[Any, str]]:
         yield set(report_points(model.recipe, model.facts, given.at)) == set(points), "reported values"
     counts = {draws.method: len(draws.delta) for draws in summaries.sets}
     yield min(counts.values(), default=2) >= 2, "draws"
-    yield not model.draws or model.draws.order[1:] == (given.draw_count(model.draws.method), given.rng.value), "draws"
+    yield not model.draws or model.draws.request[1:] == (given.draw_count(model.draws.method), given.rng.value), "draws"
     for kept in summaries.kept:
         own, average = kept.functional, kept.question[1]
         yield own.points is not None and _rows_agree(own, average, model), "functionals"

@@ -82,7 +82,7 @@ class Draws:
         return INFERENCE_METHODS[self.method]
 
     @property
-    def order(self) -> tuple[str, int, int]:
+    def request(self) -> tuple[str, int, int]:
         """The method, count and seed that were asked for."""
         return self.method, len(self.delta), self.seed
 
@@ -162,7 +162,7 @@ CHI_STREAM = (0, 1)  # a key of two numbers is no draw's own
 
 def _calibrated(fit: Fit, sampling: SamplingDesign, refits: Draws, workers: Workers) -> Draws:
     """Weighted-bootstrap draws plus Gaussian ones from the location-scale sandwich, with t tails under clusters."""
-    m, (_, count, seed) = fit.beta.shape[1], refits.order
+    m, (_, count, seed) = fit.beta.shape[1], refits.request
     share = max(LEAST_BOOTSTRAP_SHARE, sampling.count / (sampling.count + BOOTSTRAP_HALFWAY * m))
     parts, quiet = location_scale_sandwich(fit, sampling), Workers(workers.n_jobs, False)
     normal = fit.scale * bridge_draws(fit, parts, count, seed + 1, quiet)  # a seed apart from the refits'
@@ -197,7 +197,7 @@ class RememberedDraws(ABC):
 
     def draws(self, method: str, count: int, seed: int, workers: Workers) -> Draws:
         found = self._made.get((method, count, seed)) or self._make(method, count, seed, workers)
-        self._made = dict(list({**self._made, found.order: found}.items())[-SETS_KEPT:])
+        self._made = dict(list({**self._made, found.request: found}.items())[-SETS_KEPT:])
         return found
 
     @abstractmethod

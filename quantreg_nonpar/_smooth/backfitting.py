@@ -86,7 +86,7 @@ def backfit(
     smoothers: Sequence[Smoother], b: Array, theta: Array, noises: Sequence[Array],
     weigh: Callable[[int, Array], Array], sweeps: int,
 ) -> list[Readings]:  # fmt: skip
-    """Each block's readings (1), from a start at `theta`. `weigh(j, evidence)` gives block j's weights."""
+    """Each block's readings less the others' fits, starting at `theta`. `weigh(j, evidence)` weighs its priors."""
     gram, scales = smoothers[0].gram, [np.sqrt(noise)[:, None] for noise in noises]
     if len(smoothers) == 1:
         return [read(smoothers[0], b / scales[0])]
@@ -104,7 +104,7 @@ def backfit(
 def jointly(
     smoothers: Sequence[Smoother], moments: Sequence[tuple[Array, Array]], scales: Array, less: float = 0
 ) -> tuple[Array, Array]:
-    """(2), and the second moment without a share `less` of its sampling noise.
+    """The joint posterior variance, and the second moment without a share `less` of its sampling noise.
 
     `moments` are each block's variance and second moment, in units of its `scales`.
     """

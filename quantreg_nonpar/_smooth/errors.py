@@ -33,7 +33,7 @@ NEGLIGIBLE = 1e-3  # a weight; moves answers very little
 
 
 def _moments(found: Readings, k: int, weights: Array, estimate: Array) -> tuple[Array, Array]:
-    """For one curve: the mean posterior variance, which also takes b to the mean, and all of (1)."""
+    """For one curve: the mean posterior variance, which takes b to the mean, and the second moment."""
     priors, amplitudes = (np.flatnonzero(weights.sum(axis=axis) > NEGLIGIBLE) for axis in (1, 0))
     weights, directions = weights[np.ix_(priors, amplitudes)][:, None], found.smoother.directions[priors]
     variances = found.smoother.variances[priors][..., amplitudes]

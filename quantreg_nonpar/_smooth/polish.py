@@ -30,7 +30,7 @@ LEAST_BEYOND_LEVEL = 20  # rows
 
 class Counts(NamedTuple):
     seen: NDArray[np.intp]  # the levels with enough rows beyond them
-    sums: Array  # seen x coefficients: of x times (1), over the root of the noise ratio
+    sums: Array  # seen x coefficients: of x times the standardised indicator, over the root of the noise ratio
     unit: Array  # seen x 1: what turns such a reading into a share
     of_mean: Array  # seen x 1: the standard error of its constant
 

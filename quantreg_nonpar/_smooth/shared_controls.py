@@ -99,7 +99,7 @@ class GroupedFit:
         return constants_on(self.design.Z, self.design.sample)
 
     def _join(self, parts: list[Array], gamma: Array | None) -> Array:
-        """Along the last axis, from (1) to the design's columns."""
+        """Along the last axis, from the groups' curves and the shared coefficients to the design's columns."""
         firsts, p = np.stack([part[..., 0] for part in parts], axis=-1), self.design.Z.shape[1]
         splines = [part[..., 1:] - part[..., :1] for part in parts]
         if self.shared is None or gamma is None:
