@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -216,7 +217,8 @@ def robust_variance(rows: RowSource, taus: Array) -> Array:
     def deviations(t: int, block: Block) -> Array:
         return block.contrasts.T.multiply(_weighted_psi(block, taus, [t])) @ block.Z
 
-    return np.array([S.T @ S for t in range(len(taus)) for S in [rows.reduce(partial(deviations, t))]])
+    by_tau = (rows.reduce(partial(deviations, t)) for t in range(len(taus)))
+    return np.array([S.T @ S for S in by_tau])
 
 # %% ../../nbs/book/1_components/3_couplings.ipynb #ec87c15f
 ONE_DRAW_ROWS = 8192  # in a block, for one draw
@@ -234,7 +236,7 @@ def multiplier_scores(rows: RowSource, shape: tuple[int, ...], taus: Array, mult
         return xi @ (psi.T[:, :, None] * block.Z[:, None, :]).reshape(len(block.Z), math.prod(shape))
 
     size = ONE_DRAW_ROWS if count == 1 else max(BLOCK_CELLS // math.prod(shape), FEWEST_ROWS)
-    return rows.reduce(score, size=size).reshape(count, *shape)
+    return rows.reduce(score, operator.iadd, size=size).reshape(count, *shape)
 
 # %% ../../nbs/book/1_components/3_couplings.ipynb #a49e45d5
 CLUSTER_CELLS, CLUSTER_BATCH = 4_000_000, (2, 250)  # the multipliers in a batch, and its fewest and most draws

@@ -85,7 +85,7 @@ def heavy_ties(model: QuantileProcess, on_fit: int) -> str | None:
         return None
     return (
         f"{model.schema.outcome_name!r} has heavy ties: {model.facts.distinct_y:,} distinct values, and up to "
-        f"{on_fit:,} of {n:,} rows exactly on a fitted quantile. The estimates stand, but standard errors, bands and "
+        f"{on_fit:,} of {n:,} rows exactly on a fitted quantile. The fit is exact, but standard errors, bands and "
         "tests assume a continuous outcome and are unreliable. For counts, add uniform noise to the outcome first."
     )
 
