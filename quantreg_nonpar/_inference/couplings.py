@@ -222,7 +222,7 @@ def robust_variance(rows: RowSource, taus: Array) -> Array:
 
 # %% ../../nbs/book/1_components/3_couplings.ipynb #ec87c15f
 ONE_DRAW_ROWS = 8192  # in a block, for one draw
-BLOCK_CELLS, FEWEST_ROWS = 100_000, 16  # and for several
+BLOCK_CELLS, FEWEST_ROWS = 200_000, 16  # and for several
 
 
 def multiplier_scores(rows: RowSource, shape: tuple[int, ...], taus: Array, multipliers: Array) -> Array:
