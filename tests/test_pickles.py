@@ -37,10 +37,10 @@ def still_right(stored, case, question, numbers):
     }
 
 
-def reworded(report):
-    """A report from before format 5, in today's words."""
-    report = " ".join(report.split()).replace(" Process ", " Inference ")
-    return report.replace(" with a steadied Jacobian", ", with kernel and location-scale Jacobians averaged")
+def report_of(stored, case):
+    """The stored report, to the letter. Before format 5 one of its labels was another."""
+    report = stored["reports"][case]
+    return report if stored.get("format", 0) >= 5 else report.replace("\nProcess  ", "\nInference")
 
 
 @pytest.mark.parametrize("again", [False, True], ids=["as stored", "pickled again"])
@@ -50,7 +50,7 @@ def test_a_released_result_gives_its_answers(stored, case, again):
         pytest.skip("a function is pickled as byte code, for one version of Python")
     result = pickle.loads(stored["results"][case])
     result = pickle.loads(pickle.dumps(result)) if again else result
-    assert type(result) is qn.NpqrResult and str(result).split() == reworded(stored["reports"][case]).split()
+    assert type(result) is qn.NpqrResult and str(result) == report_of(stored, case)
     found = answers(result, stored["newdata"])
     for question, expected in stored["answers"][case].items():
         now = still_right(stored, case, question, found[question])
