@@ -18,10 +18,10 @@ from scipy.spatial import KDTree
 from .columns import Column
 from .sampling import SamplingDesign
 from .terms import Terms
-from .._support.checks import Array, listing, suggest, weighted_quantile
+from .._support.checks import SHARE_TOL, Array, listing, suggest, weighted_quantile
 
 # %% auto #0
-__all__ = ['SHARE_TOL', 'TIGHT_BY_GAP', 'TIGHT_BY_RANGE', 'BULK_SHARE', 'MANY_VALUES', 'FEW_PERCENTILES', 'LEAST_BUNCH_SHARE',
+__all__ = ['TIGHT_BY_GAP', 'TIGHT_BY_RANGE', 'BULK_SHARE', 'MANY_VALUES', 'FEW_PERCENTILES', 'LEAST_BUNCH_SHARE',
            'BUNCHES_PER_VALUE', 'GRID_SIZE', 'LEAST_POINT_MASS', 'SHARES', 'FEW_VALUES', 'LEAST_SHARED', 'MAP_STEPS',
            'CELL_STEPS', 'NEAR', 'NEAR_IF_FEW', 'positions', 'Groups', 'Schema', 'check_finite', 'read_controls',
            'with_values', 'find_support', 'default_grid', 'typical_value', 'Facts', 'find_facts', 'Percentiles',
@@ -150,9 +150,6 @@ def with_values(
     return pd.DataFrame({**{name: frame[name].array for name in frame.columns}, **filled})
 
 # %% ../../nbs/book/6_appendix/06_summaries.ipynb #c7cfd678
-SHARE_TOL = 1e-10  # a cumulative share this far short of a percentile has reached it
-
-
 def _percentiles(values: Array, shares: Array, rows: float) -> Array:
     """About a hundred of some sorted values, over the shares of the rows that they stand for."""
     tail = 0.01 / 2.0 ** np.arange(max(int(np.log2(rows / 100)), 0) + 1, 0, -1)

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 # %% auto #0
 __all__ = ['Array', 'MAX_TERMS', 'MAX_TAUS', 'MAX_POINTS', 'MAX_DRAWS', 'MAX_RANGE', 'MAX_CELLS', 'DEEPEST', 'Class',
-           'TAU_DECIMALS', 'TAU_TOLERANCE', 'SAME_SHARE', 'check_size', 'count_values', 'check_length', 'top_level',
+           'TAU_DECIMALS', 'TAU_TOLERANCE', 'SHARE_TOL', 'check_size', 'count_values', 'check_length', 'top_level',
            'NpqrWarning', 'warn', 'suggest', 'listing', 'brief', 'one_of', 'flag', 'real', 'too_large', 'whole',
            'finite_array', 'checked_taus', 'locate_taus', 'weighted_quantile']
 
@@ -204,7 +204,7 @@ def locate_taus(wanted: Any, fitted: Array, name: str = "taus") -> NDArray[np.in
     return gaps.argmin(axis=1)
 
 # %% ../../nbs/book/6_appendix/14_checks.ipynb #b200730c
-SAME_SHARE = 1e-10  # a cumulative share of the weight this near to tau equals it; moves answers
+SHARE_TOL = 1e-10  # a cumulative share of the weight this near to a level has reached it: sums are rounded
 
 
 def weighted_quantile(values: Array, taus: Any, weights: Array) -> Array:
@@ -213,7 +213,6 @@ def weighted_quantile(values: Array, taus: Any, weights: Array) -> Array:
     share = np.cumsum(weights[order])
     share /= share[-1]
     below, above = (
-        np.searchsorted(share, np.asarray(taus) + slack).clip(max=len(values) - 1)
-        for slack in (-SAME_SHARE, SAME_SHARE)
+        np.searchsorted(share, np.asarray(taus) + slack).clip(max=len(values) - 1) for slack in (-SHARE_TOL, SHARE_TOL)
     )
     return (values[order[below]] + values[order[above]]) / 2
