@@ -1,5 +1,6 @@
 """No code in a file's formula ever runs. The forbidden calls here only make an empty file in the test's folder."""
 
+import gc
 import json
 import pickle
 import random
@@ -49,7 +50,8 @@ def formulas(count):
 @pytest.fixture
 def mark(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return tmp_path / "mark"
+    yield tmp_path / "mark"
+    gc.collect()  # a formula that ran leaves its file open, which would otherwise warn during some later test
 
 
 @pytest.fixture(params=[1, 2], ids=["version 1", "version 2"])
