@@ -5,7 +5,7 @@
 # %% ../../nbs/book/5_package/09_figures.ipynb #b547e46a
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from .._analysis.pipeline import Answer
 from .._analysis.training import needs_data
 from quantreg_nonpar._reporting.plots import (
     LEGENDS,
+    View,
     draw_band,
     draw_calibration,
     draw_chart,
@@ -26,7 +27,15 @@ from quantreg_nonpar._reporting.plots import (
     share_view,
     term_column,
 )
-from .primitives import caption, colour_scale, literal, share_legend, share_limits
+from quantreg_nonpar._reporting.primitives import (
+    caption,
+    choose_limits,
+    choose_scale,
+    colour_scale,
+    literal,
+    share_legend,
+    share_limits,
+)
 from .report import group_titles, held_controls, quantity
 from .._series.smooth_terms import surface_columns
 from .._support.checks import flag, locate_taus, one_of
@@ -147,21 +156,28 @@ def _draw_calibration(answer: Answer, ax: Any, taus: Any, data: Any, figure: Any
     return axes
 
 # %% ../../nbs/book/5_package/09_figures.ipynb #5a1ee206
-PLOTS = {"band": draw_band, "curves": draw_curves, "heatmap": draw_heatmap, "surface": draw_surface}
+PLOTS: dict[str, Callable[..., list[View] | None]] = {
+    "band": draw_band,
+    "curves": draw_curves,
+    "heatmap": draw_heatmap,
+    "surface": draw_surface,
+}
 
 
-def _draw_kind(answer: Answer, kind: str, ax: Any, taus: Any, bands: bool, data: Any, figure: Any) -> list[Any]:
+def _draw_kind(
+    answer: Answer, kind: str, ax: Any, taus: Any, bands: bool, data: Any, figure: Any
+) -> tuple[list[Any], list[View] | None]:
+    """The Axes drawn on and, for curves over the key covariate, their views."""
     seen, groups = observed(answer, data, controls=False) if kind == "chart" else None, len(group_titles(answer))
     axes = _axes(ax, kind, groups, figure)
     tau_index = _tau_index(answer, taus, _most_taus(answer, kind, groups // len(axes)))
     held = held_controls(answer) if answer.model.schema.control_names else []
     if kind == "chart":
         caption(axes[-1], held)
-        draw_chart(answer, axes, tau_index, bands=bands, seen=seen)
-    else:
-        PLOTS[kind](answer, axes, tau_index, bands=bands)
-        caption(axes[-1], held, {"heatmap": axes[-1].get_legend(), "surface": axes[-1]}.get(kind))
-    return axes
+        return axes, draw_chart(answer, axes, tau_index, bands=bands, seen=seen)
+    views = PLOTS[kind](answer, axes, tau_index, bands=bands)
+    caption(axes[-1], held, {"heatmap": axes[-1].get_legend(), "surface": axes[-1]}.get(kind))
+    return axes, views
 
 
 def draw(
@@ -177,7 +193,7 @@ def draw(
     if term is not None:
         axes = _draw_term(answer, kind, ax, taus, term_column(answer, term), bands)
     elif (kind := checked_kind(answer, kind)) != "calibration":
-        axes = _draw_kind(answer, kind, ax, taus, bands, data, figure)
+        axes, _ = _draw_kind(answer, kind, ax, taus, bands, data, figure)
     elif bands:
         axes = _draw_calibration(answer, ax, taus, data, figure)
     else:
@@ -194,16 +210,35 @@ def _share_colours(axes: Sequence[Any]) -> None:
         mesh.set(**colours)
 
 
+def _share_views(views: Sequence[View]) -> None:
+    """One scale for one covariate; one scale and one range for one quantity."""
+    across, up = zip(*views)
+    if len({own.axis.get_label_text() for own in across}) == 1:
+        choose_scale(across)
+        for own in across:
+            choose_limits([own])
+    if len({own.axis.get_label_text() for own in up}) == 1:
+        choose_scale(up)
+        choose_limits(up)
+
+
 def side_by_side(answers: Sequence[Answer], titles: Sequence[Any], kind: str | None, ax: Any, taus: Any) -> list[Any]:
     """Plot several answers, each on one panel."""
     kinds = [single_kind(answer, kind) for answer in answers]
     axes = new_axes(kinds) if ax is None else list(np.ravel(ax))
     if len(axes) != len(answers):
         raise ValueError(f"ax must hold one Axes for each of the {len(answers)} results; got {len(axes)}.")
+    views: list[View] = []
     for answer, own, panel, title in zip(answers, kinds, axes, titles):
-        draw(answer, own, panel, taus).set_title(literal(str(title)), fontsize="medium")
+        if own in ("chart", "curves"):
+            views += _draw_kind(answer, own, panel, taus, True, None, None)[1] or []
+        else:
+            draw(answer, own, panel, taus)
+        panel.set_title(literal(str(title)), fontsize="medium")
     alike, kind = len(set(map(quantity, answers))) == 1, kinds[0] if len(set(kinds)) == 1 else None
-    if kind and len({panel.get_ylabel() for panel in axes}) == 1:
+    if kind and views:
+        _share_views(views)
+    elif kind and len({panel.get_ylabel() for panel in axes}) == 1:
         share_limits(axes, "y")
     if kind == "surface":
         share_view(axes, scale=alike)

@@ -6,8 +6,9 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize, to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.text import Annotation
 from matplotlib.ticker import MaxNLocator
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtr, ndtri
@@ -36,13 +38,18 @@ from quantreg_nonpar._reporting.primitives import (
     PALETTE,
     STYLE,
     Curves,
+    Extent,
+    OutOfView,
     abscissa,
     caption,
+    choose_limits,
+    choose_scale,
     colour_scale,
-    crop_flare,
     draw_line,
     draw_lines,
+    extent,
     group_colours,
+    key_sample,
     label_panel,
     literal,
     on_fine_grid,
@@ -70,10 +77,10 @@ from .._support.checks import Array, finite_array, listing, suggest
 from .._support.parallel import one_blas_thread, spaced
 
 # %% auto #0
-__all__ = ['LEGENDS', 'MOST_DOTS', 'NAME_HEIGHT', 'NAME_WIDTH', 'STIPPLE', 'Z_SCORES', 'ROWS_PER_RANGE', 'MOST_RANGES',
-           'draw_band', 'draw_curves', 'Observed', 'observed', 'ordinal', 'draw_chart', 'draw_heatmap', 'share_view',
-           'draw_surface', 'term_column', 'effect_curves', 'draw_effect', 'map_values', 'draw_maps', 'Shares',
-           'residual_signs', 'shares', 'draw_calibration']
+__all__ = ['LEGENDS', 'FEW_ROWS', 'View', 'MOST_DOTS', 'NAME_HEIGHT', 'NAME_WIDTH', 'STIPPLE', 'Z_SCORES', 'ROWS_PER_RANGE',
+           'MOST_RANGES', 'draw_band', 'draw_curves', 'Observed', 'observed', 'ordinal', 'draw_chart', 'draw_heatmap',
+           'share_view', 'draw_surface', 'term_column', 'effect_curves', 'draw_effect', 'map_values', 'draw_maps',
+           'Shares', 'residual_signs', 'shares', 'draw_calibration']
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #4cb5b5e5
 _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}
@@ -82,15 +89,6 @@ LEGENDS: dict[Any, Any] = {  # by the kind of plot, where it is not the default
     "heatmap": _BELOW | {"numpoints": 3},
     "calibration": _BELOW | {"ncols": 2},
 }
-
-
-def _finish(answer: Answer, axes: list[Any]) -> None:
-    """Panels get the same ranges, and one legend beside them. A difference always shows zero."""
-    share_limits(axes, "x", "y")
-    for ax in axes:
-        if answer.arguments.nderivs or answer.arguments.pair:
-            zero_line(ax, always=bool(answer.arguments.pair))
-    share_legend(axes)
 
 
 def draw_band(answer: Answer, axes: list[Any], tau_index: Any, *, bands: bool = True) -> None:
@@ -112,20 +110,61 @@ def draw_band(answer: Answer, axes: list[Any], tau_index: Any, *, bands: bool = 
         ax.set_xlabel(tau_title(answer))
         colour = colours[0] if len(rows) == 1 else "0.4"
         label_panel(ax, quantity(answer), handles, band_name(answer) if found else None, colour)
-    _finish(answer, axes)
+    share_limits(axes, "x", "y")
+    for ax in axes if answer.arguments.nderivs or answer.arguments.pair else ():
+        zero_line(ax, always=bool(answer.arguments.pair))
+    share_legend(axes)
+
+# %% ../../nbs/book/5_package/08_plots.ipynb #e1c21638
+FEW_ROWS = 30  # moves only the picture
+View = tuple[Extent, Extent]  # of a panel: horizontal and vertical
+
+
+def _only(shown: Sequence[Curves], tau_index: Any) -> list[Curves]:
+    return [
+        replace(own, estimate=own.estimate[:, tau_index], ci=None if own.ci is None else own.ci[:, tau_index])
+        for own in shown
+    ]
+
+
+def _outcome_sample(answer: Answer, shown: Sequence[Curves]) -> Array:
+    """Quantiles that stand in for the outcomes. Where those are never negative, a curve below zero stands for zero."""
+    values = np.concatenate([own.estimate[own.reported].ravel() for own in shown])
+    ends = answer.model.facts.y_ends
+    return np.where(values > TIE_TOL * answer.model.scale, values, 0) if ends and ends[0][0] >= 0 else values
+
+
+def _view(answer: Answer, ax: Any, shown: Sequence[Curves], dots: Array | None = None) -> View:
+    """What some curves, and some dots (rows x 2), are about to take of a panel."""
+    given, dots = answer.arguments, np.empty((0, 2)) if dots is None else dots
+    kept, rows = (dots, dots[:0]) if len(dots) <= FEW_ROWS else (dots[:0], dots)
+    w = np.concatenate([own.w for own in shown])
+    x = np.r_[abscissa(titled(answer, given.var), w, ax.xaxis), kept[:, 0]]
+    y = np.concatenate([*(own.estimate.ravel() for own in shown), kept[:, 1], [0] * bool(given.pair)])
+    outcomes = () if given.nderivs or given.pair else rows[:, 1] if len(rows) else _outcome_sample(answer, shown)
+    return extent(ax.xaxis, x, key_sample(answer, w), rows[:, 0]), extent(ax.yaxis, y, outcomes, rows[:, 1], shown)
+
+
+def _set_views(views: Sequence[View]) -> None:
+    for extents in zip(*views):
+        choose_scale(extents)
+        choose_limits(extents)
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #c7808ba8
-def draw_curves(answer: Answer, axes: list[Any], tau_index: Any, *, bands: bool = True) -> None:
+def draw_curves(answer: Answer, axes: list[Any], tau_index: Any, *, bands: bool = True) -> list[View]:
     """The estimates over the key covariate, with a line for each tau."""
     given = answer.arguments
     found = on_fine_grid(answer, given.uniform if bands else None)
-    for ax, codes in panels(answer, axes):
-        shown = [found[code] for code in codes]
+    parts = [(ax, [found[code] for code in codes]) for ax, codes in panels(answer, axes)]
+    views = [_view(answer, ax, _only(shown, tau_index)) for ax, shown in parts]
+    for ax, shown in parts:
         handles = draw_lines(answer, ax, given.var, shown, tau_index)
-        if given.pair or (given.smooth and given.nderivs):
-            crop_flare(ax, shown, tau_index)
         label_panel(ax, quantity(answer), handles, None if shown[0].ci is None else band_name(answer))
-    _finish(answer, axes)
+    _set_views(views)
+    for ax in axes if given.nderivs or given.pair else ():
+        zero_line(ax, always=False)
+    share_legend(axes)
+    return views
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #910c7757
 @dataclass(frozen=True)
@@ -166,15 +205,21 @@ def observed(answer: Answer, data: Any, *, controls: bool) -> Observed | None:
 MOST_DOTS = 5000
 
 
-def _dots(answer: Answer, ax: Any, seen: Observed, codes: list[int]) -> Any:
+def _dots(answer: Answer, ax: Any, seen: Observed, codes: list[int]) -> tuple[Array, str]:
+    """The places (rows x 2) of some groups' rows, or of a sample of them, and their name in the legend."""
     rows, var = np.flatnonzero(np.isin(seen.group, codes)), answer.arguments.var
     shown = rows[np.random.default_rng(0).permutation(len(rows))[:MOST_DOTS]]
     name = "data" if len(shown) == len(rows) else f"{len(shown):,} of {len(rows):,} rows"
     if len(codes) < len(group_titles(answer)) and np.bincount(seen.group).max() > MOST_DOTS:
         name = f"up to {MOST_DOTS:,} rows"
     x = abscissa(titled(answer, var), seen.frame[var].to_numpy()[shown], ax.xaxis)
-    size, shade, layer = (24, "0.1", 3) if len(seen.y) <= 30 else (3 if len(shown) > 1000 else 8, "0.72", 0)
-    return ax.scatter(x, seen.y[shown], s=size, color=shade, linewidths=0, label=name, rasterized=True, zorder=layer)
+    return np.c_[x, seen.y[shown]].astype(float), name
+
+
+def _draw_dots(ax: Any, dots: Array, name: str, *, few: bool) -> Any:
+    size, shade, layer = (24, "0.1", 3) if few else (3 if len(dots) > 1000 else 8, "0.72", 0)
+    ax.add_artist(OutOfView(ax, dots))
+    return ax.scatter(*dots.T, s=size, color=shade, linewidths=0, label=name, rasterized=True, zorder=layer)
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #749275a2
 NAME_HEIGHT, NAME_WIDTH = 9.5, 24  # in points
@@ -185,43 +230,68 @@ def ordinal(tau: float) -> str:
     return text + ("th" if "." in text or text[-2:-1] == "1" else {"1": "st", "2": "nd", "3": "rd"}.get(text[-1], "th"))
 
 
-def _apart(y: Array, height: float) -> Array:
-    """The places nearest to `y`, in least squares, that keep its order and lie at least `height` apart."""
+def _apart(y: Array, height: float, bounds: tuple[float, float] = (-np.inf, np.inf)) -> Array:
+    """The places nearest to `y`, in least squares, that keep its order, `height` apart and within the `bounds`."""
     order, steps, places = np.argsort(y, kind="stable"), height * np.arange(len(y)), np.empty(len(y))
-    places[order] = isotonic_regression(y[order] - steps).x + steps
+    places[order] = isotonic_regression(y[order] - steps).x.clip(max=bounds[1] - steps[-1]).clip(bounds[0]) + steps
     return places
 
 
+class _EndName(Annotation):
+    """The name of one of some curves, beside its end and clear of the others' names."""
+
+    def __init__(self, text: str, ends: Array, position: int, **style: Any) -> None:
+        super().__init__(text, tuple(ends[position]), (4, 0), textcoords="offset points", clip_on=False, **style)
+        self.ends, self.position = ends, position
+
+    def update_positions(self, renderer: Any) -> None:
+        ax: Any = self.axes
+        points = 72 / ax.figure.dpi
+        y, top = (ax.transData.transform(self.ends)[:, 1] - ax.bbox.y0) * points, ax.bbox.height * points
+        seen = ((y >= 0) & (y <= top)) | (np.arange(len(y)) == self.position)  # an end out of view has no name
+        moves = _apart(y[seen], NAME_HEIGHT, (NAME_HEIGHT / 2, top - NAME_HEIGHT / 2)) - y[seen]
+        self.xyann = 4, moves[seen[: self.position].sum()]
+        super().update_positions(renderer)
+
+
 def _name_ends(ax: Any, lines: list[Any], taus: Array) -> None:
-    ax.get_ylim()  # which settles the limits
-    ends, points = np.array([line.get_xydata()[-1] for line in lines]), 72 / ax.figure.dpi
-    y = ax.transData.transform(ends)[:, 1] * points
-    for line, end, tau, move in zip(lines, ends, taus, _apart(y, NAME_HEIGHT) - y):
-        style = {"va": "center", "fontsize": "small", "color": np.array(to_rgb(line.get_color())) * 0.8}
-        ax.annotate(ordinal(tau), end, (4, move), textcoords="offset points", **style)
+    ends = np.array([line.get_xydata()[-1] for line in lines])
+    for position, (line, tau) in enumerate(zip(lines, taus)):
+        line.set_gid(NAMED)
+        colour = np.array(to_rgb(line.get_color())) * 0.8
+        ax.add_artist(_EndName(ordinal(tau), ends, position, va="center", fontsize="small", color=colour))
+
+
+def _with_room(across: Extent) -> Extent:
+    """A horizontal extent that also holds the names, on the scale and in the limits that its axis has now."""
+    ax, transform = across.axis.axes, across.axis.get_transform()
+    left, right, end = transform.transform(np.r_[ax.get_xlim(), across.curves.max()])
+    share = max(NAME_WIDTH / 72 * ax.figure.dpi / ax.bbox.width - ax.margins()[0], 0)
+    edge = transform.inverted().transform(np.array([end + share * abs(right - left)]))
+    return replace(across, curves=np.r_[across.curves, edge])
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #6fb8b71c
 def draw_chart(
     answer: Answer, axes: list[Any], tau_index: Any, *, bands: bool = True, seen: Observed | None = None
-) -> None:
+) -> list[View]:
     """Quantile curves, each named at its end, over the rows `seen`."""
-    given, drawn = answer.arguments, []
-    found = on_fine_grid(answer, given.uniform if bands else None)
+    given, few = answer.arguments, seen is not None and len(seen.y) <= FEW_ROWS
+    found, parts, views = on_fine_grid(answer, given.uniform if bands else None), [], []
     for ax, codes in panels(answer, axes):
-        dots = [_dots(answer, ax, seen, codes)] if seen else []
-        shown, before = [found[code] for code in codes], len(ax.lines)
+        shown, dots = [found[code] for code in codes], _dots(answer, ax, seen, codes) if seen else None
+        parts.append((ax, shown, dots))
+        views.append(_view(answer, ax, _only(shown, tau_index), dots[0] if dots else None))
+    for ax, shown, dots in parts:
+        handles, before = [_draw_dots(ax, *dots, few=few)] if dots else [], len(ax.lines)
         keys = draw_lines(answer, ax, given.var, shown, tau_index)
-        drawn.append(ax.lines[before:][::-1])
-        for line in drawn[-1]:
-            line.set_gid(NAMED)
+        _name_ends(ax, ax.lines[before:][::-1], np.tile(given.taus[tau_index], len(shown)))
         band = None if shown[0].ci is None else band_name(answer)
-        label_panel(ax, outcome_title(answer), dots + keys * (len(codes) > 1), band)
-        room = NAME_WIDTH / 72 * ax.figure.dpi / ax.bbox.width * np.ptp(ax.get_xlim())
-        ax.set_xlim(right=max(ax.get_xlim()[1], max(line.get_xdata()[-1] for line in drawn[-1]) + room))
-    share_limits(axes, "x", "y")
+        label_panel(ax, outcome_title(answer), handles + keys * (len(shown) > 1), band)
+    _set_views(views)
+    views = [(_with_room(across), up) for across, up in views]
+    choose_limits([across for across, _ in views])
     share_legend(axes, **LEGENDS["chart"])
-    for ax, lines in zip(axes, drawn):
-        _name_ends(ax, lines, np.resize(given.taus[tau_index], len(lines)))
+    return views
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #ce3e663a
 STIPPLE = 36, 22  # dots across and up
@@ -234,9 +304,19 @@ def _edges(centres: Array) -> Array:
     return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
 
 
+def _on_scale(axis: Any, places: Callable[[Array], Array], values: Array) -> Array:
+    """Find some places from others, by distances as the axis shows them."""
+    transform = axis.get_transform()
+    return transform.inverted().transform(places(transform.transform(values)))
+
+
+def _spread(edges: Array, count: int) -> Array:
+    return edges[0] + np.ptp(edges) * (np.arange(count) + 0.5) / count
+
+
 def _mark(ax: Any, x: Array, y: Array, marked: Any, name: str) -> None:
     """Stipple and outline some cells (x by y) of a grid with the given edges."""
-    spots = [edges[0] + np.ptp(edges) * (np.arange(count) + 0.5) / count for edges, count in zip((x, y), STIPPLE)]
+    spots = _on_scale(ax.xaxis, partial(_spread, count=STIPPLE[0]), x), _spread(y, STIPPLE[1])
     across, up = np.meshgrid(*spots)
     inside = marked[np.searchsorted(x, across) - 1, np.searchsorted(y, up) - 1]
     ax.scatter(across[inside], up[inside], s=3.5, facecolors="0.1", edgecolors="white", linewidths=0.3)
@@ -256,9 +336,10 @@ def draw_heatmap(answer: Answer, axes: list[Any], tau_index: Any, *, bands: bool
     """The estimates over the key covariate and tau, marked where the uniform band excludes zero."""
     found, given = on_fine_grid(answer, uniform=bands or None), answer.arguments
     colours = colour_scale(np.concatenate([curves.estimate[:, tau_index] for curves in found]))
+    choose_scale([extent(ax.xaxis, curves.w, key_sample(answer, curves.w)) for ax, curves in zip(axes, found)])
     for ax, (code,) in panels(answer, axes):
-        curves = found[code]
-        x, y = _edges(abscissa(titled(answer, given.var), curves.w, ax.xaxis)), _edges(given.taus[tau_index]).clip(0, 1)
+        curves, y = found[code], _edges(given.taus[tau_index]).clip(0, 1)
+        x = _on_scale(ax.xaxis, _edges, abscissa(titled(answer, given.var), curves.w, ax.xaxis))
         mesh = ax.pcolormesh(x, y, curves.estimate[:, tau_index].T, rasterized=True, **colours)
         ax.set_ylabel(tau_title(answer))
         if curves.ci is not None:
@@ -369,13 +450,15 @@ def effect_curves(answer: Answer, name: str, *, banded: bool = True) -> tuple[li
 def draw_effect(answer: Answer, name: str, ax: Any, tau_index: Any, *, bands: bool = True) -> None:
     """A control's effect on some quantiles, with ticks at its percentiles."""
     shown, held = effect_curves(answer, name, banded=bands)
+    drawn = _only(shown, tau_index)
+    vertical = extent(ax.yaxis, np.concatenate([[0], *(own.estimate.ravel() for own in drawn)]), bands=drawn)
     handles = draw_lines(answer, ax, name, shown, tau_index)
-    crop_flare(ax, shown, tau_index)
-    zero_line(ax, always=True)
     x = answer.training.percentiles(name).marks
     x = x[(x >= min(curves.w[0] for curves in shown)) & (x <= max(curves.w[-1] for curves in shown))]
     ticks = abscissa(titled(answer, name), x, ax.xaxis)
     ax.vlines(ticks, 0, 0.02, color="0.3", alpha=0.5, linewidth=0.6, transform=ax.get_xaxis_transform())
+    choose_limits([vertical])
+    zero_line(ax, always=False)
     title = f"Effect of {label(answer, name)} on the quantile of {outcome_title(answer)}"
     label_panel(ax, title, handles, None if shown[0].ci is None else band_name(answer))
     caption(ax, settings(answer, held))

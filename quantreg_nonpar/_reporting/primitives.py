@@ -15,9 +15,13 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps, rcParams
 from matplotlib import dates as mdates
+from matplotlib.artist import Artist
 from matplotlib.colors import CenteredNorm, Normalize, to_hex
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullFormatter, NullLocator
+from matplotlib.transforms import Bbox
 from numpy.typing import NDArray
 
 from .._analysis.pipeline import Answer, reported
@@ -29,10 +33,49 @@ from .._support.checks import Array
 from .._support.parallel import one_blas_thread
 
 # %% auto #0
-__all__ = ['FINE_STEPS', 'PALETTE', 'BAND_ALPHA', 'FEW_POINTS', 'DASHES', 'FLARE_SHARE', 'FLARE_MARGIN', 'STYLE', 'BESIDE',
-           'NAMED', 'CAPTION_LINES', 'LETTERS_PER_INCH', 'Curves', 'on_fine_grid', 'literal', 'tau_title', 'tau_name',
-           'ordered_colours', 'group_colours', 'colour_scale', 'abscissa', 'draw_line', 'draw_lines', 'crop_flare',
-           'zero_line', 'share_limits', 'label_panel', 'caption', 'panels', 'share_legend']
+__all__ = ['TAIL', 'LOG_GAIN', 'LOG_SPAN', 'LOG_LEAST', 'FINE_STEPS', 'PALETTE', 'BAND_ALPHA', 'FEW_POINTS', 'DASHES',
+           'TICK_PATTERNS', 'MOST_TICKS', 'SHORT_LABEL', 'LARGE_UNITS', 'SMOOTH_JOIN', 'ROW_REACH', 'BAND_REACH',
+           'BAND_TAIL', 'STYLE', 'BESIDE', 'NAMED', 'CAPTION_LINES', 'LETTERS_PER_INCH', 'log_threshold', 'key_sample',
+           'Curves', 'on_fine_grid', 'literal', 'tau_title', 'tau_name', 'ordered_colours', 'group_colours',
+           'colour_scale', 'abscissa', 'draw_line', 'draw_lines', 'Extent', 'extent', 'choose_scale', 'choose_limits',
+           'zero_line', 'share_limits', 'OutOfView', 'label_panel', 'caption', 'panels', 'share_legend']
+
+# %% ../../nbs/book/6_appendix/08_plot_primitives.ipynb #31e3e42f
+TAIL = 0.025  # the share on each side that is not the bulk
+LOG_GAIN, LOG_SPAN = 1.5, 20
+LOG_LEAST = 5  # fewer positive values than this cannot show a skew
+
+
+def _bulk(values: Array, tail: float = TAIL) -> Array:
+    """The least and the greatest of some values, without their tails."""
+    return np.array([np.quantile(values, tail, method="higher"), np.quantile(values, 1 - tail, method="lower")])
+
+
+def log_threshold(sample: Array, curves: Array) -> float | None:
+    """Where an axis for a `sample`, which must also hold the `curves`, turns from linear to logarithmic.
+
+    That is zero for a plain logarithmic axis, and None for one that is linear throughout.
+    """
+    positive = sample[sample > 0]
+    if len(positive) < LOG_LEAST or _bulk(sample)[0] < 0:
+        return None
+    least, most = _bulk(positive)
+    low, high = min(curves.min(), _bulk(sample)[0]), max(curves.max(), most)
+    threshold = 0.0 if low > least / LOG_SPAN and sample.all() else float(max(least, -low))
+    start = threshold or low
+    low = min(low, start)
+    if high < LOG_SPAN * max(least, threshold):
+        return None
+    length = np.log(high / start) + (start - low) / start  # of the logarithmic part and of the linear part
+    gains = np.log((high - low) / length / np.maximum(positive, start))
+    return threshold if gains.sum() / len(sample) >= np.log(LOG_GAIN) else None
+
+
+def key_sample(answer: Answer, w: Array) -> Array:
+    """The key covariate's percentiles, or its values if few, in the range of `w`. Dates have no zero, so give none."""
+    marks = answer.model.facts.grid
+    marks = marks[(marks >= w.min()) & (marks <= w.max()) & (answer.model.key.kind != "date")]
+    return marks if marks.all() else np.r_[marks, np.zeros(len(marks))]
 
 # %% ../../nbs/book/6_appendix/08_plot_primitives.ipynb #66c07674
 FINE_STEPS = 250  # no step is longer than the range over this
@@ -47,7 +90,10 @@ def _fine_points(answer: Answer, code: int) -> Array:
     if len(w := np.unique(w)) == 1:
         return w
     steps = np.ceil(np.diff(w) / (w[-1] - w[0]) * FINE_STEPS).astype(int)
-    return np.interp(np.arange(steps.sum() + 1), np.r_[0, steps.cumsum()], w)
+    fine = np.interp(np.arange(steps.sum() + 1), np.r_[0, steps.cumsum()], w)
+    if (threshold := log_threshold(key_sample(answer, w), w)) is None:
+        return fine
+    return np.union1d(fine, np.geomspace(max(threshold, w[0]), w[-1], FINE_STEPS))
 
 
 def _fine_functional(answer: Answer) -> Functional:
@@ -177,20 +223,134 @@ def draw_lines(answer: Answer, ax: Any, name: str, shown: Sequence[Curves], tau_
     keys = [Line2D([], [], color="0.3", linestyle=dash, label=literal(text)) for text, dash in zip(names, dashes)]
     return handles + keys[::-1] * (len(shown) > 1)
 
-# %% ../../nbs/book/6_appendix/08_plot_primitives.ipynb #f2ca80b2
-FLARE_SHARE, FLARE_MARGIN = 0.05, 0.25  # of the curve's points, and of the height that the rest need
+# %% ../../nbs/book/6_appendix/08_plot_primitives.ipynb #e68afaee
+TICK_PATTERNS = [((1, 2, 5), 1), ((1, 3), 1), ((1,), 1), ((1,), 2), ((1,), 3), ((1,), 10)]  # multiples; decades a step
+MOST_TICKS, SHORT_LABEL = 9, 4  # matplotlib reckons the room for labels of about so many letters
+LARGE_UNITS = {"T": 1e12, "B": 1e9, "M": 1e6}
+SMOOTH_JOIN = 0.9 / np.log(10)  # the `linscale` at which a symlog axis has no kink
 
 
-def crop_flare(ax: Any, shown: Sequence[Curves], tau_index: Any) -> None:
-    """Narrow the vertical axis to the curves and all but the widest parts of their bands."""
-    if not (bands := [curves.ci[:, tau_index] for curves in shown if curves.ci is not None]):
+def _plain(value: float, position: Any = None) -> str:
+    unit, size = next(((unit, size) for unit, size in LARGE_UNITS.items() if abs(value) >= size), ("", 1))
+    text = f"{value / size:,.12f}".rstrip("0").rstrip(".") + unit if 1e-6 <= abs(value) < 1e15 else f"{value:g}"
+    return text.replace("-", "−")
+
+
+class _RoundTicks(Locator):
+    """Round numbers for an axis that is logarithmic from a threshold on."""
+
+    def __init__(self, threshold: float) -> None:
+        self.threshold = threshold
+
+    def __call__(self) -> Any:
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
+        start, room = max(low, self.threshold), int(np.clip(axis.get_tick_space(), 4, MOST_TICKS))
+        if start <= 0 or high < 10 * start:
+            return MaxNLocator(room // 2 + 1).tick_values(low, high)
+        powers = np.arange(np.floor(np.log10(start)), np.log10(high) + 1)
+        for multiples, step in TICK_PATTERNS:
+            ticks = np.outer(10 ** powers[powers % step == 0], multiples).ravel()
+            ticks = np.r_[[0.0] if low <= 0 else [], ticks[(ticks >= start) & (ticks <= high)]]
+            letters = max((len(_plain(tick)) for tick in ticks if axis.axis_name == "x"), default=0)
+            if len(ticks) * max(letters / SHORT_LABEL, 1) <= room or len(ticks) <= 3:
+                break
+        return ticks
+
+
+def _set_scale(axis: Any, threshold: float | None) -> None:
+    set_scale = getattr(axis.axes, f"set_{axis.axis_name}scale")
+    if threshold is None:
+        if axis.get_scale() != "linear":  # to set it again would drop the ticks of dates
+            set_scale("linear")
         return
-    band, estimate = np.concatenate(bands), np.concatenate([curves.estimate[:, tau_index] for curves in shown])
-    low = min(estimate.min(), np.quantile(band[..., 0].min(axis=1), FLARE_SHARE))
-    high = max(estimate.max(), np.quantile(band[..., 1].max(axis=1), 1 - FLARE_SHARE))
-    (bottom, top), margin = ax.get_ylim(), FLARE_MARGIN * (high - low)
-    if margin:
-        ax.set_ylim(max(bottom, low - margin), min(top, high + margin))
+    if threshold:
+        set_scale("symlog", linthresh=threshold, linscale=SMOOTH_JOIN)
+    else:
+        set_scale("log")
+    axis.set_major_locator(_RoundTicks(threshold))
+    axis.set_major_formatter(FuncFormatter(_plain))
+    axis.set_minor_formatter(NullFormatter())
+    if threshold:
+        axis.set_minor_locator(NullLocator())
+
+# %% ../../nbs/book/6_appendix/08_plot_primitives.ipynb #1d80a6b7
+@dataclass(frozen=True)
+class Extent:
+    """What a plot draws along one axis."""
+
+    axis: Any
+    free: bool  # whether its scale is ours to choose
+    earlier: Array  # the range of what it held before
+    curves: Array  # the values that must be in view
+    sample: Array  # those that choose the scale; with none it is linear
+    rows: Array
+    bands: Sequence[Curves] = ()
+
+
+def extent(axis: Any, curves: Any, sample: Any = (), rows: Any = (), bands: Sequence[Curves] = ()) -> Extent:
+    """The extent of a plot that is about to be drawn."""
+    ax, name = axis.axes, axis.axis_name
+    untouched = axis.get_scale() == "linear" and getattr(ax, f"get_autoscale{name}_on")()
+    free = untouched and not any(other.has_data() for other in _sharing(axis))
+    curves, sample, rows = (np.ravel(values).astype(float) for values in (curves, sample, rows))
+    return Extent(axis, free, np.array(axis.get_data_interval()), curves[np.isfinite(curves)], sample, rows, bands)
+
+
+def _sharing(axis: Any) -> set[Any]:
+    return set(getattr(axis.axes, f"get_shared_{axis.axis_name}_axes")().get_siblings(axis.axes))
+
+
+def choose_scale(extents: Sequence[Extent]) -> None:
+    """Give some axes one scale, if all are ours to choose."""
+    given = {own.axis.axes for own in extents}
+    if all(own.free and _sharing(own.axis) <= given for own in extents):
+        sample, curves = (
+            np.concatenate([own.sample for own in extents]),
+            np.concatenate([own.curves for own in extents]),
+        )
+        threshold = log_threshold(sample, curves)
+        for own in extents:
+            _set_scale(own.axis, threshold)
+
+# %% ../../nbs/book/6_appendix/08_plot_primitives.ipynb #f2ca80b2
+ROW_REACH, BAND_REACH = 0.5, 0.25
+BAND_TAIL = 0.2  # the share of the reported points at which a band's edge may lie beyond the core
+
+
+def _wanted(own: Extent) -> Array:
+    """The least and the greatest value to keep in view, or none if nothing has a place on the axis."""
+    scale, transform = own.axis.get_scale(), own.axis.get_transform()
+    floor = {"log": np.finfo(float).tiny, "symlog": own.curves.min(initial=0)}.get(scale, -np.inf)
+
+    def placed(values: Array) -> Array:
+        return transform.transform(values[np.isfinite(values) & (values >= floor)])
+
+    core, rows, edges = [placed(own.curves)], placed(own.rows), [np.empty(0)]
+    if len(rows):
+        core.append(_bulk(rows))
+    for curves in own.bands:
+        if curves.ci is not None:
+            band = curves.ci[curves.reported] if len(curves.reported) else curves.ci
+            low, high = _bulk(band[..., 0].min(axis=1), BAND_TAIL)[0], _bulk(band[..., 1].max(axis=1), BAND_TAIL)[1]
+            core.append(placed(np.array([low, high] if scale == "linear" else [high])))
+            edges.append(placed(curves.ci.ravel()))
+    if not len(held := np.concatenate(core)):
+        return held
+    low, high, length = held.min(), held.max(), np.ptp(held) or np.inf  # a flat line gives no measure
+    near = rows[(rows >= low - ROW_REACH * length) & (rows <= high + ROW_REACH * length)]
+    reach = np.concatenate(edges).clip(low - BAND_REACH * length, high + BAND_REACH * length)
+    shown = np.r_[low, high, near, reach]
+    return transform.inverted().transform(np.array([shown.min(), shown.max()]))
+
+
+def choose_limits(extents: Sequence[Extent]) -> None:
+    """Give some axes one range, once they are drawn on. Limits that the caller has set stay."""
+    ends = np.concatenate([np.r_[_wanted(own), own.earlier[np.isfinite(own.earlier)]] for own in extents])
+    for own in extents if len(ends) else ():
+        own.axis.set_data_interval(ends.min(), ends.max(), ignore=True)
+    for own in extents:
+        own.axis.axes.autoscale_view()
 
 
 def zero_line(ax: Any, *, always: bool) -> None:
@@ -208,6 +368,39 @@ def share_limits(axes: Sequence[Any], *names: str) -> None:
         limits = [getattr(ax, f"get_{name}lim")() for ax in axes]
         for ax in axes:
             getattr(ax, f"set_{name}lim")(np.min(limits), np.max(limits))
+
+# %% ../../nbs/book/6_appendix/08_plot_primitives.ipynb #77d195d1
+class OutOfView(Artist):
+    """Marks at the edge of an Axes for the points (rows x 2) beyond it, and their count."""
+
+    def __init__(self, ax: Any, points: Array) -> None:
+        super().__init__()
+        self.ax, self.points = ax, points
+        self.note = Text(1, 1.015, ha="right", va="bottom", fontsize="x-small", color="0.35", transform=ax.transAxes)
+        self.note.set_figure(ax.figure)
+        self.set(clip_on=False, zorder=3)
+
+    def beyond(self) -> Array:
+        """The places of the points that are out of view, where the Axes runs from zero to one. Updates the note."""
+        self.ax.get_xlim(), self.ax.get_ylim()  # which settles the limits
+        places = (self.ax.transData - self.ax.transAxes).transform(self.points)
+        places = places[(np.abs(places - 0.5) > 0.5 + 1e-9).any(axis=1)]
+        self.note.set_text(f"{len(places):,} row{'s' * (len(places) > 1)} out of view" if len(places) else "")
+        return places
+
+    def get_window_extent(self, renderer: Any = None) -> Any:
+        return self.note.get_window_extent(renderer) if len(self.beyond()) else Bbox.null()
+
+    def draw(self, renderer: Any) -> None:
+        if not self.get_visible() or not len(places := self.beyond()):
+            return
+        side = np.select([places[:, 1] > 1, places[:, 1] < 0, places[:, 0] > 1], ["^", "v", ">"], "<")
+        for marker in np.unique(side):
+            x, y = places[side == marker].clip(0, 1).T
+            marks = Line2D(x, y, linestyle="", marker=str(marker), markersize=4, color="0.45", markeredgewidth=0)
+            marks.set(transform=self.ax.transAxes, figure=self.ax.figure)
+            marks.draw(renderer)
+        self.note.draw(renderer)
 
 # %% ../../nbs/book/6_appendix/08_plot_primitives.ipynb #10279238
 STYLE: dict[str, Any] = {"frameon": False, "fontsize": "small"}
