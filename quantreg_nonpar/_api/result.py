@@ -316,6 +316,10 @@ class _Plots(_Part):
         holds over that grid, and can be wider than the table's. With `by`, bands and curves overlay the groups, and
         the other kinds give each group a panel.
 
+        An axis is logarithmic where the values span orders of magnitude. The limits follow the curves and the bulk of
+        the rows: a band that flares runs off the plot, and rows out of view are marked at the edge and counted. A
+        scale or limits that were set on `ax` are kept.
+
         Parameters
         ----------
         kind : {"band", "curves", "chart", "heatmap", "surface", "calibration"}, optional
