@@ -66,6 +66,7 @@ website:
               - book/2_extensions/6_hypotheses.ipynb
               - book/2_extensions/7_prediction.ipynb
               - book/2_extensions/8_warnings.ipynb
+              - book/2_extensions/9_links.ipynb
           - section: "The smooth fit"
             contents:
               - book/3_smooth/01_model.ipynb

@@ -26,6 +26,7 @@ from quantreg_nonpar._data.columns import (
     scaled_sas_zeros,
 )
 from .formulas import Translation
+from .links import Limits, Link
 from .sampling import SamplingDesign, sampling_design
 from .summaries import GRID_SIZE, Facts, Groups, Schema, check_finite, default_grid, find_facts
 from .terms import learn_terms, used_columns
@@ -33,9 +34,10 @@ from .._support.checks import Array, count_values, listing
 from .._support.parallel import spaced
 
 # %% auto #0
-__all__ = ['MOST_PASSES', 'MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'POINT_MASS_OVER_NEIGHBOURS', 'NEIGHBOURS', 'per_row',
-           'Sample', 'prepare', 'grouped_formula', 'group_sample', 'in_group', 'common_span', 'within', 'with_groups',
-           'one_row_each', 'within_units', 'holds_whole', 'with_units']
+__all__ = ['MOST_PASSES', 'MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'POINT_MASS_OVER_NEIGHBOURS', 'NEIGHBOURS',
+           'ROUND_TRIP_TOL', 'per_row', 'Sample', 'prepare', 'grouped_formula', 'group_sample', 'in_group',
+           'common_span', 'within', 'with_groups', 'one_row_each', 'within_units', 'holds_whole', 'with_units',
+           'with_link']
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #2d87b263
 def per_row(values: Any, data: pd.DataFrame, name: str) -> pd.Series:
@@ -178,7 +180,7 @@ def _ids_as_labels(frame: pd.DataFrame, formula: Translation, cluster: NDArray[n
 class Sample:
     """The rows used. The vectors are in canonical order, and `frame.iloc[order]` matches them."""
 
-    y: Array
+    y: Array  # on the link's scale
     w: Array
     sampling: SamplingDesign
     frame: pd.DataFrame
@@ -191,6 +193,14 @@ class Sample:
     @property
     def weights(self) -> Array:
         return self.sampling.weights
+
+    @property
+    def limits(self) -> Limits:
+        """Either "auto", or the outcome's limits on the link's scale, with infinities for open ends."""
+        if isinstance(limits := self.schema.limits, str):
+            return limits
+        low, high = np.where(np.isinf(limits), limits, self.schema.link.forward(limits)).tolist()
+        return low, high
 
     def rows_in(self, code: int | None) -> Any:
         """An index for the rows of a group, or for all of them."""
@@ -417,3 +427,49 @@ def with_units(sample: Sample) -> Sample:
             "at every quantile, so they tell nothing about the curve, and are left out of the mean effect.",
         )
     return replace(sample, unit=unit, facts=replace(sample.facts, notes=notes))
+
+# %% ../../nbs/book/6_appendix/07_sample.ipynb #f074a40e
+ROUND_TRIP_TOL = 1e-6  # the relative error with which a typical outcome must come back from the link's scale
+
+
+def _on_link_scale(schema: Schema, y: Array) -> Array:
+    """Some outcomes on the link's scale. Those beyond the limits, or that the link cannot take, are refused."""
+    link, name, values = schema.link, schema.outcome_name, schema.link.forward(y)
+    if not isinstance(limits := schema.limits, str) and (beyond := y[(y < limits[0]) | (y > limits[1])]).size:
+        raise ValueError(
+            f"limits: {name!r} lies outside {limits[0]:g} to {limits[1]:g} in {beyond.size:,} of {len(y):,} rows, "
+            f"as at {float(beyond[0])!r}. Correct those rows, leave them out, or widen limits."
+        )
+    if link.is_identity or not (refused := y[np.isinf(values)]).size:
+        return values
+    if link.name == "logit":
+        rule = f"strictly between {link.range[0]:g} and {link.range[1]:g}"
+        remedy = "Give limits that lie beyond all the outcomes, or use link=None."
+    elif refused.min() > 0:
+        rule, remedy = "in units whose power does not overflow", "Rescale it."
+    else:
+        rule = "above zero" if np.isinf(link.forward(0.0)) else "zero or more"
+        remedy = "Use link=None." if refused.min() < 0 else "Use link='sqrt', which takes zeros, or link=None."
+    raise ValueError(
+        f"link={link.name!r} needs {name!r} to be {rule}, but in {refused.size:,} of {len(y):,} rows it is not, "
+        f"as at {refused.min():g}. {remedy}"
+    )
+
+
+def with_link(sample: Sample, link: Link, limits: Limits) -> Sample:
+    """A sample that is in the outcome's units, put on a link's scale."""
+
+    def moved(facts: Facts) -> Facts:
+        ends = tuple((float(link.forward(value)), count) for value, count in facts.y_ends)
+        return replace(facts, y_ends=ends, subsamples=tuple(map(moved, facts.subsamples)))
+
+    schema = replace(sample.schema, link=link, limits=limits)
+    y = _on_link_scale(schema, sample.y)
+    if not link.is_identity:
+        typical = np.median(sample.y[sample.y != 0]) if sample.y.any() else 0.0
+        if not np.isclose(link.inverse(link.forward(typical)), typical, ROUND_TRIP_TOL, 0) and link.name != "logit":
+            raise ValueError(
+                f"link={link.name!r} rounds away the digits of outcomes near {typical:g}. Rescale "
+                f"{schema.outcome_name!r} to be nearer to one."
+            )
+    return replace(sample, y=y, schema=schema, facts=moved(sample.facts))

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from .columns import Column
+from .links import UNLIMITED, Limits, Link
 from .sampling import SamplingDesign
 from .terms import Terms
 from .._support.checks import SHARE_TOL, Array, listing, suggest, weighted_quantile
@@ -78,13 +79,21 @@ class Groups:
 # %% ../../nbs/book/6_appendix/06_summaries.ipynb #42afb88e
 @dataclass(frozen=True)
 class Schema:
-    """What is needed to read a row: the columns' kinds, the formula's terms and the groups."""
+    """What is needed to read a row: the columns' kinds, the formula's terms, the groups, and the outcome's scale."""
 
     columns: dict[str, Column]  # all that the model uses
     key: Column
     outcome: Terms
     controls: Terms
     groups: Groups = Groups()
+    link: Link = Link()
+    limits: Limits = "auto"  # in the outcome's units
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """No quantile lies beyond these, in the outcome's units: the given limits, within the link's range."""
+        low, high = np.clip(UNLIMITED if isinstance(self.limits, str) else self.limits, *self.link.range).tolist()
+        return low, high
 
     @property
     def outcome_name(self) -> str:
