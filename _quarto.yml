@@ -67,6 +67,8 @@ website:
               - book/2_extensions/7_prediction.ipynb
               - book/2_extensions/8_warnings.ipynb
               - book/2_extensions/9_links.ipynb
+              - book/2_extensions/9a_delta_method.ipynb
+              - book/2_extensions/9b_link_choice.ipynb
           - section: "The smooth fit"
             contents:
               - book/3_smooth/01_model.ipynb

@@ -24,6 +24,7 @@ import quantreg_nonpar as qn
 from quantreg_nonpar._analysis import training
 from quantreg_nonpar._analysis.pipeline import analyse
 from quantreg_nonpar._api import pickles
+from quantreg_nonpar._data.links import Link
 from quantreg_nonpar._data.sampling import Clustered
 from quantreg_nonpar._inference.methods import Draws
 from quantreg_nonpar._models.quantile_process import QuantileProcess
@@ -194,24 +195,35 @@ def test_another_sampling_design_sets_the_errors(process, monkeypatch):
     np.testing.assert_allclose(paired.std_error / clustered.std_error, ratio, 0.03 if process == "gaussian" else 0.3)
 
 
+class Asinh(Link):
+    name = "asinh"
+
+    def forward(self, y):
+        return np.arcsinh(y)
+
+    def inverse(self, eta, order=0):
+        return (np.cosh if order % 2 else np.sinh)(eta)
+
+
 @pytest.mark.parametrize("process", ["gaussian", "wbootstrap"])
-def test_a_link_gets_estimates_bands_and_tests_by_the_delta_method(process, monkeypatch):
+def test_another_link_gets_estimates_bands_and_tests(process, monkeypatch):
     data, asked = survey(1000), {"nderivs": 0, "average": False, "at": [2, 5, 8], "process": process, "B": 50}
-    logs, linear = quiet(data, **asked), training.asked_functional
-
-    def exponential(*given):
-        return replace(linear(*given), transform=lambda values: (np.exp(values), np.diag(np.exp(values))))
-
-    monkeypatch.setattr(training, "asked_functional", exponential)
-    result, quantiles = quiet(data, **asked), np.exp(logs.point_est)
-    np.testing.assert_allclose(result.point_est, quantiles)
-    np.testing.assert_allclose(result.std_error, quantiles * logs.std_error)
-    np.testing.assert_allclose(result.draws, quantiles[..., None] * logs.draws, atol=1e-9)
+    plain = quiet(data.assign(y=np.arcsinh(data.y)), **asked)
+    monkeypatch.setattr(training, "link_named", lambda name, limits: Asinh())
+    result, quantiles, stretch = quiet(data, **asked), np.sinh(plain.point_est), np.cosh(plain.point_est)
+    np.testing.assert_allclose(result.ci, np.sinh(plain.ci))
+    np.testing.assert_allclose(result.std_error, stretch * plain.std_error)
+    np.testing.assert_allclose(result.draws, stretch[..., None] * plain.draws, atol=1e-9)
+    np.testing.assert_allclose(result.update(nderivs=1).point_est, stretch * plain.update(nderivs=1).point_est)
 
     gap = result.quantile_gap(0.75, 0.25)
     np.testing.assert_allclose(gap.point_est, quantiles[:, 2] - quantiles[:, 0])
     np.testing.assert_allclose(gap.std_error, (result.draws[:, 2] - result.draws[:, 0]).std(axis=1, ddof=1))
     assert result.test("constant").pvalue < 0.05 and result.test(quantiles).pvalue == 1
+
+
+def test_only_the_named_place_knows_the_links():
+    assert users("BoxCox", "SquareRoot", "Logit") == {"_data.links"} <= named_for("a link")
 
 
 class Scattered:

@@ -14,9 +14,11 @@ from helpers import quiet, survey
 from saved_files import SAVED, arrays_of, contents_of, members_of, npy, places_in, rewrite, with_contents, with_formula
 
 import quantreg_nonpar as qn
+from quantreg_nonpar._api.archive import VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantreg_nonpar.NpqrWarning")
 FILES = [SAVED / f"v{version}_{name}.npqr" for version in (1, 2) for name in ("smooth", "exact", "panel")]
+FILES += [SAVED / f"v3_{name}.npqr" for name in ("linked", "limited")]
 every_file = pytest.mark.parametrize("good", FILES, ids=lambda path: path.stem)
 
 
@@ -38,7 +40,7 @@ def test_each_kind_of_damage_is_named(path):
         (lambda: path.write_bytes(good[:9000] + bytes(9) + good[9009:]), "damaged"),
         (lambda: path.write_bytes(pickle.dumps([1])), "looks like a pickle"),
         (lambda: os.truncate(path, 2**31), "too large"),
-        (lambda: rewrite(path, {}, version=3), "newer.*Upgrade"),
+        (lambda: rewrite(path, {}, version=VERSION + 1), "newer.*Upgrade"),
         (lambda: rewrite(path, {}, format="other"), "not written by"),
         (lambda: rewrite(path, {"arrays/0.npy": first[:-1] + b"\x01"}), "checksum"),
         (lambda: rewrite(path, {"notes.txt": b"more"}), "altered"),

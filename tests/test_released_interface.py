@@ -18,6 +18,8 @@ def npqr(
     shape=None,
     by=None,
     debias=False,
+    link=None,
+    limits="auto",
     basis=None,
     taus=(0.25, 0.5, 0.75),
     nderivs=1,
@@ -40,7 +42,19 @@ def npqr(
 ): ...
 
 
-def regressor(quantile=0.5, var=0, *, smooth=True, shape=None, basis=None, by=None, formula=None, n_jobs=None): ...
+def regressor(
+    quantile=0.5,
+    var=0,
+    *,
+    smooth=True,
+    shape=None,
+    basis=None,
+    by=None,
+    formula=None,
+    n_jobs=None,
+    link=None,
+    limits="auto",
+): ...
 
 
 SIGNATURES = {
@@ -74,6 +88,7 @@ SIGNATURES = {
     "NpqrResult.update": lambda self, **changes: ...,
 }
 NUMBERS = "point_est std_error ci ci_one_sided pvalues draws taus var_unique coefficients load objective nobs process"
+NUMBERS += " link"
 
 
 def breaks(released, current):

@@ -7,6 +7,7 @@ import os
 import pickle
 import shutil
 import stat
+from itertools import product
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -196,8 +197,9 @@ def test_a_loaded_result_takes_the_labels_that_the_original_does(tmp_path):
 
 
 @pytest.mark.parametrize("again", [False, True], ids=["as stored", "saved again"])
-@pytest.mark.parametrize("name", ["smooth", "exact", "panel"])
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(
+    "version, name", [*product([1, 2, 3], ["smooth", "exact", "panel"]), (3, "linked"), (3, "limited")]
+)
 def test_released_files_open_whole(version, name, again, tmp_path):
     """`saved/write.py` makes the files and their numbers, which are never written again."""
     expected = json.loads((SAVED / f"v{version}.json").read_text())[name]

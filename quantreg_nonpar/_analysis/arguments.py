@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.formulas import split_bar
+from .._data.links import UNLIMITED, limits_named, link_named
 from .._inference.bands import critical_rank
 from .._inference.methods import INFERENCE_METHODS
 from .._series.bases import Basis, BSplineBasis
@@ -33,6 +34,7 @@ from quantreg_nonpar._support.checks import (
     check_size,
     checked_taus,
     flag,
+    listing,
     one_of,
     real,
     suggest,
@@ -40,15 +42,17 @@ from quantreg_nonpar._support.checks import (
 )
 
 # %% auto #0
-__all__ = ['PROCESS_CHOICES', 'SMOOTH_METHODS', 'PANEL_METHODS', 'REARRANGEMENTS', 'MAX_NDERIVS', 'NAMES', 'Seed', 'Arguments',
-           'read_arguments', 'check_combinations']
+__all__ = ['PROCESS_CHOICES', 'SMOOTH_METHODS', 'PANEL_METHODS', 'REARRANGEMENTS', 'LINKS', 'MAX_NDERIVS', 'MAX_POWER', 'NAMES',
+           'Seed', 'Arguments', 'read_arguments', 'check_combinations']
 
 # %% ../../nbs/book/6_appendix/01_arguments.ipynb #18cb2c64
 PROCESS_CHOICES = ["auto", *(key for key, method in INFERENCE_METHODS.items() if key == method.name), "none"]
 SMOOTH_METHODS = ["auto", "gaussian", "none"]
 PANEL_METHODS = ["auto", "wbootstrap", "none"]
 REARRANGEMENTS = ["quantile", "var", "both", "var_decreasing", "both_decreasing"]
+LINKS = ["log", "sqrt", "logit", "auto"]
 MAX_NDERIVS = 20
+MAX_POWER = 5  # of a Box-Cox link, either side of zero
 
 
 class Seed(NamedTuple):
@@ -87,6 +91,8 @@ class Arguments:
     by: str | None = None
     debias: bool = False
     labels: dict[Any, str] | None = None
+    link: str | float | None = None
+    limits: str | tuple[float | None, float | None] | None = "auto"
     pair: tuple[Any, Any] | None = None  # the labels in `difference`; no argument of `npqr`
 
     @property
@@ -98,6 +104,11 @@ class Arguments:
     def unconditional(self) -> bool:
         """Whether the errors include that of averaging over a sample."""
         return self.average and self.at is None and self.load is None and self.se != "conditional"
+
+    @property
+    def single_quantiles(self) -> bool:
+        """Whether each reported value is one quantile of the outcome, at one row of the design."""
+        return not (self.nderivs or self.average or self.pair) and self.load is None
 
     @property
     def sorts(self) -> bool:
@@ -169,6 +180,32 @@ def _n_jobs(value: Any) -> int:
         raise ValueError("n_jobs cannot be 0. Use a number of threads, or None or -1 for all cores.")
     return count
 
+# %% ../../nbs/book/6_appendix/01_arguments.ipynb #a879cdd6
+def _link(value: Any) -> str | float | None:
+    if isinstance(value, str):
+        return one_of(value, "link, if not None or a Box-Cox power,", LINKS)
+    if value is None:
+        return None
+    if (power := real(value, "link")) is None:
+        raise TypeError(f"link must be None, one of {listing(LINKS)}, or a Box-Cox power; got {brief(value)}.")
+    if not abs(power) <= MAX_POWER:
+        raise ValueError(f"link, as a Box-Cox power, must be from -{MAX_POWER} to {MAX_POWER}; got {brief(value)}.")
+    return power
+
+
+def _limits(value: Any) -> str | tuple[float | None, float | None] | None:
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return value
+    rule = "limits must be 'auto', None, or the outcome's range as a pair of numbers, such as (0, 100) or (0, None)"
+    if not (isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)) or len(value) != 2:
+        raise (ValueError if isinstance(value, str | list | tuple) else TypeError)(f"{rule}; got {brief(value)}.")
+    low, high = (far if end is None else real(end, "limits") for end, far in zip(value, UNLIMITED))
+    if low is None or high is None:
+        raise TypeError(f"{rule}; got {brief(value)}.")
+    if not low < high:
+        raise ValueError(f"limits must have its lower end first, and below the upper; got {brief(value)}.")
+    return None if (low, high) == UNLIMITED else (None if math.isinf(low) else low, None if math.isinf(high) else high)
+
 # %% ../../nbs/book/6_appendix/01_arguments.ipynb #f4546975
 def _checked_copy(value: Any, name: str, limit: int) -> Any:
     check_length(value, limit, name)
@@ -208,6 +245,8 @@ _READERS: dict[str, Any] = {
     "rearrange": _rearrange,
     "smooth": lambda value: flag(value, "smooth"),
     "shape": lambda value: None if value is None else _shape(value),
+    "link": _link,
+    "limits": _limits,
     "by": _by,
     "labels": lambda value: None if value is None else _labels(value),
     "debias": lambda value: flag(value, "debias"),
@@ -290,6 +329,18 @@ def _rules_of_fixed_effects(given: Arguments) -> list[tuple[Any, str]]:
     ]
 
 
+def _rules_of_links(given: Arguments) -> list[tuple[Any, str]]:
+    bends = [name for name in given.shape or () if name in BENDS]
+    linked = given.link == "auto" or not link_named(given.link, limits_named(given.limits)).is_identity
+    return [
+        (
+            bends and linked,
+            f"shape={''.join(bends)!r} cannot be imposed with link={given.link!r}, since a link changes a curve's "
+            "curvature. Use link=None, or only 'increasing' or 'decreasing', which hold on every scale.",
+        ),
+    ]
+
+
 def _rules_of_groups(given: Arguments) -> list[tuple[Any, str]]:
     return [
         (given.pair and given.by is None, "difference compares two groups, so it needs a result fitted with by=."),
@@ -333,6 +384,6 @@ def check_combinations(given: Arguments) -> None:
         ),
     ]
     rules = _rules_of_fixed_effects(given) + _rules_of_smoothing(given) + _rules_of_groups(given) + rules
-    for broken, message in rules:
+    for broken, message in rules + _rules_of_links(given):
         if broken:
             raise ValueError(message)

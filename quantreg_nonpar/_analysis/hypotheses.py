@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .pipeline import Answer, draw_surface
+from .pipeline import Answer, draw_surface, less_value, unconstrained_surface
 from .training import rows_of
 from .._inference.bands import Bands, Surface, find_bands
 from .._models.quantile_process import NO_DRAWS
@@ -27,6 +27,7 @@ from quantreg_nonpar._series.functionals import (
     at_points,
     by_group,
     chosen_in,
+    contrasted,
     groups_asked,
     has_data,
     points_for,
@@ -106,7 +107,8 @@ def _is_smooth(recipe: Recipe, k: int) -> bool:
         joined = isinstance(series, Splines) and series.knots[0] < series.knots[series.degree + 1] < series.knots[-1]
         if k > series.smoothness - joined:
             return False
-    return not recipe.schema.controls.containing(recipe.schema.key.name)
+    cornered = recipe.schema.bounds != recipe.schema.link.range
+    return not cornered and not recipe.schema.controls.containing(recipe.schema.key.name)
 
 
 def _filled(points: Array, w: Array, k: int, *, widen: bool) -> Array:
@@ -140,15 +142,15 @@ def _curve_shape(answer: Answer, hypothesis: str, points: Array, observed: Array
         )
     both, w = np.hstack([curve.on_x, curve.on_z])[first], (w - w[0]) / (w[-1] - w[0])
     size = np.abs(both).max(axis=0)
-    if hypothesis == "linear":
-        line = np.linalg.qr(np.vander(w, 2))[0]
-        both -= line @ (line.T @ both)
-    else:
-        both = _differences(both, w, k)
-    on_x, on_z = np.hsplit(both, [len(recipe.names)])
+    line = np.linalg.qr(np.vander(w, 2))[0]
+
+    def contrast(rows: Array) -> Array:
+        return rows - line @ (line.T @ rows) if hypothesis == "linear" else _differences(rows, w, k)
+
+    on_x, on_z = np.hsplit(contrast(both), [len(recipe.names)])
     on_x[:, 0] = 0
     on_z[np.abs(on_z).max(axis=1) < ZERO_LOADING * size[len(recipe.names) :].max()] = 0  # true by construction
-    return Functional(on_x, on_z, w, curve.held)
+    return Functional(on_x, on_z, w, curve.held, chains=contrasted(curve, lambda rows: contrast(rows[first])))
 
 # %% ../../nbs/book/2_extensions/6_hypotheses.ipynb #ee2d1476
 def _shape_functional(answer: Answer, hypothesis: str) -> Functional:
@@ -215,8 +217,8 @@ def _unconstrained(answer: Answer, hypothesis: Any) -> Answer:
             f"{hypothesis!r} was imposed by shape, so this fit cannot test it. "
             f"Use update(shape=None).test({hypothesis!r})."
         )
-    model = answer.model.unconstrained
-    return replace(answer, model=model, surface=replace(answer.surface, estimate=model.estimate(answer.functional)))
+    surface = unconstrained_surface(answer.model, answer.functional, answer.surface)
+    return replace(answer, model=answer.model.unconstrained, surface=surface)
 
 
 @one_blas_thread()
@@ -228,10 +230,11 @@ def run_test(answer: Answer, hypothesis: Any) -> HypothesisTest:
         check_length(hypothesis, MAX_POINTS * MAX_TAUS, "hypothesis")
         value = finite_array(hypothesis, "hypothesis")
         try:
-            surface = replace(surface, estimate=surface.estimate - np.broadcast_to(value, surface.estimate.shape))
+            values = np.broadcast_to(value, surface.estimate.shape)
         except ValueError:
             message = f"hypothesis must be a number, or broadcast to {surface.estimate.shape}; got shape {value.shape}."
             raise ValueError(message) from None
+        surface = less_value(answer.arguments, answer.model, answer.functional, surface, values)
         hypothesis = f"equal to {value:g}" if value.ndim == 0 else "equal to the given values"
     elif one_of(hypothesis, "hypothesis, if not a value,", [*SHAPES, "constant"]) == "constant":
         surface = _tau_contrasts(answer, surface)

@@ -20,12 +20,19 @@ from .._inference.methods import effective_size
 from .._inference.rearrangement import rearrange
 from .._models.quantile_process import Estimator, QuantileProcess
 from .._models.warnings import about_bands, about_estimates, sentences
-from .._series.functionals import Functional, chosen_in, groups_asked, rows_by_group, user_functional
+from quantreg_nonpar._series.functionals import (
+    Functional,
+    Tangent,
+    chosen_in,
+    groups_asked,
+    rows_by_group,
+    user_functional,
+)
 from .._support.checks import Array, brief, suggest, warn
 from .._support.parallel import Workers, one_blas_thread
 
 # %% auto #0
-__all__ = ['QUANTITIES', 'LABELLED', 'Answer', 'draw_surface', 'reported', 'analyse']
+__all__ = ['QUANTITIES', 'LABELLED', 'Answer', 'draw_surface', 'reported', 'unconstrained_surface', 'less_value', 'analyse']
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #9fec924e
 @dataclass(frozen=True)
@@ -78,46 +85,77 @@ def _rearranged(how: str | None, functional: Functional, values: Array) -> Array
 def _postprocessed(
     given: Arguments, model: QuantileProcess, functional: Functional, bands: Bands | None
 ) -> tuple[Array, Bands | None]:
-    monotone = partial(_rearranged, given.rearrange, functional)
+    monotone, bounds = partial(_rearranged, given.rearrange, functional), model.schema.bounds
+    functional = functional.linear if given.single_quantiles else functional
     estimate = model.estimate(functional) if bands is None else bands.estimate
-    if not given.nderivs and given.load is None and functional.transform is None:
+    of_quantiles = not given.nderivs and given.load is None
+    if of_quantiles and functional.tangent is None:
         estimate, bands = model.as_quantiles(functional, estimate, bands, given.alpha, given.uniform)
+        estimate, bands = model.in_units(estimate), bands and model.bands_in_units(bands)
+    elif of_quantiles:  # an average, which is in the outcome's units already
+        estimate = estimate.clip(*bounds)
+        bands = bands and replace(bands, ci=bands.ci.clip(*bounds), ci_one_sided=bands.ci_one_sided.clip(*bounds))
     bands = bands and replace(bands, ci=monotone(bands.ci), ci_one_sided=monotone(bands.ci_one_sided))
     return monotone(estimate), bands
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #e3e40988
 def reported(
-    given: Arguments, model: QuantileProcess, functional: Functional, bands: Bands | None
+    given: Arguments, model: QuantileProcess, functional: Functional, surface: Surface | None
 ) -> tuple[Array, Bands | None]:
-    """A functional's estimates and bands, after any ordering, limits and rearrangement."""
+    """A functional's estimates and the bands of its surface, after any ordering, link, limits and rearrangement."""
+    if surface and given.single_quantiles and functional.tangent:
+        surface = model.surface(functional.linear)
+    bands = None if surface is None else find_bands(surface, given.alpha, given.uniform)
     if (second := functional.less) is None:
         return _postprocessed(given, model, functional, bands)
-    linear = model.estimate(functional) if bands is None else bands.estimate
+    direct = model.estimate(functional) if bands is None else bands.estimate
     first = replace(second, on_x=second.on_x + functional.on_x, on_z=second.on_z + functional.on_z)
+    if functional.tangent and second.tangent:
+        first = replace(first, tangent=Tangent(*map(np.add, second.tangent, functional.tangent)))
     codes = groups_asked(model.schema, given.pair)
-    sides = [replace(side, group=np.full(len(linear), code)) for side, code in zip((first, second), codes)]
-    a, b = (_postprocessed(given, model, side, None)[0] for side in sides)
+    sides = [replace(side, group=np.full(len(direct), code)) for side, code in zip((first, second), codes)]
+    a, b = (_postprocessed(replace(given, pair=None), model, side, None)[0] for side in sides)
     if np.array_equal([a, b], [model.estimate(side) for side in sides]):  # the direct difference loses fewer digits
-        return linear, bands
-    moved = (a - b - linear)[..., None]
+        return direct, bands
+    moved = (a - b - direct)[..., None]
     return a - b, bands and replace(bands, ci=bands.ci + moved, ci_one_sided=bands.ci_one_sided + moved)
+
+# %% ../../nbs/book/5_package/05_pipeline.ipynb #82d15e62
+def unconstrained_surface(model: QuantileProcess, functional: Functional, surface: Surface) -> Surface:
+    """A functional's surface, about its estimate from before any shape was imposed."""
+    if (free := model.unconstrained) is model:
+        return surface
+    if (tangent := functional.tangent) is None:
+        return replace(surface, estimate=free.estimate(functional))
+    return replace(surface, estimate=tangent.value + np.einsum("tjm,tm->jt", tangent.gradient, free.beta - model.beta))
+
+
+def less_value(
+    given: Arguments, model: QuantileProcess, functional: Functional, surface: Surface, value: Any
+) -> Surface:
+    """A surface that is zero where the reported one equals a value, and otherwise has the sign of their difference."""
+    if not (given.single_quantiles and functional.tangent):
+        return replace(surface, estimate=surface.estimate - value)
+    surface, (low, high) = model.surface(functional.linear), model.schema.link_bounds
+    value = model.schema.on_link_scale(value)
+    eta = surface.estimate.clip(np.where(value == low, low, -np.inf), np.where(value == high, high, np.inf))
+    return replace(surface, estimate=eta - value)
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #57001ef7
 def _answer(
     given: Arguments, model: QuantileProcess, training: AnyTraining, functional: Functional, workers: Workers
 ) -> Answer:
     """Estimates, and bands unless `process` is "none"."""
-    surface, bands = None, None
+    surface = None
     if given.process == "none":
         model, doubts = replace(model, draws=None), sentences()
     else:
         model, surface, doubts = draw_surface(given, model, training, functional, workers)
-        bands = find_bands(surface, given.alpha, given.uniform)
-        if given.shape:
-            unconstrained = replace(surface, estimate=model.unconstrained.estimate(functional))
-            free = find_bands(unconstrained, given.alpha, uniform=True)
-            bands = replace(bands, statistics=free.statistics, pvalues=free.pvalues)
-    estimate, bands = reported(given, model, functional, bands)
+    estimate, bands = reported(given, model, functional, surface)
+    if surface and bands and (given.shape or (given.single_quantiles and functional.tangent)):
+        free = unconstrained_surface(model, functional, surface)
+        tests = find_bands(less_value(given, model.unconstrained, functional, free, 0.0), given.alpha, uniform=True)
+        bands = replace(bands, statistics=tests.statistics, pvalues=tests.pvalues)
     codes = groups_asked(model.schema, given.pair)
     doubts = about_estimates(model, functional, estimate, codes, given.nderivs, average=given.average) + doubts
     notes = model.facts.notes + model.recipe.notes + doubts
@@ -126,7 +164,7 @@ def _answer(
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #a6ad20d1
 def _check_held(given: Arguments, training: AnyTraining) -> None:
-    for name in () if given.nderivs else chosen_in(given.controls):
+    for name in () if given.nderivs and training.recipe.schema.is_linear else chosen_in(given.controls):
         if training.recipe.absorbed_parts(name).any():
             raise ValueError(
                 f"controls: {name!r} never changes within a unit, so its effect on the quantiles cannot be told from "
@@ -176,4 +214,6 @@ def analyse(
         model = previous.model
     else:
         model, training = training.at_taus(given, previous.model if previous else None, workers)
-    return _answer(given, model, training, functional, workers)
+        if functional.tangent is not None:  # a stored one, for the old taus
+            functional = training.functional(given)
+    return _answer(given, model, training, model.linearised(functional), workers)

@@ -17,9 +17,16 @@ from .hypotheses import surface_for
 from .pipeline import Answer, reported
 from .._data.columns import as_frame, pick
 from .._data.summaries import Schema, check_finite
-from .._inference.bands import Bands, find_bands
+from .._inference.bands import Bands
 from .._models.quantile_process import NO_DRAWS, QuantileProcess
-from .._models.warnings import about_new_rows, beyond_the_grid, crossing, sentences
+from quantreg_nonpar._models.warnings import (
+    about_new_rows,
+    beyond_the_grid,
+    crossing,
+    impossible_outcomes,
+    infinite_quantiles,
+    sentences,
+)
 from .._series.functionals import Functional, at_rows
 from .._support.checks import MAX_CELLS, Array, check_size, one_of, warn
 from .._support.parallel import blocks, one_blas_thread
@@ -58,6 +65,11 @@ def row_blocks(
     warn(about_new_rows(model, frame, codes, bands=bands))
 
 
+def _check_quantiles(model: QuantileProcess, quantiles: Array, frame: pd.DataFrame) -> None:
+    w = frame[model.key.name].to_numpy()
+    warn(sentences(crossing(model, quantiles, w, "newdata"), infinite_quantiles(model, quantiles)))
+
+
 @one_blas_thread()
 def predict(model: QuantileProcess, newdata: Any, *, sort: bool = False) -> pd.DataFrame:
     """The fitted quantiles, rows x taus. Incomplete rows get NaN."""
@@ -65,10 +77,10 @@ def predict(model: QuantileProcess, newdata: Any, *, sort: bool = False) -> pd.D
     frame, complete = clean_rows(schema, data, model.recipe.covariates)
     values, places = np.full((len(data), len(model.taus)), np.nan), np.flatnonzero(complete)
     for block, rows in row_blocks(model, frame):
-        values[places[block]] = model.quantiles(rows)
+        values[places[block]] = model.in_units(model.quantiles(rows))
     if sort:
         values.sort(axis=1)
-    warn(sentences(crossing(model, values[complete], frame[model.key.name].to_numpy(), "newdata")))
+    _check_quantiles(model, values[complete], frame)
     return pd.DataFrame(values, index=data.index, columns=pd.Index(model.taus, name="tau", copy=True))
 
 # %% ../../nbs/book/2_extensions/7_prediction.ipynb #73432a23
@@ -76,10 +88,10 @@ def _bands_at(answer: Answer, frame: pd.DataFrame) -> list[Array]:
     """Estimates, standard errors, and both kinds of bounds, for some clean rows."""
     model, given = answer.model, answer.arguments
     ((_, functional),) = row_blocks(model, frame, bands=True)
-    bands: Any = find_bands(surface_for(answer, functional), given.alpha, given.uniform)
     quantiles = replace(given, nderivs=0, load=None, pair=None, rearrange="quantile" if given.sorts else None)
-    estimate, bands = reported(quantiles, model, functional, bands)
-    warn(sentences(crossing(model, estimate, frame[model.key.name].to_numpy(), "newdata")))
+    estimate, bands = reported(quantiles, model, functional, surface_for(answer, functional))
+    _check_quantiles(model, estimate, frame)
+    assert bands is not None
     return [estimate, bands.std_error, bands.ci, bands.ci_one_sided]
 
 
@@ -115,9 +127,9 @@ def score(model: QuantileProcess, newdata: Any, beyond: str, name: str) -> pd.Se
     frame, complete = clean_rows(model.schema, data, list(model.schema.columns))
     y, (places, side) = outcomes(model, frame), np.empty((2, len(frame)))
     for block, rows in row_blocks(model, frame):
-        ranks = model.ranks(rows, y[block])
+        ranks = model.outcome_ranks(rows, y[block])
         places[block], side[block] = getattr(ranks, name), ranks.side
-    warn(sentences(beyond_the_grid(model, name, side, kept=keep)))
+    warn(sentences(beyond_the_grid(model, name, side, kept=keep), impossible_outcomes(model, name, y)))
     values = np.full(len(data), np.nan)
     values[complete] = places if keep else np.where(side, np.nan, places)
     return pd.Series(values, index=data.index, name=name)

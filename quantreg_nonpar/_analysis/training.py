@@ -16,7 +16,8 @@ import pandas as pd
 
 from .arguments import Arguments
 from .._data.formulas import translate
-from .._data.sample import Sample, grouped_formula, prepare, with_groups, with_units
+from .._data.links import limits_named, link_named
+from .._data.sample import Sample, grouped_formula, prepare, with_groups, with_link, with_units
 from quantreg_nonpar._data.summaries import (
     Facts,
     Occupancy,
@@ -36,12 +37,14 @@ from quantreg_nonpar._inference.methods import (
     fewest_clusters,
     spaced_loadings,
 )
+from .._models.link_choice import TRIAL_TAUS, Trial, choose_link
 from .._models.panel_fit import PanelEstimator
 from .._models.quantile_process import DrawSource, Estimator, QuantileProcess
 from .._models.series_fit import SeriesEstimator
 from .._series.design import Design, Recipe, design_rows, rebuild_design
 from quantreg_nonpar._series.functionals import (
     Functional,
+    Tangent,
     asked_functional,
     at_chosen_points,
     at_fixed_controls,
@@ -88,6 +91,7 @@ class Training:
     estimator: Estimator
     _design: Design | Array  # after unpickling, its fingerprint stands in until it is needed
     _source: DrawSource | None = None
+    _trial: Trial | None = None  # the fit that chose the link, until a model is asked for
 
     @property
     def design(self) -> Design:
@@ -121,8 +125,11 @@ class Training:
         self, given: Arguments, old: QuantileProcess | None, workers: Workers
     ) -> tuple[QuantileProcess, Training]:
         """A model, and these rows with the source of that model's draws."""
-        model, source = self.estimator.fit(self.design, given.taus, workers)
-        return model, replace(self, _source=source)
+        if self._trial and np.array_equal(given.taus, TRIAL_TAUS):  # speed only
+            _, model, source = self._trial
+        else:
+            model, source = self.estimator.fit(self.design, given.taus, workers)
+        return model, replace(self, _source=source, _trial=None)
 
     def rows_behind(self, loadings: Array) -> Array:
         return effective_rows_behind(self.design.rows, loadings)
@@ -166,8 +173,18 @@ def prepare_training(
     sample = with_units(sample) if formula.unit else sample
     sample = sample if given.by is None else with_groups(sample, data, given.by)
     check_draw_size(given.B or 0, len(given.taus), controls.shape[1])
-    design = estimator.design(given.basis, sample, controls, workers)
-    return Training(data, sample, design.recipe, estimator, design)
+    limits = limits_named(given.limits)
+    if given.link != "auto":
+        sample = with_link(sample, link_named(given.link, limits), limits)
+        design = estimator.design(given.basis, sample, controls, workers)
+        return Training(data, sample, design.recipe, estimator, design)
+
+    def fit(moved: Sample) -> Trial:
+        design = estimator.design(given.basis, moved, controls, workers)
+        return Trial(design, *estimator.fit(design, TRIAL_TAUS, workers))
+
+    best = choose_link(sample, limits, fit)
+    return Training(data, best.design.sample, best.design.recipe, estimator, best.design, _trial=best)
 
 # %% ../../nbs/book/5_package/04_training.ipynb #c3765281
 def needs_data(what: str, remedy: str = "") -> ValueError:
@@ -200,9 +217,16 @@ def _draws_at(draws: Draws, places: Any) -> Draws:
     return replace(draws, delta=draws.delta[:, places], covariance=covariance, unbounded=None)
 
 
+def _tangent_at(functional: Functional, places: Any) -> Functional:
+    if (tangent := functional.tangent) is None:
+        return functional
+    less = functional.less and _tangent_at(functional.less, places)
+    return replace(functional, tangent=Tangent(tangent.value[:, places], tangent.gradient[places]), less=less)
+
+
 def _functional_at(kept: StoredFunctional, places: Any) -> StoredFunctional:
     errors = {name: (draws[:, places], own[:, places]) for name, (draws, own) in kept.averaging_errors.items()}
-    return replace(kept, averaging_errors=errors)
+    return replace(kept, functional=_tangent_at(kept.functional, places), averaging_errors=errors)
 
 
 def _interpolated(model: QuantileProcess, given: Arguments) -> QuantileProcess:
@@ -297,7 +321,8 @@ class StoredSummaries(_Summaries):
         assert old is not None
         places = np.abs(given.taus[:, None] - old.taus).argmin(axis=1)
         if not np.allclose(old.taus[places], given.taus, rtol=1e-9, atol=0):
-            return _interpolated(old, given), replace(self, sets=())
+            linear = tuple(own for own in self.kept if own.functional.tangent is None)  # a tangent is for its own taus
+            return _interpolated(old, given), replace(self, sets=(), kept=linear)
         sets = tuple(_draws_at(draws, places) for draws in self.sets)
         kept = tuple(_functional_at(own, places) for own in self.kept)
         return old.at_positions(places), replace(self, sets=sets, kept=kept)
@@ -333,7 +358,7 @@ def _stored_functionals(
         with suppress(ValueError):
             key = question(model.recipe, model.facts, asked)
             if all(key != kept.question for kept in found):
-                functional = training.functional(asked)
+                functional = model.linearised(training.functional(asked))
                 errors = {own.method: e for own in sets if (e := training.averaging_error(functional, model.beta, own))}
                 found.append(StoredFunctional(key, replace(functional, own=()), errors))
     return tuple(found)

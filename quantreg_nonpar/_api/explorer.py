@@ -22,6 +22,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from quantreg_nonpar._analysis.arguments import (
+    LINKS,
     NAMES,
     PANEL_METHODS,
     PROCESS_CHOICES,
@@ -36,6 +37,7 @@ from .npqr import npqr
 from .result import NEW_DESIGN, NpqrResult
 from .._data.columns import as_frame, as_series, interpret, pick
 from .._data.formulas import FileNames, caller_names, quote, split_bar, translate
+from .._data.links import link_named
 from .._data.sample import MAX_GROUPS
 from .._data.terms import parse_side
 from .._reporting.figures import draw, natural_kind
@@ -52,6 +54,7 @@ from quantreg_nonpar._series.bases import (
     Splines,
 )
 from .._smooth.constraints import BENDS, DIRECTIONS
+from .._support.checks import Array
 from .._support.parallel import Workers
 
 # %% auto #0
@@ -71,10 +74,11 @@ class Menu:
     start: Mapping[str, Any]
     header: pd.DataFrame  # the data without their rows
     names: Mapping[str, Any]  # the caller's, for the formula
+    ends: dict[str, Array]  # the least and greatest value of each column that can be the outcome, as a formula names it
 
 
 def read_menu(data: pd.DataFrame, start: Mapping[str, Any], names: Mapping[str, Any]) -> Menu:
-    distinct, spans = {}, {}
+    distinct, spans, ends = {}, {}, {}
     for name in data.columns[~data.columns.duplicated(keep=False)]:
         try:
             values, column = interpret(data[name], name, [], numeric=name == start.get("var"))
@@ -84,10 +88,11 @@ def read_menu(data: pd.DataFrame, start: Mapping[str, Any], names: Mapping[str, 
         if count > 1 and (column.kind != "factor" or count <= MOST_CATEGORIES):
             distinct[name] = count
         if count > 1 and column.kind != "factor":
-            spans[name] = float(np.nanmax(values) - np.nanmin(values))
+            ends[quote(name)] = np.array([np.nanmin(values), np.nanmax(values)])
+            spans[name] = float(np.ptp(ends[quote(name)]))
     if len(spans) < 2:
         raise ValueError("data needs two numeric columns that vary: an outcome and a key covariate.")
-    return Menu(distinct, spans, start, data.iloc[:0], names)
+    return Menu(distinct, spans, start, data.iloc[:0], names, ends)
 
 # %% ../../nbs/book/5_package/11_explorer.ipynb #e3fff05e
 def arguments_of(given: Arguments) -> dict[str, Any]:
@@ -119,7 +124,7 @@ def split_formula(formula: str) -> tuple[str, list[str]]:
 
 # %% ../../nbs/book/5_package/11_explorer.ipynb #03da264f
 SIZED = ("B-spline", "polynomial", "Fourier")
-AS_ARGUMENTS = ("by", "smooth", "shape", "nderivs", "average", "process", "alpha", "uniform", "rearrange")
+AS_ARGUMENTS = ("by", "smooth", "shape", "link", "nderivs", "average", "process", "alpha", "uniform", "rearrange")
 
 
 def first_settings(menu: Menu) -> dict[str, Any]:
@@ -155,6 +160,19 @@ def _basis(menu: Menu, settings: Mapping[str, Any]) -> Basis | None:
 SHAPES = [None, *((name,) for name in [*DIRECTIONS, *BENDS]), *product(DIRECTIONS, BENDS)]
 
 
+def _same_outcome(menu: Menu, settings: Mapping[str, Any]) -> bool:
+    return bool(settings["outcome"] == first_settings(menu)["outcome"])
+
+
+def _links(menu: Menu, settings: Mapping[str, Any]) -> list[Any]:
+    """Those that the outcome's values allow, and the one that was given for it."""
+    ends, same = menu.ends.get(settings["outcome"], np.array([np.nan])), _same_outcome(menu, settings)
+    named = [name for name in LINKS if name != "auto" and np.isfinite(link_named(name).forward(ends)).all()]
+    if same and isinstance(menu.start["limits"], tuple) and None in menu.start["limits"]:
+        named = [name for name in named if name != "logit"]
+    return list(dict.fromkeys([None, *named, "auto", *[menu.start["link"]] * same]))
+
+
 def _model_choices(menu: Menu, name: str, settings: Mapping[str, Any]) -> list[Any]:
     start, var, unit = menu.start, settings["var"], split_bar(menu.start.get("formula"))[1]
     own_outcome, own_controls = split_formula(start["formula"]) if start.get("formula") else (None, [])
@@ -171,8 +189,11 @@ def _model_choices(menu: Menu, name: str, settings: Mapping[str, Any]) -> list[A
         return [by for by in offered if by is None or (by != var and quote(by) not in (settings["outcome"], unit))]
     if name == "smooth":
         return [False, True] if unit is None else [False]
+    if name == "link":
+        return _links(menu, settings)
     if name == "shape":
-        return SHAPES if settings["smooth"] else [None]
+        shapes = SHAPES if settings["link"] in (None, 1) else SHAPES[: 1 + len(DIRECTIONS)]
+        return shapes if settings["smooth"] else [None]
     distinct = menu.distinct[var]
     if name == "basis":
         given = ["as given"] * (start["basis"] is not None and var == start.get("var", var))
@@ -193,7 +214,7 @@ def _kinds(settings: Mapping[str, Any]) -> list[str | None]:
 def choices(menu: Menu, name: str, settings: Mapping[str, Any]) -> list[Any]:
     """The values that one setting may take."""
     start, var = menu.start, settings["var"]
-    if name in ("outcome", "var", "controls", "by", "smooth", "shape", "basis", "size"):
+    if name in ("outcome", "var", "controls", "by", "link", "smooth", "shape", "basis", "size"):
         return _model_choices(menu, name, settings)
     if name == "kind":
         return _kinds(settings)
@@ -233,6 +254,8 @@ def to_arguments(menu: Menu, settings: Mapping[str, Any]) -> dict[str, Any]:
     first_outcome = split_formula(menu.start.get("formula") or "~")[0]
     if arguments["labels"] and first_outcome not in (settings["outcome"], *menu.distinct):  # it was an expression
         arguments["labels"] = {k: v for k, v in arguments["labels"].items() if k != first_outcome}
+    if not _same_outcome(menu, settings) and isinstance(arguments["limits"], tuple):
+        arguments["limits"] = "auto"
     if not settings["average"]:
         arguments["se"] = None
     return arguments | {"taus": taus, "basis": _basis(menu, settings)}
@@ -248,6 +271,8 @@ DEFAULTS = {
 def _literal(name: str, value: Any) -> str:
     if name in ("weights", "cluster") and not isinstance(value, str):
         return name  # the user's own vector
+    if name == "limits":
+        return repr(value)
     if isinstance(value, Basis):
         parts = ((field.name, getattr(value, field.name), field.default) for field in fields(value))
         inside = ", ".join(f"{k}={_literal(k, v)}" for k, v, default in parts if v != default)
@@ -268,7 +293,8 @@ def to_code(arguments: Mapping[str, Any]) -> str:
     """The call as Python, leaving out arguments that have their default values."""
     lines = [_literal("", arguments["formula"]), "data", f"var={_literal('', arguments['var'])}"]
     for name, default in DEFAULTS.items():
-        if arguments[name] is not None and (text := _literal(name, arguments[name])) != repr(default):
+        stated = arguments[name] is not None or name == "limits"
+        if stated and (text := _literal(name, arguments[name])) != repr(default):
             lines.append(f"{name}={text}")
     return "qn.npqr(\n" + "".join(f"  {line},\n" for line in lines) + ")"
 
@@ -283,6 +309,7 @@ def _input_widgets() -> dict[str, Any]:
         "var": widgets.Dropdown(description="Key covariate", **look),
         "controls": widgets.SelectMultiple(description="Controls", rows=4, **look),
         "by": widgets.Dropdown(description="Groups", **look),
+        "link": widgets.Dropdown(description="Link", **look),
         "smooth": widgets.Checkbox(description="Smooth", **look),
         "shape": widgets.Dropdown(description="Shape", **look),
         "basis": widgets.Dropdown(description="Basis", **look),
@@ -376,7 +403,7 @@ def _show_size(slider: Any, answer: Answer) -> None:
 
 
 def _model_key(arguments: Mapping[str, Any]) -> tuple[Any, ...]:
-    return tuple(arguments[name] for name in ("formula", "var", "basis", "by", "smooth", "shape"))
+    return tuple(arguments[name] for name in ("formula", "var", "basis", "by", "smooth", "shape", "link", "limits"))
 
 
 def _picture(answer: Answer, kind: str | None) -> bytes:
@@ -459,7 +486,7 @@ def explore(data: Any, formula: str | None = None, **options: Any) -> Explorer:
         The model to start from. By default, the first numeric column with no controls.
     **options
         Other arguments of `npqr` to start from, `var` among them. Those with no widget, such as `weights` and
-        `cluster`, stay as given.
+        `cluster`, stay as given. So do `limits`, for the first outcome.
 
     Returns
     -------

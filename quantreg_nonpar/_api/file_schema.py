@@ -251,6 +251,7 @@ SAMPLE = {
     "notes": listed(TEXT),
 }
 _LIMITS = listed(optional(NUMBER), 2)
+_LINK = single("a link", lambda value: value is None or isinstance(value, str | float))
 _SMOOTH_FIT = {
     "normal_scores": array("scores", holds=_increasing),
     "coefficients": array("scores", "terms"),
@@ -266,6 +267,7 @@ _SMOOTH_FIT = {
 FIT = {
     "taus": array("taus", holds=lambda taus: _increasing(taus) and taus[0] > 0 and taus[-1] < 1),
     "coefficients": array("taus", "terms"),
+    "link": _LINK,  # the one in use, on whose scale the fit is
     "centre": NUMBER,
     "scale": SIZE,
     "rounding": SIZE,
@@ -291,6 +293,7 @@ ARGUMENTS = {
     "rng": optional(single("a whole number", lambda value: type(value) is int)),
     "labels": optional(listed({"name": ANYTHING, "value": TEXT})),
     "n_jobs": optional(number(whole=True)), "progress": optional(FLAG),
+    "link": _LINK, "limits": optional(_LIMITS),  # null for "auto"; and null for an open end
 }  # fmt: skip
 _LOADINGS = {
     "on_columns": array("values", "columns"),
@@ -299,6 +302,7 @@ _LOADINGS = {
     "controls": _SETTINGS,
     "groups": optional(array("values", kind="i", holds=_not_negative)),
     "rows_left_out": COUNT,
+    "tangent": optional({"value": array("values", "taus"), "gradient": array("taus", "values", "terms")}),
 }
 _FUNCTIONAL = _LOADINGS | {"subtracted": optional(_LOADINGS)}
 _STATISTIC = single("a number", lambda value: isinstance(value, float) and not math.isnan(value))

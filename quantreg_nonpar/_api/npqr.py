@@ -46,6 +46,8 @@ def npqr(
     shape: str | Sequence[str] | None = None,
     by: str | None = None,
     debias: bool = False,
+    link: str | float | None = None,
+    limits: str | Sequence[float | None] | None = "auto",
     basis: Basis | None = None,
     taus: ArrayLike = (0.25, 0.5, 0.75),
     nderivs: int = 1,
@@ -95,6 +97,17 @@ def npqr(
     debias : bool
         With fixed effects, correct the bias that comes from each unit having few rows, by the split-panel jackknife
         (Dhaene and Jochmans, 2015).
+    link : {"log", "sqrt", "logit", "auto"} or float, optional
+        Fit h(Q) = g(tau, w) + v'gamma(tau), as when the controls multiply the outcome. A number is a Box-Cox power.
+        "logit" is for an outcome strictly between two `limits`, by default 0 and 1. "auto" chooses among none, "sqrt",
+        0.25 and "log" by check loss, and takes none unless another is clearly better.
+        Estimates, bands, tests, predictions and plots are in the outcome's own units;
+        `coefficients`, `coefficient_bands`, `load` and `objective` are on the link's scale. With a link, `shape` can
+        only be "increasing" or "decreasing".
+    limits : "auto", pair or None
+        The outcome's range, as in `(0, 100)` or `(0, None)`. Quantiles and their bands are held within it, and a
+        quantile that is held has no slope. "auto" lets a smooth fit find a floor or cap, and does nothing to a series
+        fit. None sets no limits.
     basis : basis object, optional
         The series in w. By default, a cubic B-spline whose breaks are chosen from the data. With `smooth` it must
         be a B-spline, and only bounds how flexible the curves can be.

@@ -21,6 +21,7 @@ from .._analysis.pipeline import Answer
 from .._analysis.training import StoredFunctional, StoredSummaries, Training, estimator_for
 from .._data.columns import Column
 from .._data.formulas import Translation
+from .._data.links import link_named
 from .._data.sample import Sample
 from .._data.sampling import Clustered, Independent, sampling_design
 from .._data.summaries import Facts, Groups, Occupancy, Percentiles, Schema, find_facts
@@ -34,7 +35,7 @@ from .._qr.preprocessing import Distinct, Preconditioner, make_problem
 from .._qr.qr_fit import Fit
 from .._series.bases import SERIES
 from .._series.design import Coordinates, Design, FixedEffects, GroupedSeries, Recipe
-from .._series.functionals import Functional
+from .._series.functionals import Functional, Tangent
 from .._series.smooth_terms import Margin, SmoothTerm
 from .._smooth.finish import SmoothProcess
 from .._support.parallel import Workers
@@ -44,7 +45,7 @@ __all__ = ['FORMAT', 'State', 'PROCESSES', 'DESIGNS', 'spec_of', 'model_state', 
            'for_pickle', 'from_pickle', 'from_format_4', 'from_format_1']
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #f1c1ecbb
-FORMAT = 5
+FORMAT = 6
 State = dict[str, Any]
 
 
@@ -117,13 +118,17 @@ def _schema_state(schema: Schema) -> State:
         "outcome": _terms_state(schema.outcome),
         "controls": _terms_state(schema.controls),
         "groups": _fields(schema.groups),
+        "link": schema.link.name,
+        "limits": schema.limits,
     }
 
 
 def _schema(state: State) -> Schema:
     formula, columns = Translation(**state["formula"]), {own["name"]: Column(**own) for own in state["columns"]}
     outcome, controls = (_terms(state[side], formula) for side in ("outcome", "controls"))
-    return Schema(columns, columns[state["key"]], outcome, controls, Groups(**state["groups"]))
+    limits = state.get("limits", "auto")
+    link = link_named(state.get("link"), limits)
+    return Schema(columns, columns[state["key"]], outcome, controls, Groups(**state["groups"]), link, limits)
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #48a0b342
 def _smooth_term(state: State) -> SmoothTerm:
@@ -135,11 +140,14 @@ def _facts(state: State) -> Facts:
 
 
 def _functional_state(functional: Functional) -> State:
-    return _fields(functional, "own") | {"less": functional.less and _functional_state(functional.less)}
+    less, tangent = functional.less and _functional_state(functional.less), functional.tangent
+    return _fields(functional, "own", "chains") | {"less": less, "tangent": tangent and tuple(tangent)}
 
 
 def _functional(state: State) -> Functional:
-    return replace(Functional(**state), less=state.get("less") and _functional(state["less"]))
+    own = {name: value for name, value in state.items() if name != "transform"}  # format 5 has it, always as None
+    less, tangent = state.get("less") and _functional(state["less"]), state.get("tangent")
+    return replace(Functional(**own), less=less, tangent=tangent and Tangent(*tangent))
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #ec148f9b
 PROCESSES: dict[str, Any] = {"series": SeriesProcess, "smooth": SmoothProcess, "panel": PanelProcess}
@@ -261,7 +269,7 @@ def from_pickle(state: State) -> Answer:
             f"formats up to {FORMAT}. Upgrade the package."
         )
     state = _with_context(state, cloudpickle.loads)
-    return restore_answer(state if state["format"] == FORMAT else from_format_4(state))
+    return restore_answer(state if state["format"] > 4 else from_format_4(state))
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #87df19c4
 def _renamed(state: State, **names: str) -> State:

@@ -99,7 +99,7 @@ def _fit(model: Any, frame: pd.DataFrame, y: Array, weights: Array | None) -> Np
     if len(data := data[data[weight] > 0]) < 3:
         raise ValueError(f"A fit needs 3 rows or more; got n_samples={len(data)}.")
     controls = [quote(name) for name in frame if name not in (var, by) and data[name].nunique() > 1]
-    options = {name: getattr(model, name) for name in ("smooth", "shape", "basis", "n_jobs")}
+    options = {name: getattr(model, name) for name in ("smooth", "shape", "basis", "n_jobs", "link", "limits")}
     options |= {"var": var, "by": by, "taus": model.quantile, "nderivs": 0, "average": False, "process": "none"}
     free = model.formula is None and model.shape is None and model.basis is None and by is None
     if free and len(data[[*frame, outcome]].drop_duplicates()) < LEAST_ROWS + len(controls):
@@ -124,7 +124,7 @@ class QuantileSplineRegressor(RegressorMixin, BaseEstimator):
         With a sequence, `predict` has a column for each quantile, in that order. They never cross.
     var : int or str
         The position or name of the key covariate. An array's columns are named x0, x1 and so on.
-    smooth, shape, basis, n_jobs
+    smooth, shape, basis, n_jobs, link, limits
         As in `npqr`, but smooth by default.
     by : int or str, optional
         The position or name of a column whose groups each get their own curves.
@@ -140,14 +140,18 @@ class QuantileSplineRegressor(RegressorMixin, BaseEstimator):
     (2000, 2)
     """
 
+    link: str | float | None = None  # for a pickle from before these two
+    limits: str | Sequence[float | None] | None = "auto"
+
     def __init__(
         self, quantile: float | Sequence[float] = 0.5, var: int | str = 0, *, smooth: bool = True,
         shape: str | Sequence[str] | None = None, basis: Basis | None = None, by: int | str | None = None,
-        formula: str | None = None, n_jobs: int | None = None,
+        formula: str | None = None, n_jobs: int | None = None, link: str | float | None = None,
+        limits: str | Sequence[float | None] | None = "auto",
     ) -> None:  # fmt: skip
         self.quantile, self.var, self.smooth, self.shape = quantile, var, smooth, shape
         self.basis, self.by, self.formula, self.n_jobs = basis, by, formula, n_jobs
-        self._names = _mentioned(formula)
+        self.link, self.limits, self._names = link, limits, _mentioned(formula)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, as for any estimator."""

@@ -103,7 +103,7 @@ class _Model(_Part):
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """The coefficients, terms x taus."""
+        """The coefficients, terms x taus. With a link they are on its scale."""
         recipe, fitted = self._answer.model.recipe, self._answer.model
         values = recipe.coordinates.coefficients(fitted.beta)[recipe.coordinates.kept]
         values[0] += fitted.centre
@@ -111,18 +111,26 @@ class _Model(_Part):
 
     @property
     def load(self) -> Array:
-        """The loadings, J x terms: before any ordering or limit, `point_est` is `load @ coefficients`."""
+        """The loadings, J x terms: before any ordering or limit, `point_est` is `load @ coefficients`.
+
+        With a link, that product is the answer to the same question on the link's scale.
+        """
         return _frozen(self._answer.functional.on_x[:, self._answer.model.recipe.coordinates.kept])
 
     @property
     def objective(self) -> Array:
-        """The sum of check losses at each tau, weighted by `weights` as given. A series fit minimises it."""
+        """The sum of check losses at each tau, on the link's scale and weighted as given. A series fit minimises it."""
         return _frozen(self._answer.model.objective)
 
     @property
     def nobs(self) -> int:
         """The number of rows used."""
         return self._answer.model.facts.rows_used
+
+    @property
+    def link(self) -> str | float | None:
+        """The link that was used, such as "log", or None for none; never "auto"."""
+        return self._answer.model.schema.link.name
 
     @property
     def process(self) -> str:
@@ -257,7 +265,8 @@ class _Questions(_Part):
         """Coefficients with bands, one row per term and tau. By default, those of all the controls.
 
         `terms` are names in `coefficients.index`, or terms of the formula: "sex", "C(k)" or "poly(x, 2)" gives all
-        of its columns. With `uniform=True` each column's band holds over all taus at once.
+        of its columns. With `uniform=True` each column's band holds over all taus at once. With a link they are
+        on its scale.
 
         Examples
         --------
@@ -352,7 +361,20 @@ class _Plots(_Part):
         return draw(self._answer, kind, ax, taus, term, bands=bands, data=data)
 
 # %% ../../nbs/book/5_package/07_result.ipynb #293f44a6
-NEW_DESIGN = {"data", "formula", "var", "basis", "weights", "cluster", "smooth", "shape", "by", "debias"}
+NEW_DESIGN = {
+    "data",
+    "formula",
+    "var",
+    "basis",
+    "weights",
+    "cluster",
+    "smooth",
+    "shape",
+    "by",
+    "debias",
+    "link",
+    "limits",
+}
 
 
 def _data_for(answer: Answer, changes: Mapping[str, Any]) -> pd.DataFrame | None:

@@ -21,11 +21,13 @@ from .pickles import State, from_format_4, restore_answer
 from .stored_results import BASES, answer_from, record_of, restricted
 from .._data.columns import Column
 from .._data.formulas import NotAllowed
+from .._data.links import link_named
 from .._data.row_sources import Block
 from .._data.sample import holds_whole
 from .._data.summaries import LEAST_POINT_MASS, Facts, Schema
 from .._data.terms import aliases_in, factors_of
 from .._inference.methods import Draws
+from .._models.link_choice import CANDIDATES
 from .._models.quantile_process import QuantileProcess
 from .._models.warnings import sentences
 from .._reporting.report import summarise
@@ -35,7 +37,7 @@ from .._smooth.constraints import signs
 from .._support.checks import listing, warn
 
 # %% auto #0
-__all__ = ['SMALL_SAMPLE', 'HIGH_LEVERAGE', 'REMEDY', 'for_sharing', 'disclosures', 'save_answer', 'load_answer']
+__all__ = ['SMALL_SAMPLE', 'HIGH_LEVERAGE', 'TANGENT_TOL', 'REMEDY', 'for_sharing', 'disclosures', 'save_answer', 'load_answer']
 
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #06f0f0fa
 def _shared_facts(model: QuantileProcess, *, is_curve: bool) -> Facts:
@@ -213,6 +215,9 @@ def _variables_agree(model: QuantileProcess) -> Iterator[tuple[Any, str]]:
         yield set(groups.values) == set(schema.levels(by) or ()), "groups"
 
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #cb72d6ab
+TANGENT_TOL = 1e-6  # the relative error with which stored quantiles must follow from the coefficients and the link
+
+
 def _rows_agree(functional: Functional, average: bool, model: QuantileProcess) -> bool:
     points, count = functional.points, 1 if functional.less or functional.points is None else len(model.facts.groups)
     if not _are_controls(functional.held, model.schema) or np.unique(functional.group).tolist() != list(range(count)):
@@ -243,6 +248,19 @@ def _answer_agrees(answer: Answer) -> Iterator[tuple[Any, str]]:
     yield summaries.marks.keys() == set(marked) and summaries.maps.keys() == set(mapped), "percentiles"
 
 
+def _scale_agrees(answer: Answer) -> Iterator[tuple[Any, str]]:
+    given, schema = answer.arguments, answer.model.schema
+    asked = CANDIDATES if given.link == "auto" else [given.link]
+    yield schema.link in [link_named(name, schema.limits) for name in asked], "link"
+    yield schema.bounds[0] < schema.bounds[1], "limits"
+    for own in [answer.functional, *(kept.functional for kept in cast(StoredSummaries, answer.training).kept)]:
+        linear = schema.is_linear or own.points is None
+        yield all((side.tangent is None) == linear for side in (own, own.less) if side), "tangents"
+    if (tangent := answer.functional.tangent) and given.single_quantiles:
+        expected = schema.in_units(answer.model.estimate(answer.functional.linear))
+        yield np.allclose(tangent.value, expected, rtol=TANGENT_TOL, atol=TANGENT_TOL * np.abs(expected).max()), "link"
+
+
 def _layout_agrees(record: Record) -> Iterator[tuple[Any, str]]:
     """The optional parts of a record must be those that its arguments call for."""
     smooth, given = record["fit"]["smooth"], record["arguments"]
@@ -257,7 +275,8 @@ def _checked(record: Record) -> Answer:
     answer = answer_from(record)
     given, model = answer.arguments, answer.model
     check_combinations(given)
-    for relations in (_layout_agrees(record), _design_agrees(model), _variables_agree(model), _answer_agrees(answer)):
+    parts = _layout_agrees(record), _design_agrees(model), _variables_agree(model), _answer_agrees(answer)
+    for relations in (*parts, _scale_agrees(answer)):
         for holds, what in relations:
             expect(holds, f"its {what}", "in agreement with the rest")
     summarise(answer)  # whatever opens can be printed
@@ -342,6 +361,16 @@ def _from_version_1(state: State) -> Answer:
     summaries = replace(cast(StoredSummaries, new.training), recipe=recipe, facts=facts, maps=maps)
     return replace(new, model=replace(new.model, recipe=recipe, facts=facts), training=summaries)
 
+# %% ../../nbs/book/6_appendix/13_saving.ipynb #744498fa
+def _from_version_2(record: Record) -> Answer:
+    functionals = [record["reported"]["functional"], *(kept["functional"] for kept in record["functionals"])]
+    added = [(record["fit"], "link"), (record["arguments"], "link"), (record["arguments"], "limits")]
+    added += [(side, "tangent") for own in functionals for side in (own, own["subtracted"]) if side]
+    for part, name in added:
+        expect(name not in part, name, "absent from a file of version 2")
+        part[name] = None
+    return _checked(record)
+
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #c0378905
 def load_answer(path: Any) -> Answer:
     """The answer in a file. Any fault in its contents raises a ValueError."""
@@ -349,7 +378,7 @@ def load_answer(path: Any) -> Answer:
         try:
             version, contents, arrays = read_archive(file)
             with np.errstate(over="raise", invalid="raise"):
-                return (_from_version_1 if version == 1 else _checked)(decode(contents, arrays))
+                return {1: _from_version_1, 2: _from_version_2}.get(version, _checked)(decode(contents, arrays))
         except BadFile as error:
             fault = str(error)
         except NotAllowed as error:

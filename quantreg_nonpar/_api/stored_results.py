@@ -31,6 +31,7 @@ from quantreg_nonpar._data.formulas import (
     names_in,
     translate,
 )
+from .._data.links import limits_named, link_named
 from .._data.summaries import Facts, Groups, Percentiles, Schema, occupancy_from
 from .._data.terms import Memory, Terms, aliases_in, evaluate, scope_of
 from .._inference.bands import Bands, PValues
@@ -52,7 +53,7 @@ from quantreg_nonpar._series.bases import (
     Splines,
 )
 from .._series.design import Coordinates, FixedEffects, GroupedSeries, Recipe
-from .._series.functionals import Functional, report_points
+from .._series.functionals import Functional, Tangent, report_points
 from .._series.smooth_terms import Margin, SmoothTerm
 from .._smooth.constraints import signs
 from .._smooth.finish import SmoothProcess
@@ -479,7 +480,7 @@ _OWN_FIELDS: dict[type, Callable[[Any], Record]] = {
 def _fit_record(model: QuantileProcess) -> Record:
     unknown = np.isnan(model.objective).all()  # at taus that were asked for without the rows
     blank = {"objective": None if unknown else model.objective, "most_on_fit": 0, "fixed_effects": None, "smooth": None}
-    return _written(model, _FIT) | blank | _OWN_FIELDS[type(model)](model)
+    return _written(model, _FIT) | {"link": model.schema.link.name} | blank | _OWN_FIELDS[type(model)](model)
 
 
 def _process(record: Record, recipe: Recipe, facts: Facts) -> QuantileProcess:
@@ -506,7 +507,7 @@ BASES: dict[str, tuple[Any, dict[str, str]]] = {
 }
 _ARGUMENTS = _same(
     "var", "by", "smooth", "shape", "debias", "nderivs", "average", "rearrange", "process", "B", "alpha", "uniform",
-    "se", "n_jobs", "progress",
+    "se", "n_jobs", "progress", "link",
 )  # fmt: skip
 
 
@@ -523,6 +524,7 @@ def _arguments_record(given: Arguments, model: QuantileProcess) -> Record:
         "load": None if load is None or by_term else finite_array(load, "load"),
         "load_by_term": _pairs({k: finite_array(v, "load") for k, v in load.items()}) if by_term else None,
         **{k: None if v is None else {"column": v if isinstance(v, str) else None} for k, v in vectors.items()},
+        "limits": None if given.limits == "auto" else list(given.limits or (None, None)),
         "seed": given.rng.value,
         "rng": given.rng.literal,
         "labels": None if given.labels is None else _pairs(given.labels),
@@ -540,6 +542,7 @@ def _arguments(record: Record, model: QuantileProcess) -> Arguments:
         "load": record["load"] if record["load_by_term"] is None else _by_name(record["load_by_term"]),
         **{k: v and (() if v["column"] is None else v["column"]) for k, v in vectors.items()},
         "labels": None if record["labels"] is None else _by_name(record["labels"]),
+        "limits": record["limits"] or "auto",
     }
     pair = record["difference"] and tuple(record["difference"])
     return Arguments(**read_arguments(given), rng=Seed(record["seed"], record["rng"]), pair=pair)
@@ -555,15 +558,16 @@ _QUESTION = ("nderivs", "average", "at", "cell_mean", "controls", "difference")
 
 def _functional_record(functional: Functional) -> Record:
     def loadings(own: Functional) -> Record:
-        groups = own.group if own.group.any() else None
-        return _written(own, _FUNCTIONAL) | {"controls": _pairs(own.held), "groups": groups}
+        groups, tangent = own.group if own.group.any() else None, own.tangent and own.tangent._asdict()
+        return _written(own, _FUNCTIONAL) | {"controls": _pairs(own.held), "groups": groups, "tangent": tangent}
 
     return loadings(functional) | {"subtracted": functional.less and loadings(functional.less)}
 
 
 def _functional(record: Record) -> Functional:
     less = record.get("subtracted") and _functional(record["subtracted"])
-    return Functional(**_read(record, _FUNCTIONAL), held=_by_name(record["controls"]), less=less)
+    tangent = record["tangent"] and Tangent(**record["tangent"])
+    return Functional(**_read(record, _FUNCTIONAL), held=_by_name(record["controls"]), less=less, tangent=tangent)
 
 
 def _kept_record(kept: StoredFunctional) -> Record:
@@ -633,7 +637,10 @@ def _model(record: Record) -> QuantileProcess:
     columns, by = {own["name"]: _variable(own) for own in record["variables"]}, record["arguments"]["by"]
     values, labels = (tuple(own[name] for own in record["sample"]["groups"]) for name in ("value", "label"))
     groups, facts = Groups() if by is None else Groups(by, values, labels), _facts(record["sample"])
-    schema = Schema(columns, columns[record["arguments"]["var"]], *sides_from(record["formula"]), groups)
+    scale = read_arguments({"link": record["fit"]["link"], "limits": record["arguments"]["limits"] or "auto"})
+    expect(scale["link"] != "auto", "fit.link", "the link that was chosen")
+    link, sides = link_named(scale["link"], limits := limits_named(scale["limits"])), sides_from(record["formula"])
+    schema = Schema(columns, columns[record["arguments"]["var"]], *sides, groups, link, limits)
     return _process(record, _recipe(record["design"], schema, facts.span), facts)
 
 

@@ -16,7 +16,7 @@ from scipy.special import expit
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['Limits', 'UNLIMITED', 'Link', 'BoxCox', 'SquareRoot', 'Logit', 'link_named']
+__all__ = ['Limits', 'UNLIMITED', 'Link', 'BoxCox', 'SquareRoot', 'Logit', 'limits_named', 'link_named']
 
 # %% ../../nbs/book/2_extensions/9_links.ipynb #70976379
 @dataclass(frozen=True)
@@ -140,6 +140,14 @@ class Logit(Link):
 # %% ../../nbs/book/2_extensions/9_links.ipynb #d6756a9b
 Limits = str | tuple[float, float]
 UNLIMITED = (-np.inf, np.inf)
+
+
+def limits_named(value: str | tuple[float | None, float | None] | None) -> Limits:
+    """The limits for a value of the argument `limits`."""
+    if isinstance(value, str):
+        return value
+    low, high = value or (None, None)
+    return -np.inf if low is None else low, np.inf if high is None else high
 
 
 def link_named(name: str | float | None, limits: Limits = "auto") -> Link:

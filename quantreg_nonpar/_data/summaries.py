@@ -96,6 +96,27 @@ class Schema:
         return low, high
 
     @property
+    def link_bounds(self) -> tuple[float, float]:
+        """The same, on the link's scale."""
+        low, high = self.link.forward(self.bounds).tolist()
+        return low, high
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the quantiles are linear in the coefficients: there is no link, and no limit was given."""
+        return self.link.is_identity and self.bounds == UNLIMITED
+
+    def on_link_scale(self, y: Array) -> Array:
+        """Outcomes on the link's scale. One that the link or the limits rule out gives an infinity."""
+        low, high = self.bounds
+        return np.where(y < low, -np.inf, np.where(y > high, np.inf, self.link.forward(y)))
+
+    def in_units(self, eta: Array) -> Array:
+        """Quantiles on the link's scale, in the outcome's units. A limit is met exactly."""
+        (low, high), ends = self.link_bounds, self.bounds
+        return np.where(eta <= low, ends[0], np.where(eta >= high, ends[1], self.link.inverse(eta).clip(*ends)))
+
+    @property
     def outcome_name(self) -> str:
         return self.outcome.formula.restore(self.outcome.formula.outcome[2:-1])
 

@@ -14,7 +14,7 @@ import numpy as np
 from .couplings import matrix_root
 from .._series.design import Design
 from .._series.functionals import RowLoadings
-from .._support.checks import Array, top_level
+from .._support.checks import MAX_CELLS, Array, check_size, top_level
 from .._support.parallel import blocks, stream
 
 # %% auto #0
@@ -72,7 +72,9 @@ class Surface:
     def across_taus(self, contrast: Array) -> Surface:
         """The surface whose columns are combinations (new x old) of this one's."""
         if self.loadings.ndim == 3:  # no one loading serves all the taus, so the rows become their own coefficients
-            own, rounding = np.eye(len(self.estimate)), self.rounding * self.lengths.max()
+            (J, T), B = self.estimate.shape, len(self.delta)
+            check_size(J * max(J, T * B), MAX_CELLS, "Values x taus x B, or values squared", "Use fewer values in at.")
+            own, rounding = np.eye(J), self.rounding * self.lengths.max() + T * np.spacing(np.abs(self.estimate).max())
             linear = replace(self, loadings=own, delta=self.draws().T, sampling=None, rounding=rounding)
             return linear.across_taus(contrast)
         sampling = None if self.sampling is None else contrast @ np.atleast_3d(self.sampling)
@@ -129,8 +131,8 @@ def find_bands(surface: Surface, alpha: float, uniform: bool) -> Bands:
 # %% ../../nbs/book/1_components/6_bands.ipynb #beacdeca
 def _shares(own: RowLoadings, design: Design, beta: Array) -> Array:
     """Each row's share in the error of an average's loading, rows x taus."""
-    shares = own.values @ (design.recipe.coordinates.to_z(own.lift) @ beta.T)
-    shares -= own.weights @ shares / len(shares)
+    values = own.values @ (design.recipe.coordinates.to_z(own.lift) @ beta.T) if own.in_units is None else own.in_units
+    shares = values - own.weights @ values / len(values)
     shares *= own.weights[:, None] / len(shares)
     return shares
 

@@ -14,17 +14,19 @@ from scipy.special import ndtri
 
 from .._data.columns import Column
 from .._data.sample import Sample
-from .._data.summaries import Facts, Groups, Schema
+from .._data.summaries import LEAST_POINT_MASS, Facts, Groups, Schema
 from .._inference.bands import Bands, Surface
 from .._inference.methods import Draws, EffectiveSize
 from .._series.bases import Basis
+from .._series.delta_method import linearised, row_terms
 from .._series.design import Design, GroupedSeries, Recipe
 from .._series.functionals import Functional
 from .._support.checks import Array
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['TIE_TOL', 'NO_DRAWS', 'Doubts', 'Ranks', 'bracket', 'QuantileProcess', 'DrawSource', 'Estimator']
+__all__ = ['TIE_TOL', 'NO_DRAWS', 'BLUR', 'FAR', 'WRITTEN_DIGITS', 'Doubts', 'Ranks', 'bracket', 'QuantileProcess', 'DrawSource',
+           'Estimator']
 
 # %% ../../nbs/book/5_package/01_quantile_process.ipynb #13f43881
 class Ranks(NamedTuple):
@@ -45,17 +47,22 @@ def _interpolate(q: Array, y: Array, marks: Array) -> Array:
 TIE_TOL = 1e-9  # of a typical residual: an outcome this near to a quantile lies on it
 
 
+def _tie_step(y: Array, scale: float) -> Array:
+    return np.maximum(TIE_TOL * scale, 4 * np.spacing(np.abs(y)))  # far from zero, rounding is larger
+
+
 def bracket(q: Array, y: Array, marks: Array, scale: float) -> tuple[Array, Array]:
     """The places of a column of outcomes among their rows' sorted quantiles, and `Ranks.side`.
 
     `marks` are the quantiles' own places. There are two for each outcome (2 x rows), which differ where it is tied.
     """
-    step = np.maximum(TIE_TOL * scale, 4 * np.spacing(np.abs(y)))  # far from zero, rounding is larger
+    step = _tie_step(y, scale)
     side = 1.0 * (y - step > q[:, -1:]).ravel() - (y + step < q[:, :1]).ravel()
     return np.array([_interpolate(q, y + sign * step, marks) for sign in (-1, 1)]), side
 
 # %% ../../nbs/book/5_package/01_quantile_process.ipynb #78554a7f
 NO_DRAWS = "process='none' makes no draws. Use update(process='auto') first."
+BLUR = 2  # in rough standard errors of a fitted value; moves the bands near a limit, but no estimate
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -79,18 +86,29 @@ class _Coefficients:
     def key(self) -> Column:
         return self.recipe.schema.key
 
-    def _linearised(self, functional: Functional) -> tuple[Array, Array]:
-        return functional.linearised(functional.on_z @ self.beta.T + functional.on_x[:, :1] * self.centre)
+    @property
+    def blur(self) -> float:
+        """The distance on the link's scale within which a fitted quantile may lie on either side of a limit."""
+        return BLUR * (self.scale or 1.0) * float(np.sqrt(self.beta.shape[1] / self.facts.effective_rows))
+
+    def linearised(self, functional: Functional) -> Functional:
+        """A functional with its tangent at these coefficients, if it is not linear."""
+        return linearised(functional, self.recipe, self.beta, self.centre, self.blur)
+
+    def _with_loadings(self, functional: Functional) -> tuple[Array, Array]:
+        linear = functional.on_z @ self.beta.T + functional.on_x[:, :1] * self.centre
+        return self.linearised(functional).tangent or (linear, functional.on_z)
 
     def estimate(self, functional: Functional) -> Array:
-        """Values x taus, before any ordering or limit."""
-        return self._linearised(functional)[0]
+        """Values x taus, before any ordering, and before any limit that the estimator found for itself."""
+        return self._with_loadings(functional)[0]
 
     def surface(self, functional: Functional, averaging: tuple[Array, Array] | None = None) -> Surface:
         """A functional's estimates with their draws. `averaging` is the error of a sample average's loading."""
         if self.draws is None:
             raise ValueError(NO_DRAWS)
-        (estimate, loadings), (sampling, extra), variance = self._linearised(functional), averaging or (None, 0.0), None
+        estimate, loadings = self._with_loadings(functional)
+        (sampling, extra), variance = averaging or (None, 0.0), None
         if self.draws.covariance is not None:
             by_tau = np.broadcast_to(loadings, (len(self.taus), *loadings.shape[-2:]))
             variance = (
@@ -103,7 +121,7 @@ class _Distribution(_Coefficients):
     by_tau: ClassVar[tuple[str, ...]] = ("taus", "beta", "objective")  # the fields that have a row for each tau
 
     def quantiles(self, rows: Functional) -> Array:
-        """Rows x taus, for the loadings of some rows of the design."""
+        """Rows x taus on the link's scale, for the linear loadings of some rows of the design."""
         return self.estimate(rows)
 
     def as_quantiles(
@@ -118,7 +136,7 @@ class _Distribution(_Coefficients):
         return self.taus
 
     def ranks(self, rows: Functional, y: Array) -> Ranks:
-        """The distribution function at a column of outcomes. Beyond the grid it is only a bound."""
+        """The distribution function at a column of outcomes on the link's scale. Beyond the grid it is only a bound."""
         places, side = bracket(np.sort(self.quantiles(rows)), y, self.taus, self.scale)
         return Ranks(places.mean(axis=0), ndtri(places.mean(axis=0)), side)
 
@@ -136,11 +154,49 @@ class _Distribution(_Coefficients):
         """The process before any shape was imposed. Tests ask that one, or the shape would decide them."""
         return self
 
+# %% ../../nbs/book/5_package/01_quantile_process.ipynb #f43f1c67
+FAR = 1e100  # on the link's scale: it stands in for an infinite outcome
+WRITTEN_DIGITS = 12  # a floor or cap with no more than these comes back from the link's scale exactly
+
+
+class _InUnits(_Distribution):
+    def in_units(self, eta: Array) -> Array:
+        """Quantiles on the link's scale, in the outcome's units and within its limits."""
+        if self.schema.is_linear:
+            return eta
+        values, link = self.schema.in_units(eta), self.schema.link
+        for end in {end for own in self.facts.groups for end, count in own.y_ends if count >= LEAST_POINT_MASS}:
+            written = float(f"{link.inverse(end):.{WRITTEN_DIGITS}g}")
+            if link.forward(written) == end:
+                values[eta == end] = np.clip(written, *self.schema.bounds)
+        return values
+
+    def bands_in_units(self, bands: Bands) -> Bands:
+        """The same for the bands of single quantiles. Their standard errors are by the delta method."""
+        if self.schema.is_linear:
+            return bands
+        with np.errstate(all="ignore"):
+            std_error = bands.std_error * row_terms(self.schema, [bands.estimate], self.blur)[1][0]
+        estimate, ci, one_sided = map(self.in_units, (bands.estimate, bands.ci, bands.ci_one_sided))
+        return replace(bands, estimate=estimate, std_error=std_error, ci=ci, ci_one_sided=one_sided)
+
+    def outcome_ranks(self, rows: Functional, y: Array) -> Ranks:
+        """`ranks`, for a column of outcomes in their own units."""
+        if self.schema.is_linear:
+            return self.ranks(rows, y)
+        eta, (low, high) = self.schema.on_link_scale(y), self.schema.link_bounds
+        ruled_out, eta = np.isinf(eta).ravel(), eta.clip(-FAR, FAR)
+        end = 1.0 * (eta == high) - (eta == low)
+        found, end = self.ranks(rows, eta - 2 * end * _tie_step(eta, self.scale)), end.ravel()  # just inside a limit
+        tied = (end != 0) & (found.side != end)
+        centile = np.where(tied, (found.centile + np.where(end < 0, *self.grid[[0, -1]])) / 2, found.centile)
+        return Ranks(centile, np.where(tied | ruled_out, ndtri(centile), found.zscore), np.where(tied, 0, found.side))
+
 # %% ../../nbs/book/5_package/01_quantile_process.ipynb #4d0dd1f0
 Doubts = tuple[str | None, ...]
 
 
-class QuantileProcess(_Distribution):
+class QuantileProcess(_InUnits):
     """A fitted model. It holds none of the sample's rows."""
 
     interpolates: ClassVar[bool] = False  # whether each fitted quantile passes exactly through some rows

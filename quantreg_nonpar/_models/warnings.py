@@ -29,9 +29,10 @@ __all__ = ['LEAST_BEYOND', 'SMOOTH_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'FEW_
            'MOST_RMS_RATIO', 'UNBOUNDED_SHARE', 'each_group', 'thin_tails', 'extrapolated_tails', 'heavy_ties',
            'smoothed_ties', 'ends_reached', 'corner_at_limit', 'held_at_limit', 'many_controls', 'slow_dummies',
            'unchecked_covariates', 'short_panel', 'crossing', 'extrapolated_var', 'extrapolated_controls',
-           'too_many_terms', 'few_support_points', 'beyond_the_grid', 'imprecise_slopes', 'tiny_group', 'groups_apart',
-           'shape_contradicted', 'not_converged', 'few_clusters', 'analytic_too_narrow', 'gradient_too_wide',
-           'many_unbounded', 'sentences', 'about_estimates', 'about_bands', 'about_new_rows']
+           'too_many_terms', 'few_support_points', 'beyond_the_grid', 'impossible_outcomes', 'infinite_quantiles',
+           'imprecise_slopes', 'tiny_group', 'groups_apart', 'shape_contradicted', 'not_converged', 'few_clusters',
+           'analytic_too_narrow', 'gradient_too_wide', 'many_unbounded', 'sentences', 'about_estimates', 'about_bands',
+           'about_new_rows']
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #3f9273cd
 def each_group(
@@ -117,7 +118,8 @@ def _limit_reached(model: QuantileProcess, share: float, rest: str) -> str | Non
     facts, found = model.facts, []
     for (value, count), reached, name in zip(facts.y_ends, ends_reached(model), ("floor", "cap")):
         if reached and count >= max(LEAST_POINT_MASS, share * facts.rows_used):
-            found.append(f"a {name} at {value:g}, with {count / facts.rows_used:.1%} of the rows")
+            place = model.schema.link.inverse(value)
+            found.append(f"a {name} at {place:g}, with {count / facts.rows_used:.1%} of the rows")
     if not found or facts.distinct_y == 1:
         return None
     return f"{model.schema.outcome_name!r} has {', and '.join(found)}, and a fitted quantile reaches it. {rest}"
@@ -135,7 +137,9 @@ def corner_at_limit(model: QuantileProcess) -> str | None:
 
 def held_at_limit(model: QuantileProcess) -> str | None:
     """For a smooth fit: a quantile is held to a floor or cap."""
-    latent = bool(model.schema.control_names)
+    bounds = model.schema.link_bounds  # which hold for every functional
+    found = (reached and end not in bounds for (end, _), reached in zip(model.facts.y_ends, ends_reached(model)))
+    latent = bool(model.schema.control_names) and any(found)
     before = " Derivatives, averages, gaps, tests and coefficients are for the quantiles before they are held to it."
     rest = "It is held there, and bands near it are approximate." + before * latent
     return _limit_reached(model, 0 if latent else POINT_MASS_SHARE, rest)
@@ -217,7 +221,8 @@ def short_panel(model: QuantileProcess, units: FixedEffects, *, debiased: bool) 
 def crossing(model: QuantileProcess, quantiles: Array, w: Array | None, what: str) -> str | None:
     """For any fit: `quantiles` (rows x taus) are out of order. `w` has the rows' places, unless they are averages."""
     tolerance = EQUAL_TOL * model.scale + 4 * np.spacing(abs(model.centre))
-    falls = np.diff(quantiles, axis=1) < -tolerance
+    with np.errstate(invalid="ignore"):  # two quantiles at an end of the link's range
+        falls = np.diff(model.schema.link.forward(quantiles), axis=1) < -tolerance
     if not (rows := falls.any(axis=1)).any():
         return None
     key, worst, where, smooth = model.key, int(falls.sum(axis=0).argmax()), "", model.smooth_remedy
@@ -295,6 +300,26 @@ def beyond_the_grid(model: QuantileProcess, what: str, side: Array, *, kept: boo
     (low, high), fate = model.grid[[0, -1]], model.beyond_grid if kept else "They get NaN."
     counts = f"{np.sum(side < 0):,} below tau = {low:g}, and {np.sum(side > 0):,} above tau = {high:g}"
     return f"{what}: some rows lie beyond the fitted quantiles: {counts}. {fate}"
+
+# %% ../../nbs/book/2_extensions/8_warnings.ipynb #2f6c42f5
+def impossible_outcomes(model: QuantileProcess, what: str, y: Array) -> str | None:
+    """For any fit: the link or the limits rule out some new outcomes."""
+    if not (found := y[np.isinf(model.schema.on_link_scale(y))]).size:
+        return None
+    return (
+        f"{what}: in {found.size:,} of {y.size:,} rows the outcome is one that the link or the limits rule out, such "
+        f"as {found[0]:g}. Those lie beyond every quantile, and a smooth fit's z-scores for them are infinite."
+    )
+
+
+def infinite_quantiles(model: QuantileProcess, quantiles: Array) -> str | None:
+    """For any fit: the link takes some new rows' quantiles (rows x taus) to infinity."""
+    if model.schema.link.is_identity or not (count := np.isinf(quantiles).any(axis=1).sum()):
+        return None
+    return (
+        f"newdata: link={model.schema.link.name!r} gives infinite quantiles in {count:,} of {len(quantiles):,} rows. "
+        "Use a higher power, or an upper limit in limits."
+    )
 
 # %% ../../nbs/book/2_extensions/8_warnings.ipynb #61379932
 MOST_SLOPE_RATIO = 8

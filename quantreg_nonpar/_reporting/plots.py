@@ -72,7 +72,7 @@ from quantreg_nonpar._reporting.report import (
     titled,
 )
 from .._series.design import at_mean_effect, design_rows, identified
-from .._series.functionals import Functional, chosen_in, rows_by_group, stacked
+from .._series.functionals import Functional, chained, chosen_in, contrasted, rows_by_group, stacked
 from .._support.checks import Array, finite_array, listing, suggest
 from .._support.parallel import one_blas_thread, spaced
 
@@ -131,6 +131,8 @@ def _outcome_sample(answer: Answer, shown: Sequence[Curves]) -> Array:
     """Quantiles that stand in for the outcomes. Where those are never negative, a curve below zero stands for zero."""
     values = np.concatenate([own.estimate[own.reported].ravel() for own in shown])
     ends = answer.model.facts.y_ends
+    if not answer.model.schema.link.is_identity:  # its curves stay in its range
+        return values
     return np.where(values > TIE_TOL * answer.model.scale, values, 0) if ends and ends[0][0] >= 0 else values
 
 
@@ -188,7 +190,8 @@ def observed(answer: Answer, data: Any, *, controls: bool) -> Observed | None:
         if not isinstance(answer.training, Training):
             return None
         sample = answer.training.sample
-        return Observed(sample.frame.iloc[sample.order], sample.y, sample.weights, sample.group, True)
+        y = answer.model.in_units(sample.y)
+        return Observed(sample.frame.iloc[sample.order], y, sample.weights, sample.group, True)
     data = as_frame(data)
     needed = list(schema.columns) if controls else schema.axes + schema.outcome.columns
     rows, complete = clean_rows(schema, data, needed)
@@ -413,19 +416,25 @@ def _held(answer: Answer, name: str) -> dict[str, Any]:
 
 def _loadings(answer: Answer, rows: dict[str, Array], held: dict[str, Any], code: int, k: int = 0) -> Functional:
     recipe = answer.model.recipe
-    on_x = design_rows(recipe, with_values(recipe.schema, pd.DataFrame(rows), held, code), k)
+    of_order = partial(design_rows, recipe, with_values(recipe.schema, pd.DataFrame(rows), held, code))
+    on_x = of_order(k)
     if not any(recipe.absorbed_parts(name).any() for name in rows):  # or the plot would show no effect of it
         on_x = at_mean_effect(recipe, on_x)
-    return Functional(on_x, identified(recipe, on_x, f"The plot over {listing(rows)}"), next(iter(rows.values())), held)
+    on_z = identified(recipe, on_x, f"The plot over {listing(rows)}")
+    return chained(Functional(on_x, on_z, next(iter(rows.values())), held), recipe, k, False, of_order)
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #af37adc2
 def _effect(answer: Answer, name: str, held: dict[str, Any], code: int, own: bool) -> Functional:
     x = answer.training.percentiles(name, code if own else None)
     grid = np.linspace(*x.ends, FINE_STEPS) if x.values is None else x.values
-    curve, mean = (_loadings(answer, {name: values}, held, code) for values in (grid, x.marks))
-    on_x = curve.on_x - mean.on_x.mean(axis=0)
+    both = _loadings(answer, {name: np.r_[grid, x.marks]}, held, code)
+
+    def centred(rows: Array) -> Array:
+        return np.asarray(rows[: len(grid)] - rows[len(grid) :].mean(axis=0))
+
+    on_x = centred(both.on_x)
     on_x[:, 0] = 0
-    return replace(curve, on_x=on_x, on_z=curve.on_z - mean.on_z.mean(axis=0))
+    return Functional(on_x, centred(both.on_z), grid, held, chains=contrasted(both, centred))
 
 
 @one_blas_thread()
@@ -434,7 +443,7 @@ def effect_curves(answer: Answer, name: str, *, banded: bool = True) -> tuple[li
     schema, given = answer.model.schema, answer.arguments
     held = {given.var: answer.training.percentiles(given.var).median} | _held(answer, name)
     beside = part[0].columns if (part := schema.controls.containing(name)) else []
-    if schema.groups.name in beside:
+    if schema.groups.name in beside or (schema.groups.columns and not schema.is_linear):
         functional = stacked([_effect(answer, name, held, code, True) for code in schema.groups.codes])
     else:
         code = int(np.argmax([own.rows_used for own in answer.model.facts.groups]))
@@ -444,7 +453,7 @@ def effect_curves(answer: Answer, name: str, *, banded: bool = True) -> tuple[li
     x, estimate = np.asarray(functional.points), answer.model.estimate(functional)
     parts = rows_by_group(functional)
     found = [Curves(x[rows], estimate[rows], bands.ci[rows] if bands else None, rows - rows[0]) for rows in parts]
-    return found, {other: value for other, value in held.items() if other in beside}
+    return found, {other: value for other, value in held.items() if other in beside or not schema.is_linear}
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #76400e3b
 def draw_effect(answer: Answer, name: str, ax: Any, tau_index: Any, *, bands: bool = True) -> None:
@@ -471,7 +480,8 @@ def map_values(answer: Answer, name: str, code: int) -> tuple[Array, Array, Arra
     (i, j), values = np.nonzero(occupied.near), np.full((*occupied.near.shape, len(model.taus)), np.nan)
     rows = {answer.arguments.var: occupied.along[i], name: occupied.across[j]}
     found = _loadings(answer, rows, _held(answer, name), code, k)
-    values[i, j] = model.estimate(found) if k else model.quantiles(replace(found, group=np.full(len(i), code)))
+    in_group = replace(found.linear, group=np.full(len(i), code))
+    values[i, j] = model.estimate(found) if k else model.in_units(model.quantiles(in_group))
     return occupied.along, occupied.across, np.sort(values) if answer.arguments.sorts else values
 
 # %% ../../nbs/book/5_package/08_plots.ipynb #d08a6401
@@ -525,8 +535,11 @@ def residual_signs(answer: Answer, seen: Observed, tau_index: Any, *, chosen: bo
         model, tau_index = at_scores, slice(None)
     found = np.empty((len(seen.y), len(model.taus[tau_index])))
     for block, rows in row_blocks(model, seen.frame):
-        q = model.quantiles(rows)
-        gap = seen.y[block, None] - (np.sort(q) if answer.arguments.sorts else q)[:, tau_index]
+        q = model.quantiles(rows).clip(*model.schema.link_bounds)
+        gap = (
+            model.schema.on_link_scale(seen.y[block, None])
+            - (np.sort(q) if answer.arguments.sorts else q)[:, tau_index]
+        )
         found[block] = np.sign(gap) * (np.abs(gap) > TIE_TOL * model.scale)
     return model.taus[tau_index], found
 

@@ -9,7 +9,7 @@ import copy
 import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,6 @@ from numpy.typing import NDArray
 
 from .._analysis.pipeline import Answer, reported
 from .._data.columns import Column
-from .._inference.bands import find_bands
 from .report import escape_latex, group_title, group_titles, label, titled
 from .._series.functionals import Functional, at_fixed_controls, by_group, chosen_in, rows_by_group
 from .._support.checks import Array
@@ -103,10 +102,10 @@ def _fine_functional(answer: Answer) -> Functional:
         points, chosen = _fine_points(answer, code), chosen_in(given.controls)
         return at_fixed_controls(model.recipe, model.facts, given.nderivs, False, points, chosen, code)
 
-    if answer.functional.transform or (given.controls == "cell_mean" and model.schema.control_names):
+    if given.controls == "cell_mean" and model.schema.control_names:
         return answer.functional
     try:
-        return by_group(model.schema, given.pair, finely)
+        return model.linearised(by_group(model.schema, given.pair, finely))
     except ValueError:  # the model has no value at some point in between
         return answer.functional
 
@@ -124,10 +123,9 @@ class Curves:
 @one_blas_thread()
 def on_fine_grid(answer: Answer, uniform: bool | None) -> list[Curves]:
     """Each group's curves, for an answer that has a row per value of w. They get no band if `uniform` is None."""
-    given, model, functional, bands = answer.arguments, answer.model, _fine_functional(answer), None
-    if uniform is not None and model.draws is not None:
-        bands = find_bands(model.surface(functional), given.alpha, uniform)
-    estimate, bands = reported(given, model, functional, bands)
+    given, model, functional = replace(answer.arguments, uniform=bool(uniform)), answer.model, _fine_functional(answer)
+    surface = None if uniform is None or model.draws is None else model.surface(functional)
+    estimate, bands = reported(given, model, functional, surface)
     found = []
     for own, tabled in zip(rows_by_group(functional), rows_by_group(answer.functional)):
         w, first = np.unique(np.asarray(functional.points)[own], return_index=True)

@@ -26,9 +26,9 @@ from .._support.parallel import blocks, spaced
 
 # %% auto #0
 __all__ = ['MOST_LINES', 'FEWEST_TAUS', 'FEWEST_ROWS', 'LONGEST_WORD', 'WIDEST_TABLE', 'LONGEST_TABLE', 'label', 'titled',
-           'term_title', 'outcome_title', 'group_text', 'group_title', 'group_columns', 'group_titles', 'compared',
-           'quantity', 'settings', 'band_name', 'held_controls', 'row_labels', 'tidy', 'Summary', 'summarise',
-           'escape_html', 'escape_latex']
+           'term_title', 'scale_title', 'outcome_title', 'group_text', 'group_title', 'group_columns', 'group_titles',
+           'compared', 'quantity', 'settings', 'band_name', 'held_controls', 'row_labels', 'tidy', 'Summary',
+           'summarise', 'escape_html', 'escape_latex']
 
 # %% ../../nbs/book/1_components/8_reporting.ipynb #3afa60cd
 def label(answer: Answer, name: Any, default: str | None = None) -> str:
@@ -48,6 +48,12 @@ def term_title(answer: Answer, term: str) -> str:
     names = sorted((name for name in answer.model.schema.columns if label(answer, name) != name), key=len, reverse=True)
     pattern = rf"(?<![\w.])({'|'.join(map(re.escape, names))})(?![\w(])"
     return label(answer, term, re.sub(pattern, lambda match: label(answer, match[0]), term) if names else term)
+
+
+def scale_title(answer: Answer) -> str:
+    """The outcome on the link's scale."""
+    title, link = outcome_title(answer), answer.model.schema.link
+    return link.formula(title if title.isidentifier() or link.name in (None, "log", "sqrt") else f"({title})")
 
 
 def outcome_title(answer: Answer) -> str:
@@ -94,7 +100,7 @@ def quantity(answer: Answer) -> str:
     """What is estimated."""
     given, outcome, key = answer.arguments, outcome_title(answer), answer.model.key
     if given.load is not None:
-        return label(answer, "load", f"Linear functional of the quantiles of {outcome}")
+        return label(answer, "load", f"Linear functional of the quantiles of {scale_title(answer)}")
     k, unit = given.nderivs, "" if key.kind == "number" else ", per day" + "²" * (given.nderivs == 2)
     name = "average " * given.average + (QUANTITIES[k] if k < len(QUANTITIES) else f"derivative {k}")
     text = f"{name} of {outcome}" + f" in {label(answer, key.name)}{unit}" * bool(k)
@@ -152,6 +158,7 @@ def _about_model(answer: Answer) -> dict[str, str]:
     lines = {
         "Model": " ".join(given.formula.split()),
         "Rows used": f"{facts.rows_used:,} of {facts.rows_given:,}",
+        **_about_scale(answer),
         **_about_groups(answer),
         **answer.model.describe(partial(label, answer)),
         "Basis": f"{label(answer, given.var)}: {recipe.series.description}; {len(recipe.terms)} terms in all",
@@ -163,6 +170,20 @@ def _about_model(answer: Answer) -> dict[str, str]:
     if given.cluster is not None:
         source = f" ({label(answer, given.cluster)})" if isinstance(given.cluster, str) else ""
         lines["Clusters"] = f"{facts.clusters:,}{source}"
+    return lines
+
+
+def _about_scale(answer: Answer) -> dict[str, str]:
+    given, lines = answer.arguments, {}
+    chosen = ", chosen from the data" * (given.link == "auto")
+    if not answer.model.schema.link.is_identity:
+        lines["Link"] = f"{scale_title(answer)}{chosen}; coefficients and load are on that scale"
+        lines["Link"] += ", and estimates in the outcome's own units" * (given.load is None)
+    elif chosen:
+        lines["Link"] = f"none{chosen}"
+    if isinstance(given.limits, tuple):
+        ends = (f"{side} {end:.15g}" for side, end in zip(("at least", "at most"), given.limits) if end is not None)
+        lines["Limits"] = f"quantiles are {' and '.join(ends)}" + "; load is before that" * (given.load is not None)
     return lines
 
 
@@ -194,6 +215,8 @@ def _about_question(answer: Answer) -> dict[str, str]:
             left_out = answer.functional.left_out
             less = f", less {left_out:,} rows outside a group's range" * (left_out > 0)
             lines["Averaged over"] = f"the same rows for each group: the whole sample{less}"
+        if answer.model.recipe.fixed_effects and answer.functional.tangent:
+            lines["Averaged over"] += ", with every unit at the mean effect, and not at its own"
     if held := held_controls(answer):
         lines["Controls at"] = ", ".join(held)
     if given.rearrange:

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,17 +31,15 @@ from quantreg_nonpar._support.checks import (
 )
 
 # %% auto #0
-__all__ = ['Transform', 'OVERSHOOT', 'Functional', 'at_fixed_controls', 'RowLoadings', 'report_points', 'check_order',
-           'chosen_in', 'at_points', 'at_rows', 'user_functional', 'stacked', 'rows_by_group', 'subtracted',
-           'groups_asked', 'has_data', 'points_for', 'by_group', 'at_chosen_points', 'asked_functional']
+__all__ = ['OVERSHOOT', 'Functional', 'RowLoadings', 'Chain', 'Tangent', 'chained', 'contrasted', 'at_fixed_controls',
+           'report_points', 'check_order', 'chosen_in', 'at_points', 'at_rows', 'user_functional', 'stacked',
+           'rows_by_group', 'subtracted', 'groups_asked', 'has_data', 'points_for', 'by_group', 'at_chosen_points',
+           'asked_functional']
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #44cbd279
-Transform = Callable[[Array], tuple[Array, Any]]  # from some linear functionals to new values, and their Jacobian
-
-
 @dataclass(frozen=True)
 class Functional:
-    """What is reported: linear functions of the coefficients, or a smooth function of such."""
+    """What is reported: linear functions of the coefficients, or with a link or limits, smooth functions of such."""
 
     on_x: Array  # reported values x all the columns
     on_z: Array  # reported values x terms
@@ -51,27 +50,73 @@ class Functional:
     less: Functional | None = None  # for a difference: the second group's, which has been taken off
     left_out: int = 0  # the rows that a sample average passes over
     unit: NDArray[np.intp] | None = None  # each row's code, if it is to get its own fixed effect
-    transform: Transform | None = None  # then the loadings are those of its arguments
+    chains: tuple[Chain, ...] = ()  # with a link or limits: the way to the outcome's units, for each group
+    tangent: Tangent | None = None  # takes their place, once there are coefficients
 
     def __post_init__(self) -> None:
         if self.group is None:
             object.__setattr__(self, "group", np.zeros(len(self.on_z), np.intp))
 
-    def linearised(self, linear: Array) -> tuple[Array, Array]:
-        """The reported values (values x taus) and their gradient on z, from the loadings' own values.
-
-        With a transform this is the delta method. The gradient then depends on tau, and has a first axis for it.
-        """
-        if self.transform is None:
-            return linear, self.on_z
-        values, jacobians = zip(*map(self.transform, linear.T))
-        return np.column_stack(values), np.array([jacobian @ self.on_z for jacobian in jacobians])
+    @property
+    def linear(self) -> Functional:
+        """The same question, on the link's scale and before any limit."""
+        return replace(self, chains=(), tangent=None)
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #1bcb3b43
 def _functional(recipe: Recipe, k: int, average: bool, on_x: Array, points: Array, held: dict[str, Any]) -> Functional:
     on_x = at_mean_effect(recipe, on_x.mean(axis=0, keepdims=True) if average else on_x)
     what = f"The {'derivative in' if k else 'quantile function of'} {recipe.schema.key.name!r}"
     return Functional(on_x, identified(recipe, on_x, what), points, held)
+
+# %% ../../nbs/book/1_components/5_functionals.ipynb #a2472d1f
+@dataclass(frozen=True)
+class RowLoadings:
+    """Row i's loading on x is `values[i] @ lift`. Only the columns that can differ from zero are stored."""
+
+    values: Any  # an array, which may be sparse
+    lift: Array
+    weights: Array  # of mean one, and zero for a row that is left out
+    sign: int = 1  # of the draws, so that b less a is the mirror image of a less b
+    in_units: Array | None = None  # rows x taus: the rows' own values, where those are not linear
+
+    @property
+    def mean(self) -> Array:
+        return np.asarray((self.weights @ self.values / len(self.weights))[None] @ self.lift)
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The rows behind one group's reported values, for the chain rule."""
+
+    orders: tuple[RowLoadings, ...]  # of the quantile function, and of each derivative up to the reported one
+    average: bool
+    contrast: Callable[[Array], Array] | None = None  # a linear function of the rows, to report in their place
+
+
+class Tangent(NamedTuple):
+    """A functional that is not linear, at the fitted coefficients."""
+
+    value: Array  # reported values x taus
+    gradient: Array  # taus x reported values x terms
+
+
+def chained(found: Functional, recipe: Recipe, k: int, average: bool, rows: Callable[[int], Any]) -> Functional:
+    """A k-th derivative, with its chain if it needs one. `rows(j)` are the j-th's loadings on x, or `RowLoadings`."""
+    if recipe.schema.is_linear:
+        return found
+    columns = np.eye(len(recipe.names))
+    orders = [
+        own if isinstance(own, RowLoadings) else RowLoadings(own, columns, np.ones(len(own)))
+        for own in map(rows, range(k + 1))
+    ]
+    for j, own in enumerate(orders[:k]):  # the lower derivatives must be identified too
+        _functional(recipe, j, average, own.mean if average else own.values @ own.lift, np.empty(0), {})
+    return replace(found, chains=(Chain(tuple(orders), average),))
+
+
+def contrasted(curve: Functional, contrast: Callable[[Array], Array]) -> tuple[Chain, ...]:
+    """The chains for a linear function of one group's reported values."""
+    return tuple(replace(chain, contrast=contrast) for chain in curve.chains)
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #e8b0d423
 def at_fixed_controls(
@@ -82,22 +127,13 @@ def at_fixed_controls(
     schema, var = recipe.schema, recipe.schema.key.name
     held = read_controls(schema, chosen)
     held |= {name: value for name, value in facts.typical.items() if name not in held}
-    on_x = design_rows(recipe, with_values(schema, pd.DataFrame({var: points}), held, group), k)
-    moving = schema.controls.containing(var)
-    held = {name: value for name, value in held.items() if k == 0 or (moving and name in moving[0].columns)}
-    return _functional(recipe, k, average, on_x, points, held)
+    rows = cache(partial(design_rows, recipe, with_values(schema, pd.DataFrame({var: points}), held, group)))
+    if k and schema.is_linear:
+        moving = schema.controls.containing(var)
+        held = {name: value for name, value in held.items() if moving and name in moving[0].columns}
+    return chained(_functional(recipe, k, average, rows(k), points, held), recipe, k, average, rows)
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #53889a63
-@dataclass(frozen=True)
-class RowLoadings:
-    """Row i's loading on x is `values[i] @ lift`. Only the columns that can differ from zero are stored."""
-
-    values: Any  # an array, which may be sparse
-    lift: Array
-    weights: Array  # of mean one, and zero for a row that is left out
-    sign: int = 1  # of the draws, so that b less a is the mirror image of a less b
-
-
 def _row_loadings(design: Design, k: int, held: Mapping[str, Any], group: int, used: NDArray[np.bool_]) -> RowLoadings:
     """Those of the k-th derivative in w, with every row put into `group`. `used` marks the rows that count."""
     recipe, sample, schema = design.recipe, design.sample, design.recipe.schema
@@ -113,9 +149,9 @@ def _row_loadings(design: Design, k: int, held: Mapping[str, Any], group: int, u
 
 def _sample_average(design: Design, k: int, chosen: Mapping[str, Any], group: int, used: Any) -> Functional:
     sample, held = design.sample, read_controls(design.recipe.schema, chosen)
-    own = _row_loadings(design, k, held, group, used)
-    on_x = (own.weights @ own.values / len(sample.w))[None] @ own.lift
-    return replace(_functional(design.recipe, k, True, on_x, sample.facts.grid, held), own=(own,))
+    rows = cache(lambda j: _row_loadings(design, j, held, group, used))
+    found = _functional(design.recipe, k, True, rows(k).mean, sample.facts.grid, held)
+    return chained(replace(found, own=(rows(k),)), design.recipe, k, True, rows)
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #ffa23189
 def _cell_means(design: Design, k: int, average: bool, points: Array, group: int) -> Functional:
@@ -126,9 +162,14 @@ def _cell_means(design: Design, k: int, average: bool, points: Array, group: int
             f"controls='cell_mean' needs rows at each value in at, and there are none at {listing(empty)}. "
             "Use observed values, or controls='typical'."
         )
-    own = _row_loadings(design, k, {}, group, np.isin(sample.w, points))
-    means = np.array([sample.weights[cell] @ own.values[cell] / sample.weights[cell].sum() for cell in cells])
-    return _functional(design.recipe, k, average, means @ own.lift, points, {})
+
+    @cache
+    def rows(j: int) -> Array:
+        own = _row_loadings(design, j, {}, group, np.isin(sample.w, points))
+        means = np.array([sample.weights[cell] @ own.values[cell] / sample.weights[cell].sum() for cell in cells])
+        return means @ own.lift
+
+    return chained(_functional(design.recipe, k, average, rows(k), points, {}), design.recipe, k, average, rows)
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #0e65fe0c
 def report_points(recipe: Recipe, facts: Facts, at: Any) -> Array:
@@ -204,7 +245,8 @@ def stacked(parts: Sequence[Functional], *, average: bool = False) -> Functional
     on_x, on_z = np.vstack([part.on_x for part in parts]), np.vstack([part.on_z for part in parts])
     points = parts[0].points if average else np.concatenate([np.asarray(part.points) for part in parts])
     group = np.repeat(np.arange(len(parts)), [len(part.on_x) for part in parts])
-    return Functional(on_x, on_z, points, parts[0].held, tuple(own for part in parts for own in part.own), group)
+    own, chains = sum((part.own for part in parts), ()), sum((part.chains for part in parts), ())
+    return Functional(on_x, on_z, points, parts[0].held, own, group, chains=chains)
 
 
 def rows_by_group(functional: Functional) -> list[np.ndarray]:
@@ -221,7 +263,7 @@ def _own_difference(a: RowLoadings, b: RowLoadings, sign: int) -> RowLoadings:
 def subtracted(a: Functional, b: Functional, sign: int) -> Functional:
     """The difference a - b. `sign` is that of the draws of a sample average's own error."""
     own = tuple(_own_difference(*both, sign) for both in zip(a.own, b.own))
-    return Functional(a.on_x - b.on_x, a.on_z - b.on_z, a.points, a.held, own, less=replace(b, own=()))
+    return Functional(a.on_x - b.on_x, a.on_z - b.on_z, a.points, a.held, own, less=replace(b, own=()), chains=a.chains)
 
 
 def groups_asked(schema: Schema, pair: Sequence[Any] | None) -> list[int]:

@@ -2,7 +2,8 @@
 
 Run it once for each format, as `python tests/pickles/write.py 3`, with the lowest versions in settings.ini: newer
 numpy and pandas read older pickles, but not the other way round. `write.py 3 smooth` does the same for the smooth
-estimator, `grouped` for groups and smooth terms, and `panel` for fixed effects. The files are never rewritten.
+estimator, `grouped` for groups and smooth terms, `panel` for fixed effects, and `linked` for links and limits.
+The files are never rewritten.
 """
 
 import lzma
@@ -125,6 +126,19 @@ def write_panel(data):
         pickle.dump(stored, file)
 
 
+def write_linked(data):
+    options = {"var": "age", "by": "sex", "at": [3, 20, 50], "taus": [0.3, 0.7], "B": 20, "rng": 0}
+    scales = [{"link": "log"}, {"link": "logit", "limits": (30, 150), "smooth": False}]
+    fitted = [qn.curves("height ~ mother_bmi", data, **options, **scale) for scale in scales]
+    stored = {
+        "results": [pickle.dumps(result) for result in fitted],
+        "newdata": data[:8],
+        "answers": [grouped_answers(result, data[:8]) for result in fitted],
+    }
+    with lzma.open(Path(__file__).with_name(f"linked_{sys.argv[1]}.pickle.xz"), "xb") as file:
+        pickle.dump(stored, file)
+
+
 def write_exact(data):
     fitted = results(data)
     pieces = fitted["defaults"].summary(), fitted["defaults"].pvalues, fitted["defaults"].test(0), qn.FourierBasis(5)
@@ -143,5 +157,5 @@ def write_exact(data):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qn.NpqrWarning)
-    kinds = {"smooth": write_smooth, "grouped": write_grouped, "panel": write_panel}
+    kinds = {"smooth": write_smooth, "grouped": write_grouped, "panel": write_panel, "linked": write_linked}
     kinds.get(sys.argv[-1], write_exact)(small_survey())

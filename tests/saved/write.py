@@ -1,6 +1,6 @@
 """Save some small results with the installed release, beside the answers that it gives for them.
 
-Run it once for each version of the format, as `python tests/saved/write.py 2`. The files are never rewritten.
+Run it once for each version of the format, as `python tests/saved/write.py 3`. The files are never rewritten.
 """
 
 import json
@@ -27,6 +27,11 @@ CALLS = {
         "average": False, "at": [2, 5, 8], "uniform": True, "basis": qn.PolynomialBasis(3),
     },
     "panel": {"formula": "y ~ x + I(unit % 2) | unit", "debias": True},
+    "linked": {
+        "formula": "exp(y / 3) ~ x", "by": "g", "smooth": True, "link": "auto", "nderivs": 0, "average": False,
+        "at": [2, 5, 8],
+    },
+    "limited": {"formula": "np.maximum(y, 1) ~ x + g", "link": "sqrt", "limits": (1, None), "process": "gaussian"},
 }  # fmt: skip
 
 
