@@ -24,7 +24,7 @@ __all__ = ['CANDIDATES', 'TRIAL_TAUS', 'LEAST_GAIN', 'BLOCK_CELLS', 'GAIN_TOL', 
 # %% ../../nbs/book/2_extensions/9b_link_choice.ipynb #712944f6
 CANDIDATES = (None, "sqrt", 0.25, "log")
 TRIAL_TAUS = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97])  # they move the choice
-LEAST_GAIN = 1.645  # in standard errors: a one-sided test at 5%
+LEAST_GAIN = 1  # in standard errors; moves the choice
 BLOCK_CELLS = 5_000_000  # bounds the memory in use
 
 
