@@ -179,3 +179,14 @@ def test_what_cannot_be_left_out_is_told_before_it_is_written(formula, options, 
 @pytest.mark.parametrize("call", [qn.curves, qn.npqr])
 def test_an_ordinary_chart_is_saved_without_a_word(call, tmp_path):
     assert said_on_saving(call("y ~ x + g", survey(3000), var="w", rng=0), tmp_path) == ""
+
+
+def test_a_row_that_outweighs_the_rest_under_a_link_is_told_of(tmp_path):
+    data = survey(3000).assign(y=lambda d: np.exp(d.x + d.y / 10))
+    assert said_on_saving(qn.curves("y ~ x", data, var="w", link="log", process="none"), tmp_path) == ""
+    data.loc[0, ["x", "y"]] = 14, np.exp(16)
+    result = qn.curves("y ~ x", data, var="w", link="log", process="none", basis=qn.PolynomialBasis(1), smooth=False)
+    assert "rests mostly on one row" in said_on_saving(result, tmp_path)
+    answer = reopened(result, tmp_path).update(average=True)._answer
+    row = answer.model.recipe.coordinates.to_x(answer.functional.tangent.gradient[3])[0]
+    np.testing.assert_allclose(row[1] / row[0], 14, rtol=0.01)

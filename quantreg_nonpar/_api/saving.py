@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, cast
 
@@ -14,7 +15,14 @@ import pandas as pd
 
 from .._analysis.arguments import check_combinations
 from .._analysis.pipeline import Answer
-from .._analysis.training import StoredSummaries, Training, question, summarise_rows, summary_keys
+from quantreg_nonpar._analysis.training import (
+    MOST_ORDER,
+    StoredSummaries,
+    Training,
+    question,
+    summarise_rows,
+    summary_keys,
+)
 from .archive import BadFile, Encoder, NotPlain, as_path, decode, read_archive, write_archive
 from .file_schema import RESULT, Record, array, conform, expect, optional
 from .pickles import State, from_format_4, restore_answer
@@ -32,7 +40,8 @@ from .._models.quantile_process import QuantileProcess
 from .._models.warnings import sentences
 from .._reporting.report import summarise
 from .._series.bases import Fourier, Indicators, Polynomials, Series, Splines
-from .._series.functionals import Functional, report_points
+from .._series.delta_method import largest_share
+from .._series.functionals import Functional, asked_functional, chosen_in, report_points
 from .._smooth.constraints import signs
 from .._support.checks import listing, warn
 
@@ -126,6 +135,20 @@ def _leverage(training: Training) -> str | None:
     )
 
 
+def _one_row_averages(answer: Answer, training: Training) -> str | None:
+    model, chosen, shares = answer.model, chosen_in(answer.arguments.controls), [0.0]
+    for k in () if model.schema.is_linear else range(MOST_ORDER + 1):
+        with suppress(ValueError):  # then the file has no such average
+            chains = asked_functional(training.design, k, True, None, chosen).chains
+            shares += [largest_share(chain, model.recipe, model.beta, model.centre, model.blur) for chain in chains]
+    if max(shares) < HIGH_LEVERAGE:
+        return None
+    return (
+        "under the link or the limits, the error of an average over the sample rests mostly on one row, so the file "
+        "reveals its covariates. To keep those private, save a fit with link=None and limits='auto'."
+    )
+
+
 def _constant_in_levels(training: Training) -> str | None:
     sample, schema = training.sample, training.recipe.schema
     varying = [name for name, (low, high) in sample.facts.control_spans.items() if low < high]
@@ -161,6 +184,7 @@ def disclosures(answer: Answer, sets: tuple[Draws, ...]) -> list[str]:
     notes += [_thin_cells(answer)]
     if isinstance(answer.training, Training):
         notes += [_leverage(answer.training), _constant_in_levels(answer.training)]
+        notes += [_one_row_averages(answer, answer.training)]
     return [f"save: {note}" for note in sentences(*notes)]
 
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #9e0e5e78

@@ -20,7 +20,7 @@ from .functionals import Chain, Functional, Tangent
 from .._support.checks import MAX_CELLS, Array, check_size
 
 # %% auto #0
-__all__ = ['ZERO_CONTRAST', 'chain_rule', 'row_terms', 'linearised']
+__all__ = ['ZERO_CONTRAST', 'chain_rule', 'row_terms', 'linearised', 'largest_share']
 
 # %% ../../nbs/book/2_extensions/9a_delta_method.ipynb #13f6b7c5
 def chain_rule(link: Link, etas: Sequence[Array]) -> tuple[Array, list[Array]]:
@@ -76,13 +76,17 @@ def _at_one_tau(
     return value, contrasts, rows
 
 
+def _curves(chain: Chain, lifts: Sequence[Array], coefficients: Array, centre: float) -> list[Array]:
+    """The rows' fitted values on the link's scale, and their derivatives."""
+    etas = [own.values @ (lift @ coefficients) for own, lift in zip(chain.orders, lifts)]
+    return [etas[0] + centre, *etas[1:]]
+
+
 @np.errstate(all="ignore")
 def _tangent(chain: Chain, recipe: Recipe, beta: Array, centre: float, blur: float) -> tuple[Tangent, Array]:
     """One group's, and its rows' own values (rows x taus)."""
-    lifts, found = [recipe.coordinates.to_z(own.lift) for own in chain.orders], []
-    for coefficients in beta:
-        etas = [own.values @ (lift @ coefficients) for own, lift in zip(chain.orders, lifts)]
-        found.append(_at_one_tau(chain, recipe.schema, lifts, [etas[0] + centre, *etas[1:]], blur))
+    lifts = [recipe.coordinates.to_z(own.lift) for own in chain.orders]
+    found = [_at_one_tau(chain, recipe.schema, lifts, _curves(chain, lifts, own, centre), blur) for own in beta]
     values, gradient, rows = map(np.array, zip(*found))
     if not (np.isfinite(values).all() and np.isfinite(gradient).all()):
         raise ValueError(
@@ -105,3 +109,14 @@ def linearised(functional: Functional, recipe: Recipe, beta: Array, centre: floa
         less = replace(less, chains=(), tangent=second)
     own = tuple(replace(own, in_units=values) for own, values in zip(functional.own, rows))
     return replace(functional, own=own, less=less, chains=(), tangent=tangent)
+
+# %% ../../nbs/book/2_extensions/9a_delta_method.ipynb #a481d269
+@np.errstate(all="ignore")
+def largest_share(chain: Chain, recipe: Recipe, beta: Array, centre: float, blur: float) -> float:
+    """The largest share that one row of the design has in an average's gradient, at any tau."""
+    lifts, largest = [recipe.coordinates.to_z(own.lift) for own in chain.orders], 0.0
+    for coefficients in beta:
+        partial = row_terms(recipe.schema, _curves(chain, lifts, coefficients, centre), blur)[1][0]
+        weights = np.abs(partial) * chain.orders[0].weights
+        largest = np.fmax(largest, weights.max() / weights.sum())
+    return float(largest)
