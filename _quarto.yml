@@ -40,6 +40,7 @@ website:
           - manual/inputs.ipynb
           - manual/files.ipynb
           - manual/accuracy.ipynb
+          - manual/real_data.ipynb
           - manual/coverage.ipynb
           - manual/speed.ipynb
           - manual/citations.ipynb
@@ -58,37 +59,29 @@ website:
               - book/1_components/8_reporting.ipynb
           - section: "Extensions"
             contents:
-              - book/2_extensions/1_sampling.ipynb
-              - book/2_extensions/2_inference_methods.ipynb
-              - book/2_extensions/3_smooth_terms.ipynb
-              - book/2_extensions/4_series_fit.ipynb
-              - book/2_extensions/5_fixed_effects.ipynb
-              - book/2_extensions/6_hypotheses.ipynb
-              - book/2_extensions/7_prediction.ipynb
-              - book/2_extensions/8_warnings.ipynb
-              - book/2_extensions/9_links.ipynb
-              - book/2_extensions/9a_delta_method.ipynb
-              - book/2_extensions/9b_link_choice.ipynb
+              - book/2_extensions/01_sampling.ipynb
+              - book/2_extensions/02_inference_methods.ipynb
+              - book/2_extensions/03_smooth_terms.ipynb
+              - book/2_extensions/04_series_fit.ipynb
+              - book/2_extensions/05_fixed_effects.ipynb
+              - book/2_extensions/06_hypotheses.ipynb
+              - book/2_extensions/07_prediction.ipynb
+              - book/2_extensions/08_warnings.ipynb
+              - book/2_extensions/09_links.ipynb
+              - book/2_extensions/10_delta_method.ipynb
+              - book/2_extensions/11_link_choice.ipynb
+              - book/2_extensions/12_check.ipynb
+              - book/2_extensions/13_shape_constraints.ipynb
+              - book/2_extensions/14_smooth_groups.ipynb
           - section: "The smooth fit"
             contents:
-              - book/3_smooth/01_model.ipynb
-              - book/3_smooth/02_rows.ipynb
-              - book/3_smooth/03_components.ipynb
-              - book/3_smooth/04_priors.ipynb
-              - book/3_smooth/05_smoother.ipynb
-              - book/3_smooth/06_law.ipynb
-              - book/3_smooth/07_noise.ipynb
-              - book/3_smooth/08_backfitting.ipynb
-              - book/3_smooth/09_start.ipynb
-              - book/3_smooth/10_knots.ipynb
-              - book/3_smooth/11_beliefs.ipynb
-              - book/3_smooth/12_rounds.ipynb
-              - book/3_smooth/13_polish.ipynb
-              - book/3_smooth/14_errors.ipynb
-              - book/3_smooth/15_constraints.ipynb
-              - book/3_smooth/16_finish.ipynb
-              - book/3_smooth/17_shared_controls.ipynb
-              - book/3_smooth/18_estimator.ipynb
+              - book/3_smooth/1_model.ipynb
+              - book/3_smooth/2_ranks.ipynb
+              - book/3_smooth/3_smoother.ipynb
+              - book/3_smooth/4_start.ipynb
+              - book/3_smooth/5_scoring.ipynb
+              - book/3_smooth/6_corrections.ipynb
+              - book/3_smooth/7_errors.ipynb
           - section: "Inside the solver"
             contents:
               - book/4_solver/1_simplex.ipynb
@@ -108,6 +101,7 @@ website:
               - book/5_package/09_figures.ipynb
               - book/5_package/10_regressor.ipynb
               - book/5_package/11_explorer.ipynb
+              - book/5_package/12_smooth_process.ipynb
           - section: "Appendix"
             contents:
               - book/6_appendix/01_arguments.ipynb

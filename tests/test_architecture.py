@@ -109,7 +109,7 @@ def test_only_the_named_places_know_the_sampling_designs():
     assert users("Clustered", "Independent") == named_for("a sampling design")
     assert {module for module in users("psu") if not module.startswith("_data")} == {
         "_smooth.rows",
-        "_smooth.shared_controls",
+        "_smooth.groups",
     }
 
 

@@ -287,8 +287,8 @@ def test_the_chosen_link_is_the_same_at_any_taus_and_gives_the_named_fit(estimat
 def test_the_choice_keeps_to_what_the_outcome_allows_and_prefers_no_link():
     assert fit(data=DATA.assign(y=DATA.y**2 - 1), link="auto").link is None
     assert fit(data=DATA.assign(y=(DATA.y**2).round()), link="auto").link in ("sqrt", 0.25)
-    additive = [fit(data=(own := wages(400, seed)).assign(y=np.log(own.y) + 9), link="auto") for seed in range(10)]
-    assert sum(own.link is None for own in additive) >= 9 and "none, chosen from the data" in str(additive[0])
+    additive = [fit(data=(own := wages(400, seed)).assign(y=np.log(own.y) + 9), link="auto") for seed in range(30)]
+    assert sum(own.link is None for own in additive) >= 27 and "none, chosen from the data" in str(additive[0])
     assert fit("series", DATA.assign(y=2.0), link="auto").link is None
     assert fit().link is None and "Link" not in str(fit())
 

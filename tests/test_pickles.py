@@ -138,3 +138,14 @@ def test_an_old_pickle_opens_in_a_process_that_has_imported_nothing():
     script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).nobs)"
     run = subprocess.run([sys.executable, "-c", script], input=stored["results"]["defaults"], capture_output=True)
     assert run.stdout.split() == [b"149"], run.stderr
+
+
+@pytest.mark.parametrize("change", [{"B": 30}, {"rng": 1}, {"taus": [0.2, 0.6]}], ids=str)
+def test_an_earlier_smooth_fit_renews_its_estimates_and_draws_together(change):
+    stored = pickle.loads(lzma.decompress(FILES[0].with_name("smooth_3.pickle.xz").read_bytes()))
+    old = pickle.loads(stored["result"])
+    fresh = old.update(data=old._answer.training.data, **change)
+    np.testing.assert_array_equal(old.update(**change).ci, fresh.ci)
+    for same_draws in (old.update(uniform=True), old.update(process="none")):
+        np.testing.assert_allclose(same_draws.point_est, old.point_est, rtol=1e-12)
+    assert "Check" in str(fresh) and "Check" not in str(old) and old.check().to_frame().rows[0] > 100

@@ -80,6 +80,7 @@ SIGNATURES = {
     "NpqrResult.predict": lambda self, newdata: ...,
     "NpqrResult.predict_bands": lambda self, newdata: ...,
     "NpqrResult.save": lambda self, path: ...,
+    "NpqrResult.check": lambda self, data=None: ...,
     "NpqrResult.zscore": lambda self, newdata, *, beyond="clip": ...,
     "NpqrResult.quantile_gap": lambda self, upper, lower: ...,
     "NpqrResult.summary": lambda self, taus=None: ...,

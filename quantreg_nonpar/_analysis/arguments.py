@@ -22,7 +22,7 @@ from .._inference.bands import critical_rank
 from .._inference.methods import INFERENCE_METHODS
 from .._series.bases import Basis, BSplineBasis
 from .._smooth.constraints import BENDS, DIRECTIONS
-from .._smooth.model import LEAST_LEVEL
+from .._smooth.model import LEAST_TAU
 from quantreg_nonpar._support.checks import (
     MAX_CELLS,
     MAX_DRAWS,
@@ -299,8 +299,8 @@ def _rules_of_smoothing(given: Arguments) -> list[tuple[Any, str]]:
             "process='auto' or 'none'.",
         ),
         (
-            min(given.taus[0], 1 - given.taus[-1]) < LEAST_LEVEL * (1 - 1e-9),
-            f"With smooth=True, taus must lie between {LEAST_LEVEL:f} and {1 - LEAST_LEVEL:f}.",
+            min(given.taus[0], 1 - given.taus[-1]) < LEAST_TAU * (1 - 1e-9),
+            f"With smooth=True, taus must lie between {LEAST_TAU:f} and {1 - LEAST_TAU:f}.",
         ),
     ]
 

@@ -138,7 +138,7 @@ def less_value(
         return replace(surface, estimate=surface.estimate - value)
     surface, (low, high) = model.surface(functional.linear), model.schema.link_bounds
     value = model.schema.on_link_scale(value)
-    eta = surface.estimate.clip(np.where(value == low, low, -np.inf), np.where(value == high, high, np.inf))
+    eta = surface.estimate.clip(np.where(value <= low, low, -np.inf), np.where(value >= high, high, np.inf))
     return replace(surface, estimate=eta - value)
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #57001ef7

@@ -17,7 +17,15 @@ import pandas as pd
 from .arguments import Arguments
 from .._data.formulas import translate
 from .._data.links import limits_named, link_named
-from .._data.sample import Sample, grouped_formula, prepare, with_groups, with_link, with_units
+from quantreg_nonpar._data.sample import (
+    Sample,
+    grouped_formula,
+    prepare,
+    with_found_limits,
+    with_groups,
+    with_link,
+    with_units,
+)
 from quantreg_nonpar._data.summaries import (
     Facts,
     Occupancy,
@@ -174,6 +182,7 @@ def prepare_training(
     sample = sample if given.by is None else with_groups(sample, data, given.by)
     check_draw_size(given.B or 0, len(given.taus), controls.shape[1])
     limits = limits_named(given.limits)
+    sample = with_found_limits(sample) if given.smooth and limits == "auto" else sample
     if given.link != "auto":
         sample = with_link(sample, link_named(given.link, limits), limits)
         design = estimator.design(given.basis, sample, controls, workers)

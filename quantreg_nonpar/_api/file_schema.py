@@ -252,7 +252,18 @@ SAMPLE = {
 }
 _LIMITS = listed(optional(NUMBER), 2)
 _LINK = single("a link", lambda value: value is None or isinstance(value, str | float))
+_CHECK = {
+    "cells": listed(TEXT, "checked"),
+    "taus": array("checked_taus", holds=lambda taus: len(taus) and (taus > 0) & (taus < 1)),
+    "rows": array("checked", kind="i", holds=lambda rows: len(rows) and rows > 0),
+    "effective_rows": array("checked", "checked_taus", holds=lambda rows: (rows >= 1) & (rows < np.inf)),
+    "shares": array("checked", "checked_taus", holds=lambda shares: (shares >= 0) & (shares <= 1)),
+    "remedy": TEXT,
+    "corrected": FLAG,  # whether a series fit corrected the curves
+    "found_limits": _LIMITS,  # the point masses of the whole sample, in the outcome's units
+}
 _SMOOTH_FIT = {
+    "check": optional(_CHECK),  # null if an earlier release made the fit
     "normal_scores": array("scores", holds=_increasing),
     "coefficients": array("scores", "terms"),
     "limits": _LIMITS,

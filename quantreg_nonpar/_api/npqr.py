@@ -106,8 +106,8 @@ def npqr(
         only be "increasing" or "decreasing".
     limits : "auto", pair or None
         The outcome's range, as in `(0, 100)` or `(0, None)`. Quantiles and their bands are held within it, and a
-        quantile that is held has no slope. "auto" lets a smooth fit find a floor or cap, and does nothing to a series
-        fit. None sets no limits.
+        quantile that is held has no slope. "auto" lets a smooth fit find a floor or cap, and keeps its quantiles of
+        an outcome that is never negative at zero or above. It does nothing to a series fit. None sets no limits.
     basis : basis object, optional
         The series in w. By default, a cubic B-spline whose breaks are chosen from the data. With `smooth` it must
         be a B-spline, and only bounds how flexible the curves can be.

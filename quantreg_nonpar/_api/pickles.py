@@ -21,13 +21,14 @@ from .._analysis.pipeline import Answer
 from .._analysis.training import StoredFunctional, StoredSummaries, Training, estimator_for
 from .._data.columns import Column
 from .._data.formulas import Translation
-from .._data.links import link_named
+from .._data.links import UNLIMITED, link_named
 from .._data.sample import Sample
 from .._data.sampling import Clustered, Independent, sampling_design
 from .._data.summaries import Facts, Groups, Occupancy, Percentiles, Schema, find_facts
 from .._data.terms import Memory, Terms, relearn
 from .._inference.bands import Bands, PValues, Surface
 from .._inference.methods import Draws, SeriesDraws
+from .._models.check import Calibration
 from .._models.panel_fit import PanelProcess
 from .._models.quantile_process import QuantileProcess
 from .._models.series_fit import SeriesEstimator, SeriesProcess, series_process
@@ -37,7 +38,7 @@ from .._series.bases import SERIES
 from .._series.design import Coordinates, Design, FixedEffects, GroupedSeries, Recipe
 from .._series.functionals import Functional, Tangent
 from .._series.smooth_terms import Margin, SmoothTerm
-from .._smooth.finish import SmoothProcess
+from .._smooth.estimator import SmoothProcess
 from .._support.parallel import Workers
 
 # %% auto #0
@@ -120,6 +121,7 @@ def _schema_state(schema: Schema) -> State:
         "groups": _fields(schema.groups),
         "link": schema.link.name,
         "limits": schema.limits,
+        "found_limits": schema.found_limits,
     }
 
 
@@ -128,7 +130,8 @@ def _schema(state: State) -> Schema:
     outcome, controls = (_terms(state[side], formula) for side in ("outcome", "controls"))
     limits = state.get("limits", "auto")
     link = link_named(state.get("link"), limits)
-    return Schema(columns, columns[state["key"]], outcome, controls, Groups(**state["groups"]), link, limits)
+    groups, found = Groups(**state["groups"]), state.get("found_limits", UNLIMITED)
+    return Schema(columns, columns[state["key"]], outcome, controls, groups, link, limits, found)
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #48a0b342
 def _smooth_term(state: State) -> SmoothTerm:
@@ -162,7 +165,8 @@ def model_state(model: QuantileProcess) -> State:
         "fixed_effects": recipe.fixed_effects and _fields(recipe.fixed_effects),
         "coordinates": _fields(recipe.coordinates),
         "facts": _fields(model.facts) | {"subsamples": [_fields(own) for own in model.facts.subsamples]},
-        "process": _named(model, PROCESSES, "recipe", "facts", "draws"),
+        "process": _named(model, PROCESSES, "recipe", "facts", "draws", "calibration"),
+        "calibration": model.own_check and _fields(model.own_check),
         "draws": model.draws and _fields(model.draws),
     }
 
@@ -173,6 +177,7 @@ def restore_model(state: State) -> QuantileProcess:
     smooths, coordinates = tuple(map(_smooth_term, state["smooths"])), Coordinates(**state["coordinates"])
     units = state["fixed_effects"] and FixedEffects(**state["fixed_effects"])
     recipe = Recipe(schema, series, coordinates, facts.span, smooths, units)
+    own = own | ({"calibration": Calibration(**state["calibration"])} if state.get("calibration") else {})
     return PROCESSES[kind](recipe=recipe, facts=facts, draws=state["draws"] and Draws(**state["draws"]), **own)
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #300e33dc

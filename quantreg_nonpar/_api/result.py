@@ -15,14 +15,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._analysis import hypotheses, prediction
-from .._analysis.arguments import read_arguments
+from .._analysis.arguments import Arguments, read_arguments
 from .._analysis.pipeline import Answer, analyse
-from .._analysis.training import rows_of
+from .._analysis.training import Training, rows_of
 from .pickles import State, for_pickle, from_format_1, from_pickle
 from .saving import load_answer, save_answer
 from .._data.columns import as_frame
 from .._data.formulas import caller_names
 from .._inference.bands import PValues
+from .._models.check import Check
 from .._reporting.report import Summary, row_labels, summarise, tidy
 from .._support.checks import MAX_CELLS, Array, check_size, top_level, warn
 from .._support.parallel import Workers, one_blas_thread
@@ -201,7 +202,7 @@ class _Scores(_Part):
         A smooth fit has quantiles from z = -4.76 to 4.76, though beyond the data they are its model's guess. Further
         out, z grows in proportion to the outcome's distance from the median, or is NaN with `beyond="nan"`. A series
         fit's scores stop at its outermost `taus`. An outcome on several equal quantiles, as at a floor or cap, gets
-        the middle of their taus. Check a chart with `plot("calibration")`.
+        the middle of their taus. Check a chart with `check()` and `plot("calibration")`.
 
         Examples
         --------
@@ -209,6 +210,29 @@ class _Scores(_Part):
         [-1.0]
         """
         return prediction.score(self._answer.model, newdata, beyond, "zscore")
+
+    def check(self, data: Any = None) -> Check:
+        """Whether the right share of the rows lies below each curve, along `var` and across the controls.
+
+        It passes unless a miss is both significant at 5% and over 0.2 in z-scores. Print it to see where the curves
+        miss, and what to try. Every smooth fit runs it on its own rows, and warns if it fails.
+
+        Parameters
+        ----------
+        data : data frame, optional
+            Other rows, with the outcome and any columns of `weights` and `cluster`. The test then allows for the
+            error of the fit as well. The default is the fitted rows.
+
+        Returns
+        -------
+        An object with `passed`, `pvalue` and `to_frame()`.
+
+        Examples
+        --------
+        >>> chart.check().passed
+        True
+        """
+        return Check(prediction.check(self._answer, data))
 
 # %% ../../nbs/book/5_package/07_result.ipynb #593a8736
 class _Questions(_Part):
@@ -390,6 +414,15 @@ def _data_for(answer: Answer, changes: Mapping[str, Any]) -> pd.DataFrame | None
     return data
 
 
+def _needs_refit(answer: Answer, given: Arguments) -> bool:
+    """Whether new estimates or draws are called for, which would not match those that an earlier release made."""
+    model, draws = answer.model, answer.model.draws
+    if not (model.outdated and isinstance(answer.training, Training)):
+        return False
+    kept = draws is not None and draws.request[1:] == (given.draw_count(draws.method), given.rng.value)
+    return not (np.array_equal(given.taus, model.taus) and (kept or given.process == "none"))
+
+
 def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any]) -> Answer:
     """The answer with some arguments changed. `names` are the caller's, for a new formula."""
     fields = read_arguments({name: value for name, value in changes.items() if name != "data"})
@@ -400,6 +433,7 @@ def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any])
     if answer.arguments.pair and fields.get("by", answer.arguments.by) != answer.arguments.by:
         raise ValueError("This result is a difference, so by cannot change. Update the result that it came from.")
     given, data = replace(answer.arguments, **fields), _data_for(answer, changes)
+    data = rows_of(answer.training, "A refit").data if data is None and _needs_refit(answer, given) else data
     own = answer.model.schema.caller_names
     progress = changes["progress"] if callable(changes.get("progress")) else given.progress
     previous = answer if data is None else None

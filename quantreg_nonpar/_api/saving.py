@@ -145,7 +145,7 @@ def _one_row_averages(answer: Answer, training: Training) -> str | None:
         return None
     return (
         "under the link or the limits, the error of an average over the sample rests mostly on one row, so the file "
-        "reveals its covariates. To keep those private, save a fit with link=None and limits='auto'."
+        "reveals its covariates. To keep those private, save a fit with link=None and limits=None."
     )
 
 
@@ -390,6 +390,7 @@ def _from_version_2(record: Record) -> Answer:
     functionals = [record["reported"]["functional"], *(kept["functional"] for kept in record["functionals"])]
     added = [(record["fit"], "link"), (record["arguments"], "link"), (record["arguments"], "limits")]
     added += [(side, "tangent") for own in functionals for side in (own, own["subtracted"]) if side]
+    added += [(smooth, "check") for smooth in [record["fit"]["smooth"]] if smooth]
     for part, name in added:
         expect(name not in part, name, "absent from a file of version 2")
         part[name] = None

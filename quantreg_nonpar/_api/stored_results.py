@@ -36,6 +36,7 @@ from .._data.summaries import Facts, Groups, Percentiles, Schema, occupancy_from
 from .._data.terms import Memory, Terms, aliases_in, evaluate, scope_of
 from .._inference.bands import Bands, PValues
 from .._inference.methods import Draws
+from .._models.check import Calibration
 from .._models.panel_fit import PanelProcess
 from .._models.quantile_process import QuantileProcess
 from .._models.series_fit import SeriesProcess
@@ -56,7 +57,7 @@ from .._series.design import Coordinates, FixedEffects, GroupedSeries, Recipe
 from .._series.functionals import Functional, Tangent, report_points
 from .._series.smooth_terms import Margin, SmoothTerm
 from .._smooth.constraints import signs
-from .._smooth.finish import SmoothProcess
+from .._smooth.estimator import SmoothProcess
 from .._support.checks import finite_array
 
 # %% auto #0
@@ -463,10 +464,29 @@ _SMOOTH = _same("last_step", "constraint_shift") | {
 }  # fmt: skip
 
 
+_CHECK = _same("taus", "rows", "shares", "remedy") | {"effective_rows": "effective"}
+
+
+def _check_record(model: SmoothProcess) -> Record | None:
+    if (found := model.calibration) is None:
+        return None
+    own = {"corrected": model.corrected, "found_limits": _finite(model.schema.found_limits)}
+    return _written(found, _CHECK) | own | {"cells": list(found.labels)}
+
+
+def _check_fields(record: Record | None) -> Record:
+    if record is None:
+        return {}
+    return {
+        "calibration": Calibration(tuple(record["cells"]), **_read(record, _CHECK)),
+        "corrected": record["corrected"],
+    }
+
+
 def _smooth_record(model: SmoothProcess) -> Record:
     widest, each = [model.limits[:, 0].min(), model.limits[:, 1].max()], list(map(_finite, model.limits))
     own = {"curvature": signs(model.shape)[1], "limits": _finite(widest), "group_limits": each if each[1:] else None}
-    return {"smooth": _written(model, _SMOOTH) | own}
+    return {"smooth": _written(model, _SMOOTH) | own | {"check": _check_record(model)}}
 
 
 # What each kind of process fills in, of the schema's optional parts.
@@ -493,7 +513,8 @@ def _process(record: Record, recipe: Recipe, facts: Facts) -> QuantileProcess:
     }
     if smooth := fit["smooth"]:
         limits = np.array(list(map(_limits, smooth["group_limits"] or [smooth["limits"]])))
-        return SmoothProcess(**common, **_read(smooth, _SMOOTH), limits=limits, shape=tuple(given["shape"] or ()))
+        own = _read(smooth, _SMOOTH) | _check_fields(smooth["check"])
+        return SmoothProcess(**common, **own, limits=limits, shape=tuple(given["shape"] or ()))
     if (effects := fit["fixed_effects"]) is not None:
         return PanelProcess(**common, most_on_fit=fit["most_on_fit"], effects=effects, debiased=given["debias"])
     return SeriesProcess(**common, most_on_fit=fit["most_on_fit"])
@@ -641,6 +662,8 @@ def _model(record: Record) -> QuantileProcess:
     expect(scale["link"] != "auto", "fit.link", "the link that was chosen")
     link, sides = link_named(scale["link"], limits := limits_named(scale["limits"])), sides_from(record["formula"])
     schema = Schema(columns, columns[record["arguments"]["var"]], *sides, groups, link, limits)
+    if check := (record["fit"]["smooth"] or {}).get("check"):
+        schema = replace(schema, found_limits=_limits(check["found_limits"]))
     return _process(record, _recipe(record["design"], schema, facts.span), facts)
 
 

@@ -26,18 +26,26 @@ from quantreg_nonpar._data.columns import (
     scaled_sas_zeros,
 )
 from .formulas import Translation
-from .links import Limits, Link
+from .links import UNLIMITED, Limits, Link
 from .sampling import SamplingDesign, sampling_design
-from .summaries import GRID_SIZE, Facts, Groups, Schema, check_finite, default_grid, find_facts
+from quantreg_nonpar._data.summaries import (
+    GRID_SIZE,
+    LEAST_POINT_MASS,
+    Facts,
+    Groups,
+    Schema,
+    check_finite,
+    default_grid,
+    find_facts,
+)
 from .terms import learn_terms, used_columns
 from .._support.checks import Array, count_values, listing
 from .._support.parallel import spaced
 
 # %% auto #0
-__all__ = ['MOST_PASSES', 'MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'POINT_MASS_OVER_NEIGHBOURS', 'NEIGHBOURS',
-           'ROUND_TRIP_TOL', 'per_row', 'Sample', 'prepare', 'grouped_formula', 'group_sample', 'in_group',
-           'common_span', 'within', 'with_groups', 'one_row_each', 'within_units', 'holds_whole', 'with_units',
-           'with_link']
+__all__ = ['MOST_PASSES', 'MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'ROUND_TRIP_TOL', 'per_row', 'sampling_of', 'Sample',
+           'prepare', 'grouped_formula', 'group_sample', 'in_group', 'common_span', 'within', 'with_groups',
+           'one_row_each', 'within_units', 'holds_whole', 'with_units', 'with_found_limits', 'with_link']
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #2d87b263
 def per_row(values: Any, data: pd.DataFrame, name: str) -> pd.Series:
@@ -92,6 +100,16 @@ def _usable_rows(missing: Mapping[str, Any], weights: Array, notes: list[str]) -
     return usable
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #06d27d35
+def sampling_of(data: pd.DataFrame, weights: Any, cluster: Any, complete: Any) -> tuple[Any, SamplingDesign]:
+    """Which of some further rows can be used, and their sampling design. `complete` marks those without gaps."""
+    omega, codes = _read_weights(weights, data, []), _read_clusters(cluster, data, [])
+    usable = _usable_rows({"weights": np.isnan(omega), "cluster": codes < 0, "columns": ~complete}, omega, [])
+    ids, mean = None if cluster is None else pd.factorize(codes[usable])[0], float(omega[usable].mean())
+    if ids is not None and ids.max() == 0:
+        raise ValueError("cluster has one value only in these rows, so their error cannot be told. Give more clusters.")
+    return usable, sampling_design(omega[usable] / mean, ids, mean)
+
+
 def _keep_rows(
     read: Mapping[str, tuple[Any, Column]], rows: Any, formula: Translation, notes: list[str]
 ) -> tuple[pd.DataFrame, dict[str, Column]]:
@@ -344,20 +362,6 @@ def _read_groups(sample: Sample, data: pd.DataFrame, by: str) -> Groups:
     labels = dict(zip(column.read(written, "by").tolist(), written.tolist()))
     return Groups(by, tuple(values), tuple(labels[value] for value in values))
 
-
-POINT_MASS_OVER_NEIGHBOURS, NEIGHBOURS = 3, 3  # move a smooth fit's floor and cap
-
-
-def _own_facts(sample: Sample, code: int) -> Facts:
-    own = group_sample(sample, code)
-    if not sample.schema.control_names:
-        return own.facts
-    counts, ends = np.unique(own.y, return_counts=True)[1], []
-    for (value, count), (outermost, _), inward in zip(own.facts.y_ends, sample.facts.y_ends, (counts, counts[::-1])):
-        point_mass = count > POINT_MASS_OVER_NEIGHBOURS * inward[1 : 1 + NEIGHBOURS].max(initial=0)
-        ends.append((value, count if point_mass or value == outermost else 1))
-    return replace(own.facts, y_ends=tuple(ends))
-
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #4794de48
 def with_groups(sample: Sample, data: pd.DataFrame, by: str) -> Sample:
     """A sample of a grouped formula, with its rows' codes and each group's facts."""
@@ -375,7 +379,7 @@ def with_groups(sample: Sample, data: pd.DataFrame, by: str) -> Sample:
                 )
             if sample.unit is not None and pd.Series(w).groupby(sample.unit[codes == code]).nunique().max() == 1:
                 raise ValueError(f"{key.name!r} never changes within a unit, so there is no curve to estimate.")
-            each.append(_own_facts(sample, code))
+            each.append(group_sample(sample, code).facts)
             if each[-1].clusters == 1:
                 raise ValueError("all rows lie in one cluster, so their error cannot be told. Use finer clusters.")
     typical = {name: value for name, value in sample.facts.typical.items() if name != by}
@@ -454,6 +458,13 @@ def _on_link_scale(schema: Schema, y: Array) -> Array:
         f"link={link.name!r} needs {name!r} to be {rule}, but in {refused.size:,} of {len(y):,} rows it is not, "
         f"as at {refused.min():g}. {remedy}"
     )
+
+
+def with_found_limits(sample: Sample) -> Sample:
+    """A sample in the outcome's units, with any point masses at the ends of its range for limits."""
+    values, counts = np.array(sample.facts.y_ends).T
+    low, high = np.where((counts >= LEAST_POINT_MASS) & (values[0] < values[1]), values, UNLIMITED).tolist()
+    return replace(sample, schema=replace(sample.schema, found_limits=(low, high)))
 
 
 def with_link(sample: Sample, link: Link, limits: Limits) -> Sample:

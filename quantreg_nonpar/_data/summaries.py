@@ -23,10 +23,11 @@ from .._support.checks import SHARE_TOL, Array, listing, suggest, weighted_quant
 
 # %% auto #0
 __all__ = ['TIGHT_BY_GAP', 'TIGHT_BY_RANGE', 'BULK_SHARE', 'MANY_VALUES', 'FEW_PERCENTILES', 'LEAST_BUNCH_SHARE',
-           'BUNCHES_PER_VALUE', 'GRID_SIZE', 'LEAST_POINT_MASS', 'SHARES', 'FEW_VALUES', 'LEAST_SHARED', 'MAP_STEPS',
-           'CELL_STEPS', 'NEAR', 'NEAR_IF_FEW', 'positions', 'Groups', 'Schema', 'check_finite', 'read_controls',
-           'with_values', 'find_support', 'default_grid', 'typical_value', 'Facts', 'find_facts', 'Percentiles',
-           'aggregated', 'percentiles_of', 'Occupancy', 'occupancy_from', 'occupancy_of']
+           'BUNCHES_PER_VALUE', 'GRID_SIZE', 'LEAST_MISSING', 'LEAST_POINT_MASS', 'SHARES', 'FEW_VALUES',
+           'LEAST_SHARED', 'MAP_STEPS', 'CELL_STEPS', 'NEAR', 'NEAR_IF_FEW', 'positions', 'Groups', 'Schema',
+           'check_finite', 'read_controls', 'with_values', 'find_support', 'default_grid', 'typical_value',
+           'rows_in_point_mass', 'Facts', 'find_facts', 'Percentiles', 'aggregated', 'percentiles_of', 'Occupancy',
+           'occupancy_from', 'occupancy_of']
 
 # %% ../../nbs/book/6_appendix/06_summaries.ipynb #41ee8aac
 def positions(known: Any, values: Any, complaint: Callable[[Any], str]) -> NDArray[np.intp]:
@@ -88,11 +89,13 @@ class Schema:
     groups: Groups = Groups()
     link: Link = Link()
     limits: Limits = "auto"  # in the outcome's units
+    found_limits: tuple[float, float] = UNLIMITED  # under "auto": the point masses that a smooth fit takes for limits
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """No quantile lies beyond these, in the outcome's units: the given limits, within the link's range."""
-        low, high = np.clip(UNLIMITED if isinstance(self.limits, str) else self.limits, *self.link.range).tolist()
+        """No quantile lies beyond these, in the outcome's units: the limits, within the link's range."""
+        limits = self.found_limits if isinstance(self.limits, str) else self.limits
+        low, high = np.clip(limits, *self.link.range).tolist()
         return low, high
 
     @property
@@ -103,12 +106,12 @@ class Schema:
 
     @property
     def is_linear(self) -> bool:
-        """Whether the quantiles are linear in the coefficients: there is no link, and no limit was given."""
+        """Whether the quantiles are linear in the coefficients: there is no link, and no limit."""
         return self.link.is_identity and self.bounds == UNLIMITED
 
     def on_link_scale(self, y: Array) -> Array:
-        """Outcomes on the link's scale. One that the link or the limits rule out gives an infinity."""
-        low, high = self.bounds
+        """Outcomes on the link's scale. One that the link or given limits rule out gives an infinity."""
+        low, high = replace(self, found_limits=UNLIMITED).bounds
         return np.where(y < low, -np.inf, np.where(y > high, np.inf, self.link.forward(y)))
 
     def in_units(self, eta: Array) -> Array:
@@ -245,8 +248,16 @@ def typical_value(values: pd.Series, weights: Array, *, factor: bool) -> Any:
     share = (np.bincount(coded.codes, weights) / weights.sum()).round(12)
     return coded.categories[int(np.argmax(share.cumsum() >= 0.5 - SHARE_TOL if coded.ordered else share))]
 
+# %% ../../nbs/book/6_appendix/06_summaries.ipynb #39759f94
+LEAST_MISSING = 20  # rows that a rounded tail would have had beyond its end; moves a smooth fit
+
+
+def rows_in_point_mass(counts: NDArray[np.intp]) -> int:
+    """The rows at an end of the outcome's range if they are a point mass, and otherwise one. `counts` run inwards."""
+    return int(counts[0]) if counts[0] ** 2 > LEAST_MISSING * counts[1:-1][:3].max(initial=1) else 1
+
 # %% ../../nbs/book/6_appendix/06_summaries.ipynb #604a37fe
-LEAST_POINT_MASS = 4  # rows at the least or greatest outcome that make it a point mass; moves a smooth fit
+LEAST_POINT_MASS = 4  # rows; a value that fewer share is never a point mass, and stays out of a file
 
 
 @dataclass(frozen=True)
@@ -267,7 +278,7 @@ class Facts:
     notes: tuple[str, ...]  # what was dropped or converted
     support: Array | None = None  # as from `find_support`; None in a file, and in an older pickle
     bunched: bool = False  # whether the support points are bunches of values
-    y_ends: tuple[tuple[float, int], ...] = ()  # the least and the greatest outcome, each with its number of rows
+    y_ends: tuple[tuple[float, int], ...] = ()  # the least and the greatest outcome, each with `rows_in_point_mass`
     control_spans: dict[str, tuple[float, float]] = field(default_factory=dict)  # of the numeric controls
     subsamples: tuple[Facts, ...] = ()  # with `by`, those of each group's rows
     support_count: int | None = None  # a file has these two in place of `support`, whose shares are the rows' weights
@@ -313,7 +324,7 @@ def find_facts(
         notes=notes,
         support=support,
         bunched=bunched,
-        y_ends=tuple((float(outcomes[end]), int(counts[end])) for end in (0, -1)),
+        y_ends=tuple((float(outcomes[::step][0]), rows_in_point_mass(counts[::step])) for step in (1, -1)),
         control_spans={name: (float(x.min()), float(x.max())) for name, x in numeric.items()},
     )
 

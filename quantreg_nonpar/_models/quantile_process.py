@@ -17,6 +17,7 @@ from .._data.sample import Sample
 from .._data.summaries import LEAST_POINT_MASS, Facts, Groups, Schema
 from .._inference.bands import Bands, Surface
 from .._inference.methods import Draws, EffectiveSize
+from .check import Calibration
 from .._series.bases import Basis
 from .._series.delta_method import linearised, row_terms
 from .._series.design import Design, GroupedSeries, Recipe
@@ -238,6 +239,21 @@ class QuantileProcess(_InUnits):
     def smooth_remedy(self) -> str:
         """The arguments that would give a smooth fit instead, if any would."""
         return ""
+
+    @property
+    def own_check(self) -> Calibration | None:
+        """The check of its own rows, if the fit made one."""
+        return None
+
+    @property
+    def last_remedy(self) -> str:
+        """What to try if a check fails, and its cells suggest nothing better."""
+        return "a basis with more terms"
+
+    @property
+    def outdated(self) -> bool:
+        """Whether an earlier release made it, with an estimator that would now give other numbers."""
+        return False
 
     def shareable(self) -> Self:
         """The process without whatever it holds about single rows, and can answer without."""
