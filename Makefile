@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint export outputs docs serve lab bench accuracy coverage gallery
+.PHONY: demo test lint export outputs docs serve lab bench accuracy real ablation coverage gallery
 
 demo: $(VENV)/has-base  ## Fit a simulated survey, print the report and save demo.png
 	$(BIN)/python tools/demo.py
@@ -52,6 +52,16 @@ accuracy: $(VENV)/has-dev $(VENV)/has-bench  ## Score the curves beside the peer
 	$(BIN)/python benchmarks/smooth_speed.py
 	$(BIN)/nbdev-test nbs/manual/accuracy.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/accuracy.ipynb
+
+real: $(VENV)/has-dev $(VENV)/has-bench  ## Score the default curves on real data, and draw the worst in gallery/
+	$(BIN)/python benchmarks/real.py
+	$(BIN)/nbdev-test nbs/manual/real_data.ipynb --save
+	$(BIN)/nbdev-clean --fname nbs/manual/real_data.ipynb
+
+ablation: $(VENV)/has-dev $(VENV)/has-bench  ## Take out each part of the smooth fit in turn, and score what is left
+	$(BIN)/python benchmarks/ablation.py
+	$(BIN)/nbdev-test nbs/manual/real_data.ipynb --save
+	$(BIN)/nbdev-clean --fname nbs/manual/real_data.ipynb
 
 coverage: $(VENV)/has-dev  ## Run the coverage study
 	$(BIN)/python benchmarks/coverage_study.py
