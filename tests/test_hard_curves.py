@@ -197,6 +197,9 @@ def test_the_check_is_kept_by_files_and_pickles_and_ignores_taus(tmp_path):
     for other in (qn.load(tmp_path / "a.npqr"), pickle.loads(pickle.dumps(result)), result.update(taus=0.4)):
         assert other.check().to_frame().equals(result.check().to_frame()) and str(other.check()) == str(result.check())
         assert other.check(data).pvalue == result.check(data).pvalue
+    with pytest.warns(qn.NpqrWarning) as caught:
+        qn.load(tmp_path / "a.npqr").update(nderivs=1)
+    assert all(any(text in str(own.message) for own in caught) for text in ("held at zero", "miss the rows"))
     result.update(smooth=False).save(tmp_path / "b.npqr")
     with pytest.raises(ValueError, match=r"check\(data\)"):
         qn.load(tmp_path / "b.npqr").check()

@@ -260,6 +260,7 @@ _CHECK = {
     "shares": array("checked", "checked_taus", holds=lambda shares: (shares >= 0) & (shares <= 1)),
     "remedy": TEXT,
     "corrected": FLAG,  # whether a series fit corrected the curves
+    "held_at_zero": listed(FLAG, "curves"),  # whether a fitted quantile is, in an outcome that is never negative
     "found_limits": _LIMITS,  # the point masses of the whole sample, in the outcome's units
 }
 _SMOOTH_FIT = {

@@ -40,7 +40,7 @@ from .._models.check import Calibration
 from .._models.panel_fit import PanelProcess
 from .._models.quantile_process import QuantileProcess
 from .._models.series_fit import SeriesProcess
-from .._models.warnings import ends_reached
+from .._models.warnings import ends_reached, held_at_zero
 from quantreg_nonpar._series.bases import (
     BSplineBasis,
     Fourier,
@@ -471,7 +471,8 @@ def _check_record(model: SmoothProcess) -> Record | None:
     if (found := model.calibration) is None:
         return None
     own = {"corrected": model.corrected, "found_limits": _finite(model.schema.found_limits)}
-    return _written(found, _CHECK) | own | {"cells": list(found.labels)}
+    held = [bool(held_at_zero(model.in_group(code), floor)) for code, floor in enumerate(model.limits[:, 0])]
+    return _written(found, _CHECK) | own | {"cells": list(found.labels), "held_at_zero": held}
 
 
 def _check_fields(record: Record | None) -> Record:
@@ -514,6 +515,9 @@ def _process(record: Record, recipe: Recipe, facts: Facts) -> QuantileProcess:
     if smooth := fit["smooth"]:
         limits = np.array(list(map(_limits, smooth["group_limits"] or [smooth["limits"]])))
         own = _read(smooth, _SMOOTH) | _check_fields(smooth["check"])
+        if smooth["check"]:
+            held = zip(common["ranges"], smooth["check"]["held_at_zero"], strict=True)
+            common["ranges"] = tuple((0.0 if at_zero else low, high) for (low, high), at_zero in held)
         return SmoothProcess(**common, **own, limits=limits, shape=tuple(given["shape"] or ()))
     if (effects := fit["fixed_effects"]) is not None:
         return PanelProcess(**common, most_on_fit=fit["most_on_fit"], effects=effects, debiased=given["debias"])

@@ -139,7 +139,8 @@ def corner_at_limit(model: QuantileProcess) -> str | None:
 def held_at_limit(model: QuantileProcess) -> str | None:
     """For a smooth fit: a quantile is held to a floor or cap."""
     bounds = model.schema.link_bounds  # which hold for every functional
-    found = (reached and end not in bounds for (end, _), reached in zip(model.facts.y_ends, ends_reached(model)))
+    ends = zip(model.facts.y_ends, ends_reached(model))
+    found = (reached and count >= LEAST_POINT_MASS and end not in bounds for (end, count), reached in ends)
     latent = bool(model.schema.control_names or model.schema.groups.columns) and any(found)
     before = " Derivatives, averages, gaps, tests and coefficients are for the quantiles before they are held to it."
     rest = "It is held there, and bands near it are approximate." + before * latent

@@ -16,7 +16,7 @@ from .._data.sample import Sample
 from .._inference.couplings import bandwidth
 from .._models.check import CHECK_TAUS, calibration, coarse_cells
 from .._qr.qr_fit import fit_taus
-from .model import between
+from .model import HALF_GRID, between
 from .rows import MOST_CLUSTERS
 from .scoring import CONVERGED, WILD_ROWS, SmoothFit
 from .._support.checks import Array
@@ -76,21 +76,22 @@ def _regression(X: Array, A: Array, r: Array, tau: float, weights: Array, spread
     return A @ found.coefficients[0], np.eye(len(A)) - inverse @ (weighted @ X), scores @ inverse.T
 
 # %% ../../nbs/book/3_smooth/6_corrections.ipynb #a3ed5e58
-MOST_ROWS = 20_000
+MOST_ROWS = 10_000
 
 
 def series_corrected(
     fit: SmoothFit, sample: Sample, centres: Array, workers: Workers
 ) -> tuple[Array, Correction | None]:
     """New coefficients on the grid, or the old ones if the rows are too few."""
-    rows, grid, some = fit.problem.rows, fit.problem.grid, slice(None, None, -(-len(sample.y) // MOST_ROWS))
+    rows, grid, n = fit.problem.rows, fit.problem.grid, len(sample.y)
+    some = np.sort(np.random.default_rng(0).choice(n, min(n, MOST_ROWS), replace=False))
     X, common = np.hstack([rows.B[some].toarray(), rows.V[some]]), _common_columns(fit, sample.w[some], centres)
     beyond = np.minimum(grid.taus, 1 - grid.taus) * min(rows.effective, len(X))
     if len(seen := np.flatnonzero(3 * beyond >= common.shape[1])) < 3:
         return fit.beta, None
-    residuals = (
-        rows.outcome.y[some, None] - X @ fit.beta.T - (rows.known.V[some] @ rows.known.gamma.T if rows.known else 0)
-    )
+    seen = np.union1d(seen[:: len(grid.zeta) // (2 * HALF_GRID)], seen[-1:])
+    offsets = rows.known.V[some] @ rows.known.gamma.T if rows.known else 0
+    residuals = rows.outcome.y[some, None] - X @ fit.beta.T - offsets
     spread, order = rows.B[some] @ fit.state.spread[: rows.size], np.arange(len(X))
     cluster = order % MOST_CLUSTERS if rows.cluster is None else rows.cluster[some]
     count = 1 + (cluster if rows.cluster is None else rows.cluster).max()
