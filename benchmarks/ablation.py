@@ -8,7 +8,7 @@ Name some parts on the command line to score only those, and only print.
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any
 from unittest.mock import patch
@@ -95,8 +95,9 @@ def bands() -> dict[str, float]:
 def scores(part: str) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore"):
         real_data()  # the rivals are fitted with nothing taken out
-        with replaced(PARTS[part]):
-            found = {"part": part, "simulated error": simulated_error(), **real_scores(), **bands()}
+        found: dict[str, Any] = {"part": part}
+        with replaced(PARTS[part]), suppress(ValueError):  # without some, a fit breaks down
+            found |= {"simulated error": simulated_error(), **real_scores(), **bands()}
     print({name: value if name == "part" else round(float(value), 4) for name, value in found.items()}, flush=True)
     return found
 
