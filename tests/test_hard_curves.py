@@ -226,3 +226,10 @@ def test_a_panel_is_checked_with_its_units_effects():
     data = plain(2400).assign(y=lambda rows: rows.y + rows.village)
     result = fit(data, "y ~ x | village", smooth=False, taus=[0.25, 0.5, 0.75], process="none")
     assert result.check().passed and not result.check(data.assign(y=data.y + 1)).passed
+
+
+@pytest.mark.parametrize("n, seed", [(40, 1), (40, 7), (150, 1)])
+def test_a_correction_with_nothing_but_rounding_to_fit_leaves_the_curves(n, seed):
+    w = np.random.default_rng(seed).lognormal(size=n) / 5
+    result = fit(pd.DataFrame({"w": w, "y": w}))
+    np.testing.assert_allclose(result.point_est, np.outer(result.var_unique, np.ones(7)), atol=1e-3)

@@ -17,7 +17,7 @@ __all__ = ['Sides', 'Index', 'Basic', 'Single', 'OPTIMAL', 'RAY', 'STALLED', 'SL
            'SAMPLED_INSIDE', 'ARTIFICIAL_MERIT', 'PIVOTS_PER_TERM', 'SPARE_PIVOTS', 'OLD_GUESS', 'LAST_STEP',
            'BALANCE_TOL', 'RESIDUAL_TOL', 'PRODUCT_TOL', 'dot', 'add_row', 'select', 'line_search', 'project',
            'descend', 'update_sides', 'sum_above', 'rows_in_doubt', 'nearest', 'simplex', 'add_working_rows',
-           'move_to_vertex', 'zero_tolerance', 'misclassified', 'uncertain_rows', 'not_certified']
+           'move_to_vertex', 'zero_tolerance', 'misclassified', 'uncertain_rows', 'NotCertified', 'not_certified']
 
 # %% ../../nbs/book/4_solver/1_simplex.ipynb #7138a2e4
 Sides = NDArray[np.int8]  # +1 above the fit, -1 below it, 0 for a basic observation
@@ -366,9 +366,12 @@ def uncertain_rows(y: Array, fitted: Single, side: Sides, length: Array, error: 
     return count
 
 # %% ../../nbs/book/4_solver/1_simplex.ipynb #4e5da935
-def not_certified(tau: float) -> ValueError:
-    """The error for a quantile at which every attempt has failed."""
-    return ValueError(
+class NotCertified(ValueError):
+    """Every attempt at some quantile has failed."""
+
+
+def not_certified(tau: float) -> NotCertified:
+    return NotCertified(
         f"No optimum could be certified at tau={tau:g}. Look for values of the outcome, the terms or the "
         "weights that are many orders of magnitude larger than the rest, and transform or remove them."
     )

@@ -16,6 +16,7 @@ from .._data.sample import Sample
 from .._inference.couplings import bandwidth
 from .._models.check import CHECK_TAUS, calibration, coarse_cells
 from .._qr.qr_fit import fit_taus
+from .._qr.simplex import NotCertified
 from .model import HALF_GRID, between
 from .rows import MOST_CLUSTERS
 from .scoring import CONVERGED, WILD_ROWS, SmoothFit
@@ -82,7 +83,7 @@ MOST_ROWS = 10_000
 def series_corrected(
     fit: SmoothFit, sample: Sample, centres: Array, workers: Workers
 ) -> tuple[Array, Correction | None]:
-    """New coefficients on the grid, or the old ones if the rows are too few."""
+    """New coefficients on the grid, or the old ones if the rows are too few or a regression has no answer."""
     rows, grid, n = fit.problem.rows, fit.problem.grid, len(sample.y)
     some = np.sort(np.random.default_rng(0).choice(n, min(n, MOST_ROWS), replace=False))
     X, common = np.hstack([rows.B[some].toarray(), rows.V[some]]), _common_columns(fit, sample.w[some], centres)
@@ -102,7 +103,10 @@ def series_corrected(
         change, remainder, influence = _regression(X, A, residuals[:, t], grid.taus[t], rows.weights[some], spread)
         return fit.beta[t] + change, remainder, totals @ influence
 
-    beta, remainder, influence = map(np.array, zip(*workers.local(at, seen.tolist())))
+    try:
+        beta, remainder, influence = map(np.array, zip(*workers.local(at, seen.tolist())))
+    except NotCertified:
+        return fit.beta, None
     nearest = between(zeta := grid.zeta[seen], grid.zeta)
     outwards = nearest + np.outer((grid.zeta - nearest @ zeta) / np.ptp(zeta), nearest[-1] - nearest[0])
     remainder, influence = np.tensordot(nearest, remainder, 1), np.tensordot(outwards, influence, 1)
