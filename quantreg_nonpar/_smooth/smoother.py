@@ -267,7 +267,7 @@ class Block(NamedTuple):
     priors: Priors
 
 
-SURFACE_LENGTHS = np.array([4, 1.3, 0.6, 0.3])  # in ranges
+SURFACE_LENGTHS = np.array([4, 1.3, 0.6, 0.3])  # in ranges; those under one range are rough
 
 
 def margin_priors(margin: Margin, x: Array, weights: Array, kind: str) -> Priors:
@@ -280,7 +280,7 @@ def margin_priors(margin: Margin, x: Array, weights: Array, kind: str) -> Priors
     )
     gram = (B.T @ B.multiply(weights[:, None] / weights.sum())).toarray()
     if kind == "surface":
-        choices = [(_warps(centres, of)[2], length, False) for length in SURFACE_LENGTHS]
+        choices = [(_warps(centres, of)[2], length, length < 1) for length in SURFACE_LENGTHS]
         priors = Priors(matern_roots(choices, gram), LENGTH_ODDS * np.log(SURFACE_LENGTHS))
     else:
         priors = priors_on(centres, of, gram, few=kind == "few")

@@ -199,7 +199,7 @@ def with_spline(design: Design, series: OpenSplines) -> Design:
     return replace(design, recipe=replace(design.recipe, series=GroupedSeries(Groups(), (series,))))
 
 # %% ../../nbs/book/3_smooth/4_start.ipynb #1fd54703
-TERM_INTERVALS, SURFACE_INTERVALS = (20, 12, 60), (7, 5, 10)  # at the usual number of rows, the fewest, and the most
+TERM_INTERVALS, SURFACE_INTERVALS = (20, 12, 60), (7, 6, 10)  # at the usual number of rows, the fewest, and the most
 
 
 def rich_margin(x: Array, weights: Array, sizes: tuple[int, int, int], *, curved: bool) -> Margin:
