@@ -23,6 +23,7 @@ from .._data.sampling import SamplingDesign
 from .._data.summaries import Schema
 from .._series.smooth_terms import smooth_columns
 from .._support.checks import Array
+from .._support.parallel import kernel
 
 # %% auto #0
 __all__ = ['CHECK_TAUS', 'CHECK_ALPHA', 'LEAST_MISS', 'LEAST_CELL', 'NEAR_TOL', 'Partition', 'all_cells', 'coarse_cells',
@@ -47,11 +48,12 @@ def _range_text(column: Column, low: float, high: float) -> str:
 
 def _bins(column: Column, values: Any, count: int, control: str = "") -> Partition:
     """About so many, of equal size."""
-    distinct, which, counts = np.unique(np.asarray(values), return_inverse=True, return_counts=True)
-    midranks = (counts.cumsum() - counts / 2) / len(which)
-    _, first, codes = np.unique((count * midranks).astype(int), return_index=True, return_inverse=True)
+    distinct, counts = np.unique(values := np.asarray(values), return_counts=True)
+    midranks = (counts.cumsum() - counts / 2) / len(values)
+    first = np.flatnonzero(np.diff((count * midranks).astype(int), prepend=-1))
     ends = zip(distinct[first], distinct[np.r_[first[1:], 0] - 1])
-    return Partition(codes[which], [_range_text(column, *own) for own in ends], control)
+    codes = np.searchsorted(distinct[first[1:]], values, side="right")
+    return Partition(codes, [_range_text(column, *own) for own in ends], control)
 
 
 def _partition(schema: Schema, name: str, values: Any, bins: int) -> Partition:
@@ -169,21 +171,37 @@ def _effective_rows(members: Any, u: Array, sampling: SamplingDesign) -> Array:
     return np.asarray(weights * (members @ u**2) / np.maximum(variances, weights * (members @ u**2) / kish + 1e-300))
 
 # %% ../../nbs/book/2_extensions/12_check.ipynb #40d13033
+@kernel
+def _add_by_cell(codes: Any, weights: Array, sides: Any, sums: Array) -> None:
+    for i in range(len(codes)):
+        for t in range(sides.shape[1]):
+            sums[codes[i], t] += weights[i] * sides[i, t]
+
+
+def _sides(y: Array, q: Array) -> NDArray[np.bool_]:
+    """Rows x twice the taus: whether a row is surely below each quantile, and then whether it may be."""
+    values, counts = np.unique(y, return_counts=True)
+    half = NEAR_TOL * np.median(np.abs(y - np.median(y))) + 4 * np.spacing(np.abs(y))
+    if (tied := counts > 1).any():
+        nearest = np.searchsorted(values[tied][:-1], y)
+        half += half_gaps(values, counts)[tied][nearest] * (values[tied][nearest] == y)
+    return np.ascontiguousarray(np.hstack([(y + half)[:, None] < q, (y - half)[:, None] <= q]))
+
+
 def calibration(y: Array, q: Array, taus: Array, cells: Sequence[Partition], sampling: SamplingDesign) -> Calibration:
     """Count the outcomes below their quantiles (rows x taus), in the cells that have enough rows."""
-    values, which, counts = np.unique(y, return_inverse=True, return_counts=True)
-    hair = NEAR_TOL * np.median(np.abs(y - np.median(y))) + 4 * np.spacing(np.abs(y))
-    half = (half_gaps(values, counts)[which] + hair)[:, None]
-    below, reached = 1.0 * (y[:, None] + half < q), 1.0 * (y[:, None] - half <= q)
-    u, labels, parts = taus.clip(below, reached) - taus, [], []
-    simple = sampling.independent and np.ptp(sampling.weights) == 0
+    sides, weights, labels, parts = _sides(y, q), sampling.weights, [], []
+    simple = sampling.independent and np.ptp(weights) == 0
+    u = None if simple else taus.clip(*np.hsplit(sides, 2)) - taus
     for own in cells:
-        sizes = np.bincount(own.codes, minlength=len(own.labels))
+        sizes, sums = np.bincount(own.codes, minlength=len(own.labels)), np.zeros((len(own.labels), 2 * len(taus)))
         kept = np.flatnonzero(sizes >= min(LEAST_CELL, len(y)))
-        members = sparse.csc_array((sampling.weights, own.codes, np.arange(len(y) + 1)), shape=(len(sizes), len(y)))
-        totals = np.bincount(own.codes, sampling.weights)[kept, None]
-        shares = taus.clip(*((members @ side)[kept] / totals for side in (below, reached))).clip(0, 1)
-        effective = np.outer(sizes[kept], taus > 0) if simple else _effective_rows(members.tocsr()[kept], u, sampling)
+        _add_by_cell(own.codes, weights, sides, sums)
+        shares = taus.clip(*np.hsplit(sums[kept] / np.bincount(own.codes, weights)[kept, None], 2)).clip(0, 1)
+        effective = np.outer(sizes[kept], taus > 0)
+        if u is not None:
+            members = sparse.csc_array((weights, own.codes, np.arange(len(y) + 1)), shape=(len(sizes), len(y)))
+            effective = _effective_rows(members.tocsr()[kept], u, sampling)
         labels += [own.labels[cell] for cell in kept.tolist()]
         parts.append((sizes[kept], np.maximum(effective, 1.0), shares))
     rows, effective, shares = map(np.concatenate, zip(*parts))

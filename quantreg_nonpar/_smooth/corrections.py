@@ -126,7 +126,9 @@ def with_tails(fit: SmoothFit, beta: Array) -> Array:
 def check_quantiles(fit: SmoothFit, beta: Array) -> Array:
     """Rows x `CHECK_TAUS`: the fitted quantiles, in order and within the limits."""
     rows = fit.problem.rows
-    return np.sort(rows.fitted(beta, between(fit.problem.grid.zeta, ndtri(CHECK_TAUS)))).clip(*rows.outcome.limits)
+    q = rows.fitted(beta, between(fit.problem.grid.zeta, ndtri(CHECK_TAUS)))
+    q.sort()
+    return q.clip(*rows.outcome.limits, out=q)
 
 
 def corrected(fit: SmoothFit, sample: Sample, centres: Array, workers: Workers) -> tuple[SmoothFit, Correction | None]:

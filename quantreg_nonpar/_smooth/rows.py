@@ -150,6 +150,16 @@ def _band(starts: Any, local: Array, weights: Array, gram: Array) -> None:
                 gram[j + a, j + b] += total
                 gram[j + b, j + a] = gram[j + a, j + b]
 
+
+@kernel
+def _quadratic(first: Any, local: Array, W: Array) -> Array:
+    found = np.zeros(len(first))
+    for i in range(len(first)):
+        for a in range(local.shape[1]):
+            for b in range(local.shape[1]):
+                found[i] += local[i, a] * W[first[i] + a, first[i] + b] * local[i, b]
+    return found
+
 # %% ../../nbs/book/3_smooth/2_ranks.ipynb #098a9c08
 MOST_CLUSTERS = 1000
 BLOCK_ROWS, PART_ROWS = 2048, 32_768  # for the cache, and for a thread; they move answers only by rounding
@@ -211,15 +221,14 @@ class Rows:
     def fitted(self, beta: Array, mix: Array) -> Array:
         """Rows x taus, before any limit. `beta` is on the grid, and `mix` (taus x grid) interpolates it."""
         own = (mix @ self.with_known(beta)).T
-        return self.B @ own[: self.size] + self.placing @ own[self.size :]
+        values: Array = self.B @ own[: self.size]
+        values += self.placing @ own[self.size :]
+        return values
 
     def quadratic(self, W: Array) -> Array:
         """Each row's b' W b, for its B-splines b."""
         first, local, _ = self.parts()
-        pairs = ((a, b) for a in range(local.shape[1]) for b in range(a + 1))
-        return cast(
-            Array, sum((1 + (a != b)) * W.diagonal(a - b)[first + b] * local[:, a] * local[:, b] for a, b in pairs)
-        )
+        return cast(Array, _quadratic(first, local, W))
 
     def gram(self, weights: Array) -> Array:
         m, weighted = self.size, self.V * weights[:, None]
