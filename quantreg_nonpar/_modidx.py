@@ -1125,6 +1125,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                              'quantreg_nonpar/_data/sampling.py'),
                                                 'quantreg_nonpar._data.sampling.SamplingDesign.replicate_weights': ( 'book/2_extensions/sampling.html#samplingdesign.replicate_weights',
                                                                                                                      'quantreg_nonpar/_data/sampling.py'),
+                                                'quantreg_nonpar._data.sampling.SamplingDesign.simple': ( 'book/2_extensions/sampling.html#samplingdesign.simple',
+                                                                                                          'quantreg_nonpar/_data/sampling.py'),
                                                 'quantreg_nonpar._data.sampling.SamplingDesign.subset': ( 'book/2_extensions/sampling.html#samplingdesign.subset',
                                                                                                           'quantreg_nonpar/_data/sampling.py'),
                                                 'quantreg_nonpar._data.sampling.SamplingDesign.totals': ( 'book/2_extensions/sampling.html#samplingdesign.totals',

@@ -77,6 +77,11 @@ class SamplingDesign(ABC):
         return max(self.count - terms, self.count / 2)
 
     @property
+    def simple(self) -> bool:
+        """Whether it is a simple random sample: independent rows of equal weight."""
+        return bool(self.independent and np.ptp(self.weights) == 0)
+
+    @property
     def effective_rows(self) -> float:
         """The number of rows of equal weight that these are worth (Kish, 1965)."""
         return float(len(self.weights) ** 2 / (self.weights @ self.weights))

@@ -23,7 +23,7 @@ from .._support.checks import SHARE_TOL, Array, listing, suggest, weighted_quant
 
 # %% auto #0
 __all__ = ['TIGHT_BY_GAP', 'TIGHT_BY_RANGE', 'BULK_SHARE', 'MANY_VALUES', 'FEW_PERCENTILES', 'LEAST_BUNCH_SHARE',
-           'BUNCHES_PER_VALUE', 'GRID_SIZE', 'LEAST_MISSING', 'LEAST_POINT_MASS', 'SHARES', 'FEW_VALUES',
+           'BUNCHES_PER_VALUE', 'GRID_SIZE', 'LEAST_MISSING', 'NEIGHBOURS', 'LEAST_POINT_MASS', 'SHARES', 'FEW_VALUES',
            'LEAST_SHARED', 'MAP_STEPS', 'CELL_STEPS', 'NEAR', 'NEAR_IF_FEW', 'positions', 'Groups', 'Schema',
            'check_finite', 'read_controls', 'with_values', 'find_support', 'default_grid', 'typical_value',
            'rows_in_point_mass', 'Facts', 'find_facts', 'Percentiles', 'aggregated', 'percentiles_of', 'Occupancy',
@@ -250,11 +250,12 @@ def typical_value(values: pd.Series, weights: Array, *, factor: bool) -> Any:
 
 # %% ../../nbs/book/6_appendix/06_summaries.ipynb #39759f94
 LEAST_MISSING = 20  # rows that a rounded tail would have had beyond its end; moves a smooth fit
+NEIGHBOURS = 3  # the values next to an end, of which the fullest counts; likewise
 
 
 def rows_in_point_mass(counts: NDArray[np.intp]) -> int:
     """The rows at an end of the outcome's range if they are a point mass, and otherwise one. `counts` run inwards."""
-    return int(counts[0]) if counts[0] ** 2 > LEAST_MISSING * counts[1:-1][:3].max(initial=1) else 1
+    return int(counts[0]) if counts[0] ** 2 > LEAST_MISSING * counts[1:-1][:NEIGHBOURS].max(initial=1) else 1
 
 # %% ../../nbs/book/6_appendix/06_summaries.ipynb #604a37fe
 LEAST_POINT_MASS = 4  # rows; a value that fewer share is never a point mass, and stays out of a file

@@ -191,8 +191,7 @@ def _sides(y: Array, q: Array) -> NDArray[np.bool_]:
 def calibration(y: Array, q: Array, taus: Array, cells: Sequence[Partition], sampling: SamplingDesign) -> Calibration:
     """Count the outcomes below their quantiles (rows x taus), in the cells that have enough rows."""
     sides, weights, labels, parts = _sides(y, q), sampling.weights, [], []
-    simple = sampling.independent and np.ptp(weights) == 0
-    u = None if simple else taus.clip(*np.hsplit(sides, 2)) - taus
+    u = None if sampling.simple else taus.clip(*np.hsplit(sides, 2)) - taus
     for own in cells:
         sizes, sums = np.bincount(own.codes, minlength=len(own.labels)), np.zeros((len(own.labels), 2 * len(taus)))
         kept = np.flatnonzero(sizes >= min(LEAST_CELL, len(y)))

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._data.links import Limits, link_named
 from .._data.sample import Sample, with_link
+from .check import CHECK_TAUS
 from .quantile_process import DrawSource, QuantileProcess
 from .._series.design import Design
 from .._series.functionals import at_rows
@@ -23,7 +24,7 @@ __all__ = ['CANDIDATES', 'TRIAL_TAUS', 'LEAST_GAIN', 'BLOCK_CELLS', 'GAIN_TOL', 
 
 # %% ../../nbs/book/2_extensions/11_link_choice.ipynb #712944f6
 CANDIDATES = (None, "sqrt", 0.25, "log")
-TRIAL_TAUS = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97])  # they move the choice
+TRIAL_TAUS = CHECK_TAUS  # they move the choice
 LEAST_GAIN = 1  # in standard errors; moves the choice
 BLOCK_CELLS = 5_000_000  # bounds the memory in use
 

@@ -15,7 +15,7 @@ from .errors import root_of
 from .._support.checks import Array
 
 # %% auto #0
-__all__ = ['SLACK', 'DIRECTIONS', 'BENDS', 'RIDGES', 'TOLERANCE', 'nearest', 'signs', 'impose']
+__all__ = ['SLACK', 'DIRECTIONS', 'BENDS', 'RIDGES', 'ROOM', 'TOLERANCE', 'nearest', 'signs', 'impose']
 
 # %% ../../nbs/book/2_extensions/13_shape_constraints.ipynb #f9559bff
 SLACK = 1e-9  # what rounding may leave of a constraint, in standard errors
@@ -37,7 +37,7 @@ def nearest(beta: Array, root: Array, A: Array, lower: Array) -> Array:
 # %% ../../nbs/book/2_extensions/13_shape_constraints.ipynb #0fd86474
 DIRECTIONS, BENDS = {"increasing": 1, "decreasing": -1}, {"convex": 1, "concave": -1}
 RIDGES = (1e-4, 1e-2, 1e2)  # of the coefficients' variances, so that no direction is rigid
-TOLERANCE = 1e-4  # of the coefficients' range: the most that the last pass may move them
+ROOM, TOLERANCE = 1e-8, 1e-4  # of the coefficients' range: the slack in a bound, and the most the last pass may move
 
 
 def signs(shape: tuple[str, ...]) -> tuple[int, int]:
@@ -56,7 +56,7 @@ def _project(beta: Array, covariance: Array, rules: Array, low: Array, high: Arr
     """The nearest coefficients that obey. If rounding spoils that, distance is measured more plainly."""
     size, variances = np.ptp(beta) + np.sqrt(covariance.max()), np.diag(covariance)
     A = np.vstack([rules, np.eye(len(beta)), -np.eye(len(beta))])
-    lower = np.r_[np.zeros(len(rules)), low - TOLERANCE**2 * size, -high - TOLERANCE**2 * size]
+    lower = np.r_[np.zeros(len(rules)), low - ROOM * size, -high - ROOM * size]
     for ridge in RIDGES:
         root = root_of(covariance + ridge * np.diag(variances + ridge * variances.mean()))
         found = nearest(beta, root, A[np.isfinite(lower)], lower[np.isfinite(lower)])

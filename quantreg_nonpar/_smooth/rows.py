@@ -258,14 +258,13 @@ def spline_of(design: Design, code: int = 0) -> OpenSplines:
 def read_rows(design: Design, more: Sequence[Array] = (), known: Known | None = None) -> Rows:
     """`more` are the columns of smooth terms."""
     sample = design.sample
-    simple = sample.sampling.independent and np.ptp(sample.weights) == 0
     series = spline_of(design)  # given breaks may stop a hair short of the data
     B, V = (
         series.local(sample.w.clip(*series.knots[[0, -1]])),
         np.ascontiguousarray(np.hstack([design.Z[:, 1:], *more])),
     )
     cluster, facts = (
-        None if simple else np.unique(sample.sampling.psu % MOST_CLUSTERS, return_inverse=True)[1],
+        None if sample.sampling.simple else np.unique(sample.sampling.psu % MOST_CLUSTERS, return_inverse=True)[1],
         sample.facts,
     )
     first, outcome = B.indices[B.indptr[:-1]].astype(np.intp), read_outcome(sample)
