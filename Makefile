@@ -63,11 +63,14 @@ ablation: $(VENV)/has-dev $(VENV)/has-bench  ## Take out each part of the smooth
 	$(BIN)/nbdev-test nbs/manual/real_data.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/real_data.ipynb
 
-coverage: $(VENV)/has-dev  ## Run the coverage study
+coverage: $(VENV)/has-dev  ## Run the studies of coverage, size and power
 	$(BIN)/python benchmarks/coverage_study.py
 	$(BIN)/python benchmarks/smooth_coverage.py
 	$(BIN)/python benchmarks/group_coverage.py
 	$(BIN)/python benchmarks/panel_coverage.py
+	$(BIN)/python benchmarks/size_and_power.py
+	$(BIN)/nbdev-test nbs/manual/tests.ipynb --save
+	$(BIN)/nbdev-clean --fname nbs/manual/tests.ipynb
 	$(BIN)/nbdev-test nbs/manual/coverage.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/coverage.ipynb
 

@@ -38,6 +38,7 @@ website:
         contents:
           - manual/api.ipynb
           - manual/inputs.ipynb
+          - manual/tests.ipynb
           - manual/files.ipynb
           - manual/accuracy.ipynb
           - manual/real_data.ipynb
@@ -73,6 +74,9 @@ website:
               - book/2_extensions/12_check.ipynb
               - book/2_extensions/13_shape_constraints.ipynb
               - book/2_extensions/14_smooth_groups.ipynb
+              - book/2_extensions/15_rank_tests.ipynb
+              - book/2_extensions/16_multiscale_tests.ipynb
+              - book/2_extensions/17_choosing_a_test.ipynb
           - section: "The smooth fit"
             contents:
               - book/3_smooth/1_model.ipynb
@@ -82,6 +86,7 @@ website:
               - book/3_smooth/5_scoring.ipynb
               - book/3_smooth/6_corrections.ipynb
               - book/3_smooth/7_errors.ipynb
+              - book/3_smooth/8_undersmoothing.ipynb
           - section: "Inside the solver"
             contents:
               - book/4_solver/1_simplex.ipynb

@@ -29,6 +29,7 @@ STAGES: dict[str, dict[str, Any]] = {
     "leverages in the spread": {"leverages_of": lambda rows, *_: np.zeros(len(rows.weights))},
     "bounds on the spread": {"bounded": lambda logs, *_: logs},
     "more knots for fine structure": {"_structure_left": lambda *_: False},
+    "discrepancy": {"_discrepancy": lambda *_: 0},
     "design effects": {"PRIOR_CLUSTERS": 1e9},
 }
 # A value that switches each constant off, or else moves it by about a factor of two.
@@ -36,12 +37,12 @@ CONSTANTS: dict[str, Any] = {
     "GROWTH": 0, "HALF_GRID": 12, "BEYOND_PER_ROOT": 0.1, "DEPARTURES": 5, "COSINE_STRETCH": 1,
     "LONGEST": 1.6, "SHORTEST": 4.6, "GAP_CHARGE": 0, "LENGTH_ODDS": 0, "WARP_ODDS": 0,
     "LOW_OFFSET": 1e3, "INNER_WIDTH": 0.25, "INNER_LENGTHS": np.array([]), "LOCATION_SHARE": 0,
-    "LARGE": smoother.AMPLITUDES, "FOR_BANDS": smoother.Tempering(),
+    "LARGE": smoother.AMPLITUDES,
     "HUBER_CAPS": (1.5,) * 4, "SIZE_CAP": np.inf, "BEYOND_LIMIT": 0, "INTERVALS": 12, "PER_VALUE": 1, "MOST_RATE": 1,
     "WILD_ROWS": 0, "WILD": np.inf, "MOST_CHANGE": np.inf, "TAU_LENGTHS": (),
     "LEAST_SPREAD_SHARE": 1, "MOST_LOCATION": np.inf, "CENSORED_POWER": 1, "LEAST_INFORMATION": 1,
     "HALF_TEMPERED": np.inf, "KEPT_PRIORS": 99, "RENEWALS": (0, 2), "MOST_ITERATIONS": 8,
-    "REPLACED": 0, "MOST_WIDENING": 1, "WIDENING": 0, "TAIL_WIDENING": 0,
+    "REPLACED": 0, "TILT": 0, "MOST_RATIO": 1, "LEAST_DF": 1e6,
 }  # fmt: skip
 PARTS = {"nothing": {}, **STAGES, **{name: {name: value} for name, value in CONSTANTS.items()}}
 SAMPLES, BAND_SAMPLES, BAND_ROWS = {300: 3, 2000: 1}, 8, 500

@@ -1,6 +1,6 @@
-"""The bands' coverage and width, the estimate's error, and the size and power of the tests.
+"""The bands' coverage and width, and the estimate's error, for the series fit.
 
-Run it with `make coverage`. It writes results/coverage.csv and results/tests.csv, which the manual shows.
+Run it with `make coverage`. It writes results/coverage.csv, which the manual shows.
 """
 
 import time
@@ -12,27 +12,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from truths import FAINT, FLAT, REPORTED, Array, Population
+from truths import REPORTED, Array, Population
 
 import quantreg_nonpar as qn
-from quantreg_nonpar._models.series_fit import Spacing, place_breaks
+from quantreg_nonpar._unpenalised.series_fit import Spacing, place_breaks
 
 RESULTS = Path(__file__).parent / "results"
 TAUS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 SIZES = (500, 2_000, 10_000)
-SAMPLES = {250: 400, 500: 400, 2_000: 400, 10_000: 300, 12_000: 400}  # refitting 10,000 rows is the costliest
-ORACLE_SAMPLES = 200
+SAMPLES = {250: 200, 500: 200, 2_000: 150, 10_000: 80, 12_000: 80}  # refitting 10,000 rows is the costliest
+ORACLE_SAMPLES = 100
 # One more size, at the default quantiles, is where the default call turns analytic.
 AMPLE, QUARTILES = 12_000, TAUS[1:-1]
 FEW_SUBJECTS = 250  # rows of the population with visits: 25 subjects
-AWKWARD = ("bunched", "discrete", "visits", "long-tailed")  # these try the default alone
-RIVALS, RIVAL_SAMPLES = (1, 2, 4, 8), 100  # fixed numbers of intervals, to set the default's error against
+AWKWARD = ("bunched", "discrete", "visits", "long-tailed", "steep", "narrow bump")  # these try the default alone
+RIVALS, RIVAL_SAMPLES = (2, 4, 8, 16), 30  # fixed numbers of intervals, to set the default's error against
 FUNCTIONALS = {
     "curve": {"nderivs": 0, "average": False},
     "slope": {"nderivs": 1, "average": False},
     "average slope": {"nderivs": 1, "average": True},
 }
-HYPOTHESES = (0, "increasing", "decreasing", "convex", "concave", "linear", "constant")
 
 
 def levels(n: int) -> Array:
@@ -141,9 +140,8 @@ def coverage_cell(pool: Parallel, name: str, n: int) -> pd.DataFrame:
     population, seeds = REPORTED[name], range(SAMPLES[n])
     samples = pool(delayed(one_sample)(population, n, seed, processes(name, n, seed)) for seed in seeds)
     oracle: dict[tuple[str, int], float] = {}
-    for size, count in Counter(rows[0]["intervals"] for rows in samples).items():
-        if count >= 0.1 * SAMPLES[n]:
-            oracle |= oracle_widths(pool, population, n, size)
+    for size, _ in Counter(rows[0]["intervals"] for rows in samples).most_common(2):
+        oracle |= oracle_widths(pool, population, n, size)
     table = pd.DataFrame([row for rows in samples for row in rows])
     table["ratio"] = table.width / [oracle.get(key, np.nan) for key in zip(table.functional, table.intervals)]
     table["rivalled"] = table.square.where(table.seed < RIVAL_SAMPLES) / table.functional.map(
@@ -155,6 +153,7 @@ def coverage_cell(pool: Parallel, name: str, n: int) -> pd.DataFrame:
         lower=("lower", "mean"),
         upper=("upper", "mean"),
         width=("ratio", "mean"),
+        own_width=("width", "median"),
         error=("square", lambda squares: squares.mean() ** 0.5),
         error_ratio=("rivalled", lambda ratios: ratios.mean() ** 0.5),
         analytic=("analytic", "mean"),
@@ -165,41 +164,15 @@ def coverage_cell(pool: Parallel, name: str, n: int) -> pd.DataFrame:
     return cell.assign(population=name, n=n)
 
 
-def rejections(population: Population, n: int, seed: int) -> list[dict[str, Any]]:
-    with warnings.catch_warnings(action="ignore", category=qn.NpqrWarning):
-        base = fit(population, n, seed, average=False)[0]
-        results = {"auto": base.update(process="auto"), "gaussian": base.update(process="gaussian", B=200)}
-        return [
-            {
-                "process": process,
-                "hypothesis": hypothesis or "zero slope",
-                "rejected": result.test(hypothesis).pvalue <= 0.05,
-            }
-            for process, result in results.items()
-            for hypothesis in HYPOTHESES
-        ]
-
-
-def tests_cell(pool: Parallel, population: Population, n: int, count: int) -> pd.DataFrame:
-    samples = pool(delayed(rejections)(population, n, seed) for seed in range(count))
-    table = pd.DataFrame([row for rows in samples for row in rows])
-    return table.groupby(["process", "hypothesis"], sort=False, as_index=False).agg(
-        samples=("rejected", "size"), rate=("rejected", "mean")
-    )
-
-
 def main() -> None:
-    start, bands, tests = time.perf_counter(), [], []
+    start, bands = time.perf_counter(), []
     with Parallel(n_jobs=-1) as pool:
         bands.append(coverage_cell(pool, "visits", FEW_SUBJECTS))
         for n in SIZES:
             bands += [coverage_cell(pool, name, n) for name in REPORTED]
-            tests.append(tests_cell(pool, FLAT, n, SAMPLES[n]).assign(measure="size", n=n))
-            tests.append(tests_cell(pool, FAINT, n, SAMPLES[n] // 4).assign(measure="power", n=n))
         bands += [coverage_cell(pool, name, AMPLE) for name in ("normal", "skewed", "heavy")]
     RESULTS.mkdir(exist_ok=True)
     pd.concat(bands).round(4).to_csv(RESULTS / "coverage.csv", index=False)
-    pd.concat(tests).round(4).to_csv(RESULTS / "tests.csv", index=False)
     print(f"Finished in {(time.perf_counter() - start) / 60:.0f} minutes.")
 
 

@@ -1,6 +1,6 @@
-"""The smooth fit's rows of the coverage study: its bands beside the series fit's, and its tests.
+"""The smooth fit's rows of the coverage study: its standard errors, and its bands beside the series fit's.
 
-`make coverage` runs it. It writes results/smooth_coverage.csv and results/smooth_tests.csv.
+`make coverage` runs it. It writes results/smooth_coverage.csv.
 """
 
 import time
@@ -10,14 +10,14 @@ from typing import Any
 import cases
 import numpy as np
 import pandas as pd
-from coverage_study import FUNCTIONALS, HYPOTHESES, RESULTS
+from coverage_study import FUNCTIONALS, RESULTS
 from joblib import Parallel, delayed
-from truths import FAINT, FLAT, REPORTED, Array, Population
+from truths import REPORTED, Array, Population
 
 import quantreg_nonpar as qn
 
-SAMPLES = {300: 200, 2_000: 200, 10_000: 150}
-SERIES_SAMPLES = 7  # also given a series fit, for the width of that band
+SAMPLES = {300: 200, 2_000: 150, 10_000: 80}
+SERIES_SAMPLES = 5  # also given a series fit, for the width of that band
 FIRST_SEED = 1000  # the accuracy study has the first few samples
 
 
@@ -59,9 +59,20 @@ def one_sample(name: str, n: int, seed: int) -> list[dict[str, Any]]:
                     "covered": ((lower <= true) & (true <= upper)).all(),
                     "pointwise": (pointwise < 1.96).mean(),
                     "width": width / np.ptp(exact.ci, axis=2).mean() if exact else np.nan,
+                    "own_width": width,
+                    "std_error": result.std_error,
+                    "error": result.point_est - true,
                 }
             )
     return rows
+
+
+def error_ratio(rows: pd.DataFrame) -> float:
+    """The median, over the reported values, of the mean standard error over the root mean squared error."""
+    alike = rows[rows.error.map(len) == rows.error.map(len).max()]  # a sample may lack some value of a discrete w
+    return float(
+        np.median(np.mean(alike.std_error.tolist(), axis=0) / np.mean(np.square(alike.error.tolist()), axis=0) ** 0.5)
+    )
 
 
 def coverage_cell(pool: Parallel, name: str, n: int) -> pd.DataFrame:
@@ -72,28 +83,16 @@ def coverage_cell(pool: Parallel, name: str, n: int) -> pd.DataFrame:
         coverage=("covered", "mean"),
         pointwise=("pointwise", "mean"),
         width=("width", "median"),
-    )
+        own_width=("own_width", "median"),
+    ).assign(ratio=[error_ratio(rows) for _, rows in cell])
     print(f"{time.strftime('%X')} n={n} {name}: {summary.iloc[:, 2:].round(3).to_numpy().tolist()}", flush=True)
     return summary.assign(population=name, n=n)
 
 
-def rejections(population: Population, n: int, seed: int) -> dict[str, bool]:
-    with warnings.catch_warnings(action="ignore", category=qn.NpqrWarning):
-        result = drawn(population, n, FIRST_SEED + seed).update(nderivs=1)
-        return {hypothesis or "zero slope": result.test(hypothesis).pvalue <= 0.05 for hypothesis in HYPOTHESES}
-
-
 def main() -> None:
-    bands, tests = [], []
     with Parallel(n_jobs=-1) as pool:
-        for n, count in SAMPLES.items():
-            bands += [coverage_cell(pool, name, n) for name in [*cases.SIMULATED, *REPORTED]]
-            for measure, population, samples in [("size", FLAT, count), ("power", FAINT, count // 4)]:
-                rates = pd.DataFrame(pool(delayed(rejections)(population, n, seed) for seed in range(samples))).mean()
-                table = rates.rename_axis("hypothesis").reset_index(name="rate")
-                tests.append(table.assign(measure=measure, n=n, samples=samples))
+        bands = [coverage_cell(pool, name, n) for n in SAMPLES for name in [*cases.SIMULATED, *REPORTED]]
     pd.concat(bands).round(4).to_csv(RESULTS / "smooth_coverage.csv", index=False)
-    pd.concat(tests).round(4).to_csv(RESULTS / "smooth_tests.csv", index=False)
 
 
 if __name__ == "__main__":

@@ -124,6 +124,10 @@ TUNING = {
     "scores": Population(lambda w: np.cos(5 * w), even, "t4", "counts"),
     "panel": Population(lambda w: np.exp(1.5 * w), even, "logistic", "visits", "followed"),
     "sizes": Population(lambda w: np.log1p(3 * w), lambda w: 0.6 * np.sqrt(1 + w), "gamma", "Pareto"),
+    "nearly a logarithm": Population(lambda w: w + 1.6 * np.tanh(3.5 * w), even, "logistic", "even"),
+    "nearly a line": Population(lambda w: 3 * (1 + w) ** 0.8, lambda w: 0.6 * (1 + w) ** 0.4, "t4", "Pareto"),
+    "steep rise": Population(lambda w: 1.5 * np.tanh(9 * (w - 0.6)), even, "logistic", "even"),
+    "narrow dip": Population(lambda w: w - 1 / (1 + ((w - 0.4) / 0.08) ** 2), even, "gamma", "central"),
 }
 REPORTED = {
     "normal": Population(lambda w: 2 * w + 2 * (1 - np.exp(-6 * w)), even, "normal", "even"),
@@ -142,7 +146,6 @@ REPORTED = {
     "discrete": Population(lambda w: 3 * w + np.tanh(4 * w - 2), lambda w: (1 + w) / 2, "gamma", "twelve values"),
     "visits": Population(lambda w: 4 * w / (1 + w), lambda w: (1 + w) / 2, "normal", "visits", "followed"),
     "long-tailed": Population(lambda w: 2 * (1 + w) ** 0.6, lambda w: 0.5 * (1 + w) ** 0.6, "logistic", "lognormal"),
+    "steep": Population(lambda w: 2 * expit(30 * (w - 0.5)), lambda w: 0.4 + 0 * w, "normal", "even"),
+    "narrow bump": Population(lambda w: w / 2 + np.exp(-150 * (w - 0.35) ** 2), lambda w: 0.3 + 0.3 * w, "t4", "even"),
 }
-# For the tests: every null hypothesis is true of FLAT, and false of FAINT.
-FLAT = Population(np.zeros_like, even, "gamma", "even")
-FAINT = Population(lambda w: 0.15 * np.sin(8 * w), lambda w: 0.35 + 0.3 * w, "gamma", "even")

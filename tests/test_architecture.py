@@ -5,7 +5,7 @@ import functools
 import operator
 import pickle
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from graphlib import TopologicalSorter
 from importlib import import_module
 from importlib.util import resolve_name
@@ -24,12 +24,13 @@ import quantreg_nonpar as qn
 from quantreg_nonpar._analysis import training
 from quantreg_nonpar._analysis.pipeline import analyse
 from quantreg_nonpar._api import pickles
+from quantreg_nonpar._api.saving import for_sharing
 from quantreg_nonpar._data.links import Link
 from quantreg_nonpar._data.sampling import Clustered
 from quantreg_nonpar._inference.methods import Draws
 from quantreg_nonpar._models.quantile_process import QuantileProcess
-from quantreg_nonpar._models.series_fit import SeriesEstimator
 from quantreg_nonpar._support.parallel import Workers, stream
+from quantreg_nonpar._unpenalised.series_fit import SeriesEstimator
 
 ROOT, PACKAGE = Path(__file__).parents[1], Path(qn.__file__).parent
 PLAN = (ROOT / "CONTRIBUTING.md").read_text("utf-8")
@@ -261,7 +262,7 @@ def test_another_source_of_rows_gives_the_same_answers(process, cluster, monkeyp
 def test_reports_and_predictions_need_no_training_rows():
     data = survey(1234).assign(group=lambda d: d.index // 7)
     result = quiet(data, "log(y + 9) ~ poly(x, 2) + g", average=False, cluster="group")
-    bare = qn.NpqrResult(replace(result._answer, training=None))
+    bare = qn.NpqrResult(for_sharing(result._answer))
     assert str(bare) == str(result) and bare.test("constant") == result.test("constant")
     for name, arguments in [("to_frame", ()), ("predict", [data]), ("centile", [data]), ("quantile_gap", (0.75, 0.25))]:
         assert getattr(bare, name)(*arguments).equals(getattr(result, name)(*arguments))

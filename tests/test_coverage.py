@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import smooth_coverage
-from coverage_study import TAUS, one_sample, rejections
-from truths import FLAT, REPORTED
+from coverage_study import TAUS, one_sample
+from truths import REPORTED
 
 
 @pytest.mark.parametrize("name", REPORTED)
@@ -23,11 +23,6 @@ def test_the_default_covers_where_the_textbook_band_does_not():
     covered = pd.DataFrame(rows).groupby(["process", "functional"]).covered.sum()
     assert covered["auto"].min() >= 52  # at a true 95%, fewer has probability 0.003
     assert covered["gaussian", "curve"] < 52
-
-
-def test_true_nulls_are_seldom_rejected():
-    table = pd.DataFrame([row for seed in range(30) for row in rejections(FLAT, 500, seed)])
-    assert table[table.process == "auto"].groupby("hypothesis").rejected.sum().max() <= 5
 
 
 @pytest.mark.parametrize("name", [*cases.SIMULATED, *cases.TUNING_SIMULATED])

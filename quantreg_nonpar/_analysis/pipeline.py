@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -47,6 +47,8 @@ class Answer:
     notes: tuple[str, ...]
     surface: Surface | None = None  # these two are None without draws
     bands: Bands | None = None
+    quiet: bool = False  # whether further questions keep their warnings to themselves, as the report's do
+    remembered: dict[str, Any] = field(default_factory=dict, init=False, compare=False)  # tests, once asked for
 
     @property
     def over_w(self) -> bool:

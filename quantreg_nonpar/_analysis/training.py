@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import permutations, product
 from typing import Any
 
@@ -46,9 +46,7 @@ from quantreg_nonpar._inference.methods import (
     spaced_loadings,
 )
 from .._models.link_choice import TRIAL_TAUS, Trial, choose_link
-from .._models.panel_fit import PanelEstimator
 from .._models.quantile_process import DrawSource, Estimator, QuantileProcess
-from .._models.series_fit import SeriesEstimator
 from .._series.design import Design, Recipe, design_rows, rebuild_design
 from quantreg_nonpar._series.functionals import (
     Functional,
@@ -65,11 +63,15 @@ from .._series.smooth_terms import checked_smooths, smooth_columns
 from .._smooth.estimator import Smooth
 from .._support.checks import MAX_CELLS, Array, check_size, listing
 from .._support.parallel import Workers, one_blas_thread
+from .._unpenalised.panel_fit import PanelEstimator
+from .._unpenalised.rank_tests import Null, rank_test
+from .._unpenalised.series_fit import SeriesEstimator
 
 # %% auto #0
 __all__ = ['FINGERPRINT_TOL', 'LEAST_COSINE', 'AnyTraining', 'SYNTHETIC_SETS', 'MOST_ORDER', 'MOST_PAIRED', 'Training',
            'check_draw_size', 'estimator_for', 'prepare_training', 'needs_data', 'question', 'StoredFunctional',
-           'StoredSummaries', 'rows_of', 'summary_keys', 'summarise_rows']
+           'StoredTests', 'StoredSummaries', 'rows_of', 'reads_bands', 'method_for_tests', 'summary_keys',
+           'summarise_rows']
 
 # %% ../../nbs/book/5_package/04_training.ipynb #f4da5445
 FINGERPRINT_TOL = 1e-4  # its entries are about one; an ill-conditioned design is good to about 1e-6
@@ -100,6 +102,7 @@ class Training:
     _design: Design | Array  # after unpickling, its fingerprint stands in until it is needed
     _source: DrawSource | None = None
     _trial: Trial | None = None  # the fit that chose the link, until a model is asked for
+    tests: dict[Any, Any] | None = field(default_factory=dict)  # rank-score tests so far; None in an older pickle
 
     @property
     def design(self) -> Design:
@@ -149,6 +152,13 @@ class Training:
         """For the model's taus. After unpickling, it takes a fit to make their source."""
         self._source = self._source or self.estimator.fit(self.design, taus, workers)[1]
         return self._source.draws(*request, workers)
+
+    def rank_test(self, null: Null, request: tuple[int, int], workers: Workers) -> tuple[float, float] | None:
+        """A statistic and a p-value, for a number of draws and a seed."""
+        known = {} if self.tests is None else self.tests
+        if (null, request) not in known:
+            known[null, request] = rank_test(self.design, null, *request, workers)
+        return known[null, request]
 
     def averaging_error(self, functional: Functional, beta: Array, draws: Draws) -> tuple[Array, Array] | None:
         """That of a sample average; no other functional has one."""
@@ -220,10 +230,19 @@ class StoredFunctional:
     functional: Functional
     averaging_errors: dict[str, tuple[Array, Array]]  # of a sample average, by inference method
 
+
+@dataclass(frozen=True)
+class StoredTests:
+    """Those that were worked out from the rows."""
+
+    by_ranks: dict[Null, tuple[float, float]]  # statistics and p-values
+    passed: bool | None  # the check, at the saved taus
+
 # %% ../../nbs/book/5_package/04_training.ipynb #ddc5cb99
 def _draws_at(draws: Draws, places: Any) -> Draws:
     covariance = None if draws.covariance is None else draws.covariance[places]
-    return replace(draws, delta=draws.delta[:, places], covariance=covariance, unbounded=None)
+    step = None if draws.step is None else draws.step[places]
+    return replace(draws, delta=draws.delta[:, places], covariance=covariance, unbounded=None, step=step)
 
 
 def _tangent_at(functional: Functional, places: Any) -> Functional:
@@ -274,6 +293,7 @@ class _Summaries:
     behind: Array  # the effective number of rows behind each probe
     marks: dict[tuple[str, int | None], Percentiles]  # by column and group
     maps: dict[tuple[str, int], Occupancy]
+    tests: StoredTests | None  # None in an older file
 
     @property
     def values_of_w(self) -> Array:
@@ -297,6 +317,9 @@ class _Summaries:
         if not self.can_draw(request):
             raise needs_data("Drawing anew, as for another process, B or rng, or a much smaller alpha,")
         return next(draws for draws in self.sets if draws.request == request)
+
+    def rank_test(self, null: Null, request: tuple[int, int], workers: Workers) -> tuple[float, float] | None:
+        return self.tests.by_ranks.get(null) if self.tests else None
 
     def averaging_error(self, functional: Functional, beta: Array, draws: Draws) -> tuple[Array, Array] | None:
         errors = (kept.averaging_errors for kept in self.kept if kept.functional is functional)
@@ -329,12 +352,13 @@ class StoredSummaries(_Summaries):
     ) -> tuple[QuantileProcess, StoredSummaries]:
         assert old is not None
         places = np.abs(given.taus[:, None] - old.taus).argmin(axis=1)
+        tests = self.tests and replace(self.tests, passed=None)
         if not np.allclose(old.taus[places], given.taus, rtol=1e-9, atol=0):
             linear = tuple(own for own in self.kept if own.functional.tangent is None)  # a tangent is for its own taus
-            return _interpolated(old, given), replace(self, sets=(), kept=linear)
+            return _interpolated(old, given), replace(self, sets=(), kept=linear, tests=tests)
         sets = tuple(_draws_at(draws, places) for draws in self.sets)
         kept = tuple(_functional_at(own, places) for own in self.kept)
-        return old.at_positions(places), replace(self, sets=sets, kept=kept)
+        return old.at_positions(places), replace(self, sets=sets, kept=kept, tests=tests)
 
 
 AnyTraining = Training | StoredSummaries
@@ -409,14 +433,25 @@ def _probes(stored: StoredSummaries, model: QuantileProcess, given: Arguments) -
     return _directions(np.vstack([spaced_loadings(loadings) for loadings in found]))
 
 # %% ../../nbs/book/5_package/04_training.ipynb #ec26fa66
+def reads_bands(training: AnyTraining, model: QuantileProcess, given: Arguments) -> bool:
+    """Whether all of a result's tests are read off the uniform band."""
+    return training.tests is None or not (given.process == "auto" or model.penalised)
+
+
+def method_for_tests(training: AnyTraining, model: QuantileProcess) -> str:
+    """The draws of a multiscale test, whose windows rest on many rows."""
+    ample = EffectiveSize(lambda: np.inf, np.inf)
+    return "undersmoothed" if model.penalised else training.estimator.choose_method("auto", ample)
+
+
 def _stored_draws(training: AnyTraining, model: QuantileProcess, given: Arguments) -> tuple[Draws, ...]:
-    """The draws in use, and those that the fewest and the most effective rows would call for."""
+    """The draws in use, those that the fewest and the most effective rows would call for, and those of the tests."""
     if model.draws is None:
         return ()
     sets = {model.draws.method: model.draws}
-    for rows in (0.0, model.facts.rows_used / 2):
-        size = EffectiveSize(rows.__float__, fewest_clusters(model.facts))
-        method = training.estimator.choose_method(given.process, size)
+    sizes = (EffectiveSize(rows.__float__, fewest_clusters(model.facts)) for rows in (0.0, model.facts.rows_used / 2))
+    methods = [training.estimator.choose_method(given.process, size) for size in sizes]
+    for method in methods + [method_for_tests(training, model)] * (not reads_bands(training, model, given)):
         request = method, given.draw_count(method), given.rng.value
         if method not in sets and training.can_draw(request):
             sets[method] = training.draws(model.taus, request, Workers(given.n_jobs, given.progress))
@@ -432,19 +467,22 @@ def summary_keys(model: QuantileProcess) -> tuple[list[tuple[str, int | None]], 
 
 
 @one_blas_thread()
-def summarise_rows(training: AnyTraining, model: QuantileProcess, given: Arguments) -> StoredSummaries:
+def summarise_rows(
+    training: AnyTraining, model: QuantileProcess, given: Arguments, tests: StoredTests | None = None
+) -> StoredSummaries:
     """The summaries that a file keeps for a model, from its rows or from older summaries."""
     sets, (marked, mapped), facts = _stored_draws(training, model, given), summary_keys(model), model.facts
+    for_bands = tuple(draws for draws in sets if draws.step is None)
     if isinstance(training, Training):
-        kept = _stored_functionals(training, model, given, sets)
+        kept = _stored_functionals(training, model, given, for_bands)
     else:
-        kept = _stored_again(training, model, given, sets)
+        kept = _stored_again(training, model, given, for_bands)
     rows = {None: facts.effective_rows} | {code: own.effective_rows for code, own in enumerate(facts.groups)}
     marks = {(name, g): aggregated(training.percentiles(name, g), rows[g]) for name, g in marked}
     maps = {key: training.occupancy(*key) for key in mapped}
     no_probes = np.empty((0, len(model.recipe.terms))), np.empty(0)
-    stored = StoredSummaries(model.recipe, facts, training.estimator, kept, sets, *no_probes, marks, maps)
-    if len(sets) < 2 and not any(draws.method in ANALYTIC for draws in sets):  # nothing will ask for an effective size
+    stored = StoredSummaries(model.recipe, facts, training.estimator, kept, sets, *no_probes, marks, maps, tests)
+    if len(for_bands) < 2 and not any(draws.method in ANALYTIC for draws in sets):  # nothing asks for an effective size
         return stored
     probes = _probes(stored, model, given)
     return replace(stored, probes=probes, behind=training.rows_behind(probes))

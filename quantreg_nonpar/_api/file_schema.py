@@ -327,11 +327,21 @@ _BANDS = {
     "pvalues": listed(number(0, 1), 3),  # nonpositive, nonnegative, zero
 }
 DRAWS = {
-    "method": one_of("pivotal", "gaussian", "wbootstrap", "gbootstrap", "calibrated", "steadied", "posterior"),
+    "method": one_of(
+        "pivotal", "gaussian", "wbootstrap", "gbootstrap", "calibrated", "steadied", "posterior", "undersmoothed"
+    ),
     "seed": COUNT,
     "errors": array("draws", "taus", "terms"),
     "covariance": optional(array("taus", "terms", "terms")),
     "unbounded": optional(COUNT),
+    "step": optional(array("taus", "terms")),  # from the fit to the undersmoothed estimate
+}
+_RANK_TEST = {
+    "order": one_of(0, 1, 2),  # of the derivative that is zero
+    "groups": listed(COUNT),  # those whose differences it is about, if any
+    "taus": listed(number(0, 1)),  # none for all quantiles
+    "statistic": NUMBER,
+    "pvalue": number(0, 1),
 }
 _QUESTION = {
     "nderivs": COUNT, "average": FLAG, "at": optional(listed(NUMBER)), "cell_mean": FLAG, "controls": _SETTINGS,
@@ -371,4 +381,5 @@ RESULT = {
     "support": optional({"directions": array("directions", "terms"), "rows": array("directions", holds=_not_negative)}),
     "covariates": listed(_COVARIATE | _PERCENTILES),
     "maps": listed(_COVARIATE | _MAP),
+    "tests": optional({"rank_scores": listed(_RANK_TEST), "check_passed": optional(FLAG)}),  # null: read off the bands
 }

@@ -18,7 +18,7 @@ from formulaic.parser.types import Factor, Term
 
 from .._analysis.arguments import Arguments, Seed
 from .._analysis.pipeline import Answer
-from .._analysis.training import StoredFunctional, StoredSummaries, Training, estimator_for
+from .._analysis.training import StoredFunctional, StoredSummaries, StoredTests, Training, estimator_for
 from .._data.columns import Column
 from .._data.formulas import Translation
 from .._data.links import UNLIMITED, link_named
@@ -29,9 +29,7 @@ from .._data.terms import Memory, Terms, relearn
 from .._inference.bands import Bands, PValues, Surface
 from .._inference.methods import Draws, SeriesDraws
 from .._models.check import Calibration
-from .._models.panel_fit import PanelProcess
 from .._models.quantile_process import QuantileProcess
-from .._models.series_fit import SeriesEstimator, SeriesProcess, series_process
 from .._qr.preprocessing import Distinct, Preconditioner, make_problem
 from .._qr.qr_fit import Fit
 from .._series.bases import SERIES
@@ -40,13 +38,16 @@ from .._series.functionals import Functional, Tangent
 from .._series.smooth_terms import Margin, SmoothTerm
 from .._smooth.estimator import SmoothProcess
 from .._support.parallel import Workers
+from .._unpenalised.panel_fit import PanelProcess
+from .._unpenalised.rank_tests import Null
+from .._unpenalised.series_fit import SeriesEstimator, SeriesProcess, series_process
 
 # %% auto #0
 __all__ = ['FORMAT', 'State', 'PROCESSES', 'DESIGNS', 'spec_of', 'model_state', 'restore_model', 'answer_state', 'restore_answer',
            'for_pickle', 'from_pickle', 'from_format_4', 'from_format_1']
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #f1c1ecbb
-FORMAT = 6
+FORMAT = 7
 State = dict[str, Any]
 
 
@@ -189,7 +190,8 @@ def _training_state(training: Training | StoredSummaries) -> State:
         rows = training.sample
         sample = _fields(rows, "schema", "facts")
         sample |= {"sampling": _named(rows.sampling, DESIGNS), "group": rows.group.astype(np.int8)}
-        return {"training": {"data": training.data, "sample": sample, "fingerprint": training.fingerprint}}
+        own = {"fingerprint": training.fingerprint, "tests_from_bands": training.tests is None}
+        return {"training": {"data": training.data, "sample": sample} | own}
     summaries = {
         "kept": [_fields(kept) | {"functional": _functional_state(kept.functional)} for kept in training.kept],
         "sets": [_fields(draws) for draws in training.sets],
@@ -197,6 +199,7 @@ def _training_state(training: Training | StoredSummaries) -> State:
         "behind": training.behind,
         "marks": {key: _fields(marks) for key, marks in training.marks.items()},
         "maps": {key: _fields(own) for key, own in training.maps.items()},
+        "tests": training.tests and ({tuple(k): v for k, v in training.tests.by_ranks.items()}, training.tests.passed),
     }
     return {"summaries": summaries}
 
@@ -206,8 +209,9 @@ def _training(state: State, model: QuantileProcess, given: Arguments) -> Trainin
         (kind, own), group = rows["sample"]["sampling"], rows["sample"]["group"].astype(np.intp)
         restored = rows["sample"] | {"sampling": DESIGNS[kind](**own), "group": group}
         sample = Sample(**restored, schema=model.schema, facts=model.facts)
-        return Training(rows["data"], sample, model.recipe, estimator_for(given), rows["fingerprint"])
-    summaries = state["summaries"]
+        tests: State | None = None if rows.get("tests_from_bands", True) else {}
+        return Training(rows["data"], sample, model.recipe, estimator_for(given), rows["fingerprint"], tests=tests)
+    summaries, stored = state["summaries"], state["summaries"].get("tests")
     return StoredSummaries(
         model.recipe,
         model.facts,
@@ -218,6 +222,7 @@ def _training(state: State, model: QuantileProcess, given: Arguments) -> Trainin
         summaries["behind"],
         {key: Percentiles(**marks) for key, marks in summaries["marks"].items()},
         {key: Occupancy(**own) for key, own in summaries["maps"].items()},
+        stored and StoredTests({Null(*key): own for key, own in stored[0].items()}, stored[1]),
     )
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #6c58c252
@@ -399,7 +404,7 @@ def from_format_1(old: Any) -> Answer:
     return Answer(
         Arguments(**vars(old.request) | {"rng": Seed(*old.request.rng)}),
         model,
-        Training(old.data, sample, model.recipe, SeriesEstimator(), design),
+        Training(old.data, sample, model.recipe, SeriesEstimator(), design, tests=None),
         Functional(asked.rows, asked.inside, asked.points, asked.held),
         old.estimate,
         old.notes,

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._analysis import hypotheses, prediction
+from .._analysis import hypotheses, prediction, testing
 from .._analysis.arguments import Arguments, read_arguments
 from .._analysis.pipeline import Answer, analyse
 from .._analysis.training import Training, rows_of
@@ -71,8 +71,13 @@ class _Numbers(_Part):
 
     @property
     def pvalues(self) -> PValues | None:
-        """P-values of the hypotheses that the functional is `nonpositive`, `nonnegative` or `zero` everywhere."""
-        return self._inferred("pvalues")
+        """P-values of the hypotheses that the functional is `nonpositive`, `nonnegative` or `zero` everywhere.
+
+        For a derivative or a difference over the whole range of `var`, they pool the evidence as `test` does, and can
+        reject where the uniform band holds zero. Otherwise they reject just when that band excludes it.
+        """
+        found = testing.reported_tests(self._answer)
+        return found and found[1]
 
     @property
     def draws(self) -> Array | None:
@@ -242,34 +247,36 @@ class _Questions(_Part):
         Parameters
         ----------
         hypothesis : str, number or array
-            "increasing", "decreasing", "convex", "concave" and "linear" describe the quantile function in `var`,
-            at `at` and `controls`, whatever `nderivs` and `average` are. "constant" says that the reported
-            functional is the same at every tau. A number, or an array that broadcasts to J x T, says that it
-            equals that value.
+            "flat" says that `var` has no effect at any quantile, whatever is reported. "increasing", "decreasing",
+            "convex", "concave" and "linear" describe the quantile function in `var`, at `taus`, `at` and `controls`,
+            whatever `nderivs` and `average` are. "constant" says that the reported functional is the same at every
+            tau. A number, or an array that broadcasts to J x T, says that it equals that value; 0 gives `pvalues.zero`.
 
         Notes
         -----
-        With `shape`, the imposed hypothesis is refused, and the others are tested on the fit before it was imposed.
+        "flat", "linear", a zero slope and no difference between groups get rank-score tests (Gutenbrunner, Jurečková,
+        Koenker and Portnoy, 1993). The other names get multiscale tests (Dümbgen and Spokoiny, 2001), as do those where
+        a link, `at` or the formula rules out a simpler model to fit. Both add up faint evidence from many values, and
+        so can reject where the uniform band holds zero. Any other value is read off that band.
 
-        A shape is judged from the derivative at the reported points. If the fit is smooth, the formula has terms in
-        `var`, or the spline's degree is low, it is judged from differences of the curve between the first and last of
-        those points, which also see kinks and jumps. Set `controls` to test the curve at other values.
+        A series fit with a named `process` reads all its tests off the band, as Belloni and others (2019) do. They are
+        then about its own basis and `taus`, and have less power.
 
-        With `by`, a hypothesis is about all groups at once. On a `difference` it is about that difference.
+        A shape is judged between the first and last of the reported points, kinks and jumps included. With `shape`, the
+        imposed hypothesis is refused, and the others are tested on the fit before it was imposed.
+
+        With `by`, a hypothesis is about all groups at once. On a `difference` it is about that difference, so "flat"
+        says that the two groups' curves are parallel.
 
         With `controls="cell_mean"` the curve is the one that `nderivs=0` reports, along which the controls move.
         As in its bands, the cells' means are taken as given, so their chance differences count as shape.
-
-        On a surface, "constant" has most power against a trend in tau that keeps its sign over half the
-        range of `var` or more, as when the spread grows. It has little against a narrow or a wavy departure, so a
-        large p-value is weak evidence. Fewer values in `at` sharpen it.
 
         Examples
         --------
         >>> chart.test("linear").pvalue < 0.01
         True
         """
-        return hypotheses.run_test(self._answer, hypothesis)
+        return testing.run_test(self._answer, hypothesis)
 
     def quantile_gap(self, upper: float, lower: float) -> pd.DataFrame:
         """The functional at the quantile `upper` less that at `lower`, with bands, laid out like `to_frame()`.

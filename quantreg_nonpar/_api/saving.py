@@ -15,6 +15,7 @@ import pandas as pd
 
 from .._analysis.arguments import check_combinations
 from .._analysis.pipeline import Answer
+from .._analysis.testing import tests_to_store
 from quantreg_nonpar._analysis.training import (
     MOST_ORDER,
     StoredSummaries,
@@ -38,7 +39,7 @@ from .._inference.methods import Draws
 from .._models.link_choice import CANDIDATES
 from .._models.quantile_process import QuantileProcess
 from .._models.warnings import sentences
-from .._reporting.report import summarise
+from .._reporting.report import describe
 from .._series.bases import Fourier, Indicators, Polynomials, Series, Splines
 from .._series.delta_method import largest_share
 from .._series.functionals import Functional, asked_functional, chosen_in, report_points
@@ -59,7 +60,7 @@ def _shared_facts(model: QuantileProcess, *, is_curve: bool) -> Facts:
 def for_sharing(answer: Answer) -> Answer:
     """The answer with stored summaries in place of its rows, and without what a file must not hold."""
     model, schema, formula = answer.model, answer.model.schema, restricted(answer.model.schema.controls.formula)
-    summaries = summarise_rows(answer.training, model, answer.arguments)
+    summaries = summarise_rows(answer.training, model, answer.arguments, tests_to_store(answer))
     groups = tuple(_shared_facts(model.in_group(g), is_curve=True) for g in range(len(model.facts.subsamples)))
     facts = replace(_shared_facts(model, is_curve=not groups), subsamples=groups)
     outcome, controls = (replace(side, formula=formula) for side in (schema.outcome, schema.controls))
@@ -260,6 +261,9 @@ def _answer_agrees(answer: Answer) -> Iterator[tuple[Any, str]]:
         yield set(report_points(model.recipe, model.facts, given.at)) == set(points), "reported values"
     counts = {draws.method: len(draws.delta) for draws in summaries.sets}
     yield min(counts.values(), default=2) >= 2, "draws"
+    yield all((draws.step is None) != (draws.method == "undersmoothed") for draws in summaries.sets), "draws"
+    for_tests = model.draws and model.penalised and summaries.tests
+    yield counts.pop("undersmoothed", None) == (len(summaries.sets[0].delta) if for_tests else None), "draws"
     yield not model.draws or model.draws.request[1:] == (given.draw_count(model.draws.method), given.rng.value), "draws"
     for kept in summaries.kept:
         own, average = kept.functional, kept.question[1]
@@ -303,7 +307,7 @@ def _checked(record: Record) -> Answer:
     for relations in (*parts, _scale_agrees(answer)):
         for holds, what in relations:
             expect(holds, f"its {what}", "in agreement with the rest")
-    summarise(answer)  # whatever opens can be printed
+    describe(answer)  # whatever opens can be printed
     if model.draws is None:
         return answer
     averaging_error = None
@@ -386,15 +390,23 @@ def _from_version_1(state: State) -> Answer:
     return replace(new, model=replace(new.model, recipe=recipe, facts=facts), training=summaries)
 
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #744498fa
+def _with_nulls(added: list[tuple[Record, str]], version: int) -> None:
+    for part, name in added:
+        expect(name not in part, name, f"absent from a file of version {version}")
+        part[name] = None
+
+
+def _from_version_3(record: Record) -> Answer:
+    _with_nulls([(record, "tests"), *((draws, "step") for draws in record["draws"])], 3)
+    return _checked(record)
+
+
 def _from_version_2(record: Record) -> Answer:
     functionals = [record["reported"]["functional"], *(kept["functional"] for kept in record["functionals"])]
     added = [(record["fit"], "link"), (record["arguments"], "link"), (record["arguments"], "limits")]
     added += [(side, "tangent") for own in functionals for side in (own, own["subtracted"]) if side]
-    added += [(smooth, "check") for smooth in [record["fit"]["smooth"]] if smooth]
-    for part, name in added:
-        expect(name not in part, name, "absent from a file of version 2")
-        part[name] = None
-    return _checked(record)
+    _with_nulls(added + [(smooth, "check") for smooth in [record["fit"]["smooth"]] if smooth], 2)
+    return _from_version_3(record)
 
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #c0378905
 def load_answer(path: Any) -> Answer:
@@ -403,7 +415,8 @@ def load_answer(path: Any) -> Answer:
         try:
             version, contents, arrays = read_archive(file)
             with np.errstate(over="raise", invalid="raise"):
-                return {1: _from_version_1, 2: _from_version_2}.get(version, _checked)(decode(contents, arrays))
+                readers = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}
+                return readers.get(version, _checked)(decode(contents, arrays))
         except BadFile as error:
             fault = str(error)
         except NotAllowed as error:

@@ -17,7 +17,7 @@ from formulaic.parser.algos import tokenize
 
 from .._analysis.arguments import Arguments, Seed, read_arguments
 from .._analysis.pipeline import Answer
-from .._analysis.training import StoredFunctional, StoredSummaries, estimator_for
+from .._analysis.training import StoredFunctional, StoredSummaries, StoredTests, estimator_for
 from .archive import Encoder, NotPlain
 from .file_schema import Record, expect
 from .pickles import spec_of
@@ -37,9 +37,7 @@ from .._data.terms import Memory, Terms, aliases_in, evaluate, scope_of
 from .._inference.bands import Bands, PValues
 from .._inference.methods import Draws
 from .._models.check import Calibration
-from .._models.panel_fit import PanelProcess
 from .._models.quantile_process import QuantileProcess
-from .._models.series_fit import SeriesProcess
 from .._models.warnings import ends_reached, held_at_zero
 from quantreg_nonpar._series.bases import (
     BSplineBasis,
@@ -59,6 +57,9 @@ from .._series.smooth_terms import Margin, SmoothTerm
 from .._smooth.constraints import signs
 from .._smooth.estimator import SmoothProcess
 from .._support.checks import finite_array
+from .._unpenalised.panel_fit import PanelProcess
+from .._unpenalised.rank_tests import Null
+from .._unpenalised.series_fit import SeriesProcess
 
 # %% auto #0
 __all__ = ['LONGEST_FORMULA', 'MOST_TOKENS', 'BASES', 'check_length', 'restricted', 'formula_record', 'sides_from', 'record_of',
@@ -576,8 +577,9 @@ def _arguments(record: Record, model: QuantileProcess) -> Arguments:
 _FUNCTIONAL = {
     "on_columns": "on_x", "on_terms": "on_z", "points": "points", "groups": "group", "rows_left_out": "left_out",
 }  # fmt: skip
-_DRAWS = _same("seed", "covariance", "unbounded") | {"method": "method", "errors": "delta"}
+_DRAWS = _same("seed", "covariance", "unbounded", "step") | {"method": "method", "errors": "delta"}
 _PERCENTILES = _same("median", "ends", "values") | {"percentiles": "marks"}
+_NULL = _same("order", "groups", "taus")
 _QUESTION = ("nderivs", "average", "at", "cell_mean", "controls", "difference")
 
 
@@ -610,6 +612,16 @@ def _kept(record: Record) -> StoredFunctional:
     return StoredFunctional(tuple(question[name] for name in _QUESTION), _functional(record["functional"]), errors)
 
 
+def _tests_record(tests: StoredTests) -> Record:
+    each = [_written(null, _NULL) | {"statistic": own[0], "pvalue": own[1]} for null, own in tests.by_ranks.items()]
+    return {"rank_scores": each, "check_passed": tests.passed}
+
+
+def _tests(record: Record) -> StoredTests:
+    each = {Null(**_read(own, _NULL)): (own["statistic"], own["pvalue"]) for own in record["rank_scores"]}
+    return StoredTests(each, record["check_passed"])
+
+
 def _summaries_record(summaries: StoredSummaries) -> Record:
     return {
         "draws": [_written(draws, _DRAWS) for draws in summaries.sets],
@@ -623,6 +635,7 @@ def _summaries_record(summaries: StoredSummaries) -> Record:
             | {"along": own.along, "across": own.across, "occupied": own.cells}
             for (k, g), own in summaries.maps.items()
         ],
+        "tests": summaries.tests and _tests_record(summaries.tests),
     }
 
 
@@ -635,7 +648,7 @@ def _summaries(record: Record, model: QuantileProcess, given: Arguments) -> Stor
     kept, sets = map(_kept, record["functionals"]), (Draws(**_read(own, _DRAWS)) for own in record["draws"])
     return StoredSummaries(
         model.recipe, model.facts, estimator_for(given), tuple(kept), tuple(sets), support["directions"],
-        support["rows"], marks, maps,
+        support["rows"], marks, maps, record["tests"] and _tests(record["tests"]),
     )  # fmt: skip
 
 # %% ../../nbs/book/6_appendix/12_stored_results.ipynb #78bd55c5

@@ -394,14 +394,14 @@ def one_row_each(unit: NDArray[np.intp]) -> NDArray[np.intp]:
     return rows
 
 
-def within_units(X: Array, unit: NDArray[np.intp] | None) -> Array:
+def within_units(X: Array, unit: NDArray[np.intp] | None, weights: Array | None = None) -> Array:
     """A copy of some columns, less their units' means; without units, the columns themselves."""
     if unit is None:
         return X
-    rows, sizes, result = one_row_each(unit), np.bincount(unit), np.empty(X.shape)
+    rows, sizes, result = one_row_each(unit), np.bincount(unit, weights), np.empty(X.shape)
     for column, out in zip(np.atleast_2d(X.T), np.atleast_2d(result.T)):
         change = column - column[rows][unit]
-        out[:] = change - (np.bincount(unit, change) / sizes)[unit]
+        out[:] = change - (np.bincount(unit, change if weights is None else change * weights) / sizes)[unit]
     return result
 
 

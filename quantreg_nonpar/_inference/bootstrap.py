@@ -29,8 +29,8 @@ from .._support.checks import Array
 from .._support.parallel import Workers, checkpoint, stream
 
 # %% auto #0
-__all__ = ['TILT_SHRINKAGE', 'BATCH_CELLS', 'MOST_IN_BATCH', 'REFIT_OVERHEAD', 'Bootstrap', 'prepare_bootstrap', 'refit_batch',
-           'bootstrap_draws']
+__all__ = ['TILT_SHRINKAGE', 'FAR_OUT', 'LEAST_MOVE', 'BATCH_CELLS', 'MOST_IN_BATCH', 'REFIT_OVERHEAD', 'Bootstrap',
+           'prepare_bootstrap', 'refit_batch', 'winsorised', 'bootstrap_draws']
 
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #0da642fd
 def _mammen(count: int, seed: int, number: int) -> Array:
@@ -109,6 +109,20 @@ def refit_batch(bootstrap: Bootstrap, numbers: range) -> tuple[Array, NDArray[np
         draw[lost] = (bootstrap.inverse_jacobian[lost] @ tilt[lost, :, None])[..., 0]
     return draws, unbounded
 
+# %% ../../nbs/book/1_components/4_bootstrap.ipynb #d6944706
+FAR_OUT = 3  # interquartile ranges; moves the gradient bootstrap's bands where few rows lie beyond a quantile
+LEAST_MOVE = 1e-9  # of a typical residual: a shorter draw is only rounding
+
+
+def winsorised(draws: Array) -> Array:
+    """Draws x taus x terms, none of them longer than Tukey's (1977) far-out fence for its tau."""
+    factors = np.ones(draws.shape[:2])
+    for factor, lengths in zip(factors.T, np.linalg.norm(draws, axis=2).T):
+        if (moved := lengths > LEAST_MOVE).any():
+            low, high = np.quantile(lengths[moved], [0.25, 0.75])
+            factor[moved] = np.minimum((high + FAR_OUT * (high - low)) / lengths[moved], 1)
+    return draws * factors[..., None]
+
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #fcdf1102
 BATCH_CELLS, MOST_IN_BATCH = 100_000_000, 50  # about a tenth of a second's work
 REFIT_OVERHEAD = 200_000  # the fixed cost of a refit, in cells of the design
@@ -119,5 +133,5 @@ def bootstrap_draws(bootstrap: Bootstrap, count: int, workers: Workers) -> tuple
     fit = bootstrap.fit
     cost = len(fit.taus) * (fit.problem.Z.size + REFIT_OVERHEAD)
     size = int(np.clip(BATCH_CELLS // cost, 1, MOST_IN_BATCH))
-    draws, unbounded = zip(*workers.draws(partial(refit_batch, bootstrap), count, size))
-    return np.concatenate(draws), int(np.concatenate(unbounded).sum())
+    draws, unbounded = map(np.concatenate, zip(*workers.draws(partial(refit_batch, bootstrap), count, size)))
+    return winsorised(draws) if bootstrap.gradient else draws, int(unbounded.sum())

@@ -61,9 +61,10 @@ INFERENCE_METHODS = {
     "wbootstrap": InferenceMethod("wbootstrap", "weighted bootstrap", 200, refits=True, reweights=True),
     "gbootstrap": InferenceMethod("gbootstrap", "gradient bootstrap", 200, refits=True),
     "calibrated": InferenceMethod("calibrated", "calibrated bootstrap", 200, refits=True),
-    # These two cannot be asked for by name. Results store their keys.
+    # These three cannot be asked for by name. Results store their keys.
     "steadied": InferenceMethod("gaussian", "Gaussian", 1000, ", with kernel and location-scale Jacobians averaged"),
-    "posterior": InferenceMethod("gaussian", "Gaussian", 1000, ", from the smooth fit's widened posterior"),
+    "posterior": InferenceMethod("gaussian", "Gaussian", 1000, ", from the smooth fit's posterior"),
+    "undersmoothed": InferenceMethod("gaussian", "Gaussian", 1000),  # for the smooth fit's tests
 }
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #a62447e8
@@ -76,6 +77,7 @@ class Draws:
     delta: Array  # draws x taus x terms
     covariance: Array | None = None  # taus x terms x terms, if known; else standard errors come from the draws
     unbounded: int | None = None  # the problems that had no minimum, where that can happen
+    step: Array | None = None  # taus x terms: if they are the errors of another estimate, that less the fit's
 
     @property
     def kind(self) -> InferenceMethod:

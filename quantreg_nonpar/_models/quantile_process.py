@@ -201,7 +201,7 @@ class QuantileProcess(_InUnits):
     """A fitted model. It holds none of the sample's rows."""
 
     interpolates: ClassVar[bool] = False  # whether each fitted quantile passes exactly through some rows
-    tests_derivatives: ClassVar[bool] = True  # whether a derivative's band is narrow enough to test a shape with
+    penalised: ClassVar[bool] = False  # whether its estimates are shrunk, so that tests need undersmoothed ones
     beyond_grid: ClassVar[str] = "They get that tau, which is only a bound."  # what `ranks` gives such rows
     term_unit: ClassVar[str] = "columns"  # of `term_sizes`
 

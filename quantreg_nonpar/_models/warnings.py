@@ -27,13 +27,13 @@ __all__ = ['LEAST_BEYOND', 'SMOOTH_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'FEW_
            'EQUAL_TOL', 'POINT_MASS_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'SLOW_DUMMIES',
            'HELPED_BEYOND', 'ROUGH_EFFECTS', 'VAR_MARGIN', 'CURVED_MARGIN', 'LINEAR_MARGIN', 'FEW_SUPPORT_POINTS',
            'MOST_SLOPE_RATIO', 'TINY_GROUP', 'LEFT_OUT_SHARE', 'MOST_SHIFT', 'MOST_STEP', 'FEW_CLUSTERS',
-           'MOST_RMS_RATIO', 'UNBOUNDED_SHARE', 'each_group', 'thin_tails', 'extrapolated_tails', 'heavy_ties',
-           'smoothed_ties', 'ends_reached', 'corner_at_limit', 'held_at_limit', 'held_at_zero', 'many_controls',
-           'slow_dummies', 'unchecked_covariates', 'short_panel', 'crossing', 'extrapolated_var',
-           'extrapolated_controls', 'too_many_terms', 'few_support_points', 'beyond_the_grid', 'impossible_outcomes',
-           'infinite_quantiles', 'imprecise_slopes', 'tiny_group', 'groups_apart', 'shape_contradicted',
-           'miscalibrated', 'not_converged', 'few_clusters', 'analytic_too_narrow', 'gradient_too_wide',
-           'many_unbounded', 'sentences', 'about_estimates', 'about_bands', 'about_new_rows']
+           'UNBOUNDED_SHARE', 'each_group', 'thin_tails', 'extrapolated_tails', 'heavy_ties', 'smoothed_ties',
+           'ends_reached', 'corner_at_limit', 'held_at_limit', 'held_at_zero', 'many_controls', 'slow_dummies',
+           'unchecked_covariates', 'short_panel', 'crossing', 'extrapolated_var', 'extrapolated_controls',
+           'too_many_terms', 'few_support_points', 'beyond_the_grid', 'impossible_outcomes', 'infinite_quantiles',
+           'imprecise_slopes', 'tiny_group', 'groups_apart', 'shape_contradicted', 'miscalibrated', 'not_converged',
+           'few_clusters', 'analytic_too_narrow', 'many_unbounded', 'sentences', 'about_estimates', 'about_bands',
+           'about_new_rows']
 
 # %% ../../nbs/book/2_extensions/08_warnings.ipynb #3f9273cd
 def each_group(
@@ -434,20 +434,7 @@ def analytic_too_narrow(method: str, size: EffectiveSize) -> str | None:
     return f"process={method!r} may under-cover here: {reason}. process='auto' is calibrated for such cases."
 
 # %% ../../nbs/book/2_extensions/08_warnings.ipynb #9cf44ff2
-MOST_RMS_RATIO = 2.5  # the root mean square over the median
 UNBOUNDED_SHARE = 0.01
-
-
-def gradient_too_wide(draws: Draws) -> str | None:
-    if draws.method != "gbootstrap":
-        return None
-    squares = (draws.delta**2).sum(axis=2)
-    if (squares.mean(axis=0) <= MOST_RMS_RATIO**2 * np.median(squares, axis=0)).all():
-        return None
-    return (
-        "Some gradient bootstrap draws are far larger than the rest, because few rows lie beyond a quantile. The "
-        "bands can be many times too wide. Use process='auto'."
-    )
 
 
 def many_unbounded(draws: Draws) -> str | None:
@@ -491,7 +478,6 @@ def about_bands(model: QuantileProcess, draws: Draws, size: EffectiveSize, codes
         *model.about_bands(),
         many_unbounded(draws),
         *each_group(model, codes, lambda own: (few_clusters(own),)),
-        gradient_too_wide(draws),
         analytic_too_narrow(draws.method, size),
     )
 

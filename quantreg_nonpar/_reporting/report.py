@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.pipeline import QUANTITIES, Answer
+from .._analysis.testing import model_tests, passes_check, reported_tests
 from .._data.columns import Column
 from .._inference.bands import Bands
 from .._series.functionals import groups_asked, rows_by_group
@@ -25,10 +26,10 @@ from .._support.checks import Array, locate_taus, top_level
 from .._support.parallel import blocks, spaced
 
 # %% auto #0
-__all__ = ['MOST_LINES', 'FEWEST_TAUS', 'FEWEST_ROWS', 'LONGEST_WORD', 'WIDEST_TABLE', 'LONGEST_TABLE', 'label', 'titled',
-           'term_title', 'scale_title', 'outcome_title', 'group_text', 'group_title', 'group_columns', 'group_titles',
-           'compared', 'quantity', 'settings', 'band_name', 'held_controls', 'row_labels', 'tidy', 'Summary',
-           'summarise', 'escape_html', 'escape_latex']
+__all__ = ['SIGNS', 'MOST_LINES', 'FEWEST_TAUS', 'FEWEST_ROWS', 'LONGEST_WORD', 'WIDEST_TABLE', 'LONGEST_TABLE', 'label',
+           'titled', 'term_title', 'scale_title', 'outcome_title', 'group_text', 'group_title', 'group_columns',
+           'group_titles', 'compared', 'quantity', 'settings', 'band_name', 'held_controls', 'row_labels', 'tidy',
+           'Summary', 'describe', 'summarise', 'escape_html', 'escape_latex']
 
 # %% ../../nbs/book/1_components/8_reporting.ipynb #3afa60cd
 def label(answer: Answer, name: Any, default: str | None = None) -> str:
@@ -161,6 +162,7 @@ def _about_model(answer: Answer) -> dict[str, str]:
         **_about_scale(answer),
         **_about_groups(answer),
         **answer.model.describe(partial(label, answer)),
+        **_about_check(answer),
         "Basis": f"{label(answer, given.var)}: {recipe.series.description}; {len(recipe.terms)} terms in all",
         **_about_terms(answer),
     }
@@ -235,14 +237,42 @@ def _about_bands(answer: Answer) -> dict[str, str]:
     return lines | {"Bounds": f"{band_name(answer)}; {'un' * given.unconditional}conditional standard errors"}
 
 
-def _tests(answer: Answer) -> list[str]:
+def _about_check(answer: Answer) -> dict[str, str]:
+    if (passed := passes_check(answer)) is None:
+        return {}
+    return {"Check": "the right shares of the rows lie below the curves" if passed else "failed; see check()"}
+
+# %% ../../nbs/book/1_components/8_reporting.ipynb #b8e7630b
+SIGNS = ("zero or negative", "zero or positive", "zero")  # in the order of the p-values
+
+
+def _verdict(answer: Answer, claim: str, p: float, *, exact: bool = False) -> str:
+    given = answer.arguments
+    counts = [given.draw_count(method) for method in ("gaussian", "wbootstrap")]
+    bound = next((1 / count for count in counts if np.isclose(p, 1 / (count + 1), rtol=1e-9)), 0.001 * (p < 0.001))
+    value = f"= {p:.3g}" if exact else f"< {bound:.3g}" if bound else f"= {p:.2g}"
+    return f"{claim}: p {value}, {'rejected' if p <= given.alpha else 'not rejected'} at {100 * given.alpha:g}%."
+
+
+def _tests(answer: Answer) -> dict[str, list[str]]:
+    """The report's sections of tests, by heading."""
+    given, var = answer.arguments, label(answer, answer.model.key.name)
     if answer.bands is None:
-        return []
-    alpha, claims = answer.arguments.alpha, ("zero or negative", "zero or positive", "zero")
-    return [
-        f"It is {claim} everywhere: p = {p:.3g}, {'rejected' if p <= alpha else 'not rejected'} at {100 * alpha:g}%."
-        for claim, p in zip(claims, answer.bands.pvalues)
-    ]
+        return {}
+    if answer.training.tests is None:  # a stored result keeps its report
+        signs = zip(SIGNS, answer.bands.pvalues)
+        lines = [_verdict(answer, f"It is {sign} everywhere", p, exact=True) for sign, p in signs]
+        return {"Tests of the estimated quantity, over all its values at once:": lines}
+    claims = {
+        "flat": "The two groups' curves are parallel" if given.pair else f"No quantile depends on {var}",
+        "linear": f"The curves are straight lines in {var}",
+        "same groups": "The groups have the same curves",
+    }
+    found = {"Tests of the model:": [_verdict(answer, claims[name], p) for name, p in model_tests(answer).items()]}
+    if (given.nderivs or given.pair or given.load is not None) and (own := reported_tests(answer)):
+        lines = [_verdict(answer, f"It is {sign} everywhere", p) for sign, p in zip(SIGNS, own[1])]
+        found["Tests of the estimated quantity, over all its values at once:"] = lines
+    return found
 
 # %% ../../nbs/book/1_components/8_reporting.ipynb #06ad9d8a
 MOST_LINES, FEWEST_TAUS, FEWEST_ROWS = 36, 5, 3  # of an abridged table; the last is for each group
@@ -318,14 +348,15 @@ class Summary(str):
         return _as_latex(*self._parts)
 
 # %% ../../nbs/book/1_components/8_reporting.ipynb #8dfd9128
+def describe(answer: Answer, taus: Any = None) -> tuple[dict[str, str], pd.DataFrame, str]:
+    """The report's facts, its table, and a remark if that is abridged."""
+    return _about_model(answer) | _about_question(answer) | _about_bands(answer), *_estimates(answer, taus)
+
+
 def summarise(answer: Answer, taus: Any = None) -> Summary:
     """The report on an answer. Its table has the quantiles `taus`, or by default as many as fit."""
-    facts = _about_model(answer) | _about_question(answer) | _about_bands(answer)
-    table, abridged = _estimates(answer, taus)
-    lists = {
-        "Tests of the estimated quantity, over all its values at once:": _tests(answer),
-        "Warnings:": list(answer.notes),
-    }
+    facts, table, abridged = describe(answer, taus)
+    lists = _tests(answer) | {"Warnings:": list(answer.notes)}
     sections: dict[str, list[str]] = {abridged: []} if abridged else {}
     parts = quantity(answer), facts, table, sections | {heading: items for heading, items in lists.items() if items}
     summary = Summary(_as_text(*parts))

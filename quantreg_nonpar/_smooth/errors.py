@@ -6,12 +6,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from .._data.sample import Sample
 from .._inference.couplings import matrix_root
@@ -19,12 +19,19 @@ from .corrections import Correction
 from .model import between
 from .rows import sum_scores
 from .scoring import Posterior, SmoothFit
-from .smoother import FOR_BANDS, Responses, Tempering, cluster_deviations, jointly
+from quantreg_nonpar._smooth.smoother import (
+    SMALL,
+    Responses,
+    cluster_deviations,
+    jointly,
+    normalised,
+    spectrum,
+)
 from .._support.checks import Array
 from .._support.parallel import Workers, stream
 
 # %% auto #0
-__all__ = ['NEGLIGIBLE', 'REPLACED', 'CHORD', 'MOST_WIDENING', 'WIDENING', 'TAIL_WIDENING', 'DRAWS_AT_ONCE', 'Covariance',
+__all__ = ['NEGLIGIBLE', 'TILT', 'REPLACED', 'ROUNDING', 'CHORD', 'MOST_RATIO', 'LEAST_DF', 'DRAWS_AT_ONCE', 'Covariance',
            'root_of', 'covariance_of', 'Curve', 'Errors', 'errors_of', 'draw_errors']
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #d66b51cf
@@ -41,20 +48,42 @@ def _moments(found: Responses, k: int, weights: Array, estimate: Array) -> tuple
     variance = within @ within.T
     return variance, variance + apart @ apart.T
 
+# %% ../../nbs/book/3_smooth/7_errors.ipynb #422c7568
+TILT = 1.25  # the power of its amplitude in the prior weight of the location's discrepancy; moves all bands
 
-def _each_component(posterior: Posterior) -> Iterator[tuple[Array, Array]]:
-    for found, plain, tempered in zip(posterior.responses, *map(posterior.weights, (Tempering(), FOR_BANDS))):
-        for k, estimate in enumerate(found.curve(plain)):
-            yield _moments(found, k, tempered[:, k], estimate)
+
+def _discrepancy(found: Responses, odds: Array, estimate: Array, variance: Array, rows: int) -> Array:
+    """The second moment of what the priors miss of the first component of some responses.
+
+    `odds` are the log prior weights, priors x 1 x amplitudes.
+    """
+    own = found.smoother
+    left = own.directions - variance @ own.gram @ own.directions
+    strengths, turns = np.linalg.eigh(own.directions.swapaxes(1, 2) @ own.gram @ left)
+    amplitudes = SMALL * np.sqrt(rows / (own.strengths.sum(axis=1).max() or 1))  # so that one is the noise
+    strengths, variances, charges = spectrum(strengths, amplitudes)
+    c = (found.c[:, :1] - (estimate @ own.gram @ own.directions)[:, None]) @ turns
+    weights = normalised((c * c @ variances - charges[:, None]) / 2 + odds)
+    rest = replace(found, smoother=replace(own, directions=left @ turns, variances=variances), c=c)
+    return _moments(rest, 0, weights[:, 0], np.zeros_like(estimate))[1]
+
+
+def _each_component(posterior: Posterior, rows: int) -> Iterator[tuple[Array, Array]]:
+    for found, weights, tilt in zip(posterior.responses, posterior.weights, (TILT, 0)):
+        odds = posterior.odds[:, None, None] + tilt * np.log(SMALL)
+        for k, estimate in enumerate(found.curve(weights)):
+            variance, total = _moments(found, k, weights[:, k], estimate)
+            yield variance, total + (0 if k else _discrepancy(found, odds, estimate, variance, rows))
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #187e42c9
 REPLACED = 0.75
+ROUNDING = 1e-6  # of the noise: left in the rest, which rounding could otherwise make negative
 
 
 class Covariance(NamedTuple):
     """That of the components' errors, as multiples of their phi."""
 
-    roots: Array  # components x columns x columns
+    roots: Array  # 2 x components x columns x columns: of the sampling noise, and of the rest
     in_clusters: Array | None  # clusters x components x columns
     gain: Array  # columns x columns: takes the location's b to its mean
 
@@ -70,24 +99,26 @@ def root_of(covariance: Array) -> Array:
 
 def covariance_of(fit: SmoothFit) -> Covariance:
     problem, posterior, working, rows = fit.problem, fit.posterior, fit.working, fit.problem.rows
-    (gain, doubt), used = posterior.factors(problem, FOR_BANDS), posterior.factors(problem, Tempering())[0]
-    replaced = REPLACED * (rows.cluster is not None)
-    free = (gain - replaced * gain**2) * posterior.free_effects + (doubt + (gain - used) ** 2) * posterior.on_free**2
-    blocks, roots, maps = [posterior, *posterior.beside], [], []
-    for k, moments in enumerate(zip(*map(_each_component, blocks))):
-        smoothers, noise = [block.responses[k > 0].smoother for block in blocks], posterior.effects[k]
-        scales, A = np.sqrt([block.effects[k] / noise for block in blocks]), smoothers[0].free
-        W, total = jointly(smoothers, moments, scales, replaced)
-        roots.append(root_of(total + A * free[k] @ A.T) * noise**0.5)
+    (gain, doubt), replaced = posterior.factors(problem), REPLACED * (rows.cluster is not None)
+    free = gain * posterior.free_effects + doubt * posterior.on_free**2
+    blocks, parts, maps = [posterior, *posterior.beside], [], []
+    for k, moments in enumerate(zip(*(_each_component(block, len(rows.weights)) for block in blocks))):
+        smoothers, effect = [block.responses[k > 0].smoother for block in blocks], posterior.effects[k]
+        scales, A = np.sqrt([block.effects[k] / effect for block in blocks]), smoothers[0].free
+        W, total, noise = jointly(smoothers, moments, scales)
+        total, noise = total + A * free[k] @ A.T, noise + A * (gain[k] ** 2 * posterior.free_effects[k]) @ A.T
+        own = [root_of(noise) * (1 - replaced) ** 0.5, root_of(total - (1 - ROUNDING) * noise)]
+        parts.append(np.array(own) * effect**0.5 * working.stretch[k][:, None])
         if k == 0 or replaced:
             maps.append(W + A * gain[k] @ A.T)
+    roots = np.stack(parts, axis=1)
     if rows.cluster is None:
-        return Covariance(np.array(roots) * working.stretch[..., None], None, maps[0])
+        return Covariance(roots, None, maps[0])
     mass, table = problem.grid.mass, working.parts.table
     sums = sum_scores(rows, fit.beta, mass, table, working.weights, Workers(1), by_cluster=True)[0]
     deviations = cluster_deviations(sums, fit.edf[0] + fit.term_edf.sum()).transpose(2, 0, 1) * working.stretch[:, None]
     in_clusters = (deviations @ np.array(maps)).swapaxes(0, 1) * working.stretch
-    return Covariance(np.array(roots) * working.stretch[..., None], in_clusters, maps[0])
+    return Covariance(roots, in_clusters, maps[0])
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #5bd49d8e
 @dataclass(frozen=True)
@@ -98,6 +129,7 @@ class Curve:
     sample: Sample
     centres: Array  # of its spline
     correction: Correction | None = None
+    scale_known: ClassVar[bool] = False  # whether its draws take the scale of the noise as it was estimated
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -112,11 +144,11 @@ class Curve:
         return self.fit.problem.grid.zeta
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #5a48bac5
-CHORD, MOST_WIDENING = 3, 10  # the first is in standard errors of tau
-WIDENING, TAIL_WIDENING = 1.2, 0.45  # over the roots of the rows, and of those beyond the quantile
+CHORD, MOST_RATIO = 3, 10  # the first is in standard errors of tau
+LEAST_DF = 4  # with fewer, the draws' own standard deviation is erratic
 
 
-def _widening(fit: SmoothFit, taus: Array) -> Array:
+def _sparsity_ratios(fit: SmoothFit, taus: Array, *, steeper: bool) -> Array:
     """Taus x columns."""
     grid, m, zeta = fit.problem.grid, fit.state.size, ndtri(taus)
     local = max(fit.edf[2:].mean(), 1)  # the more the departures bend, the fewer rows stand behind each point
@@ -124,8 +156,17 @@ def _widening(fit: SmoothFit, taus: Array) -> Array:
     down, here, up = (between(grid.zeta, zeta + side * reach) @ fit.beta[:, :m] for side in (-1, 0, 1))
     assumed = np.outer(reach * np.interp(zeta, grid.zeta, fit.working.parts.slope), fit.state.spread[:m])
     ratios = np.ones((len(taus), fit.beta.shape[1]))
-    ratios[:, :m] = (np.maximum(up - here, here - down) / assumed).clip(1, MOST_WIDENING)
-    return ratios * (1 + (WIDENING + TAIL_WIDENING / np.minimum(taus, 1 - taus) ** 0.5) / grid.rows**0.5)[:, None]
+    ratios[:, :m] = ((np.maximum(up - here, here - down) if steeper else (up - down) / 2) / assumed).clip(1, MOST_RATIO)
+    return ratios
+
+
+def _doubt_in_scale(curve: Curve, taus: Array) -> tuple[Array, Array]:
+    """Student's degrees of freedom at the taus, and what takes the spread's error to that of its logarithm."""
+    fit, m, doubted = curve.fit, curve.fit.state.size, not curve.scale_known
+    beyond = fit.problem.grid.rows * np.minimum(taus, 1 - taus) / max(fit.edf[1], 1)
+    clusters = max(min(fit.problem.rows.clusters, fit.problem.grid.rows) - 1, 2)
+    log_spread = np.r_[doubted / fit.state.spread[:m] / fit.working.parts.precision[1], 0 * fit.state.spread[m:]]
+    return np.maximum(1 / (doubted / beyond + 1 / clusters), min(LEAST_DF, clusters)), log_spread
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #dcba0680
 def _baseline_loadings(fit: SmoothFit) -> Array:
@@ -145,30 +186,33 @@ class Errors:
     phi: Array  # taus x components
     baseline: Array  # normals x taus
     spread: Array  # its coefficients, which multiply the baseline's error
-    widening: Array
+    log_spread: Array  # takes the spread's error to that of its logarithm, and is zero for the controls
+    sparsity: Array  # taus x columns: over the one assumed
     correction: Correction | None  # at the taus
-    clusters: float  # their effective number, or infinite
+    df: Array  # of the noise, at the taus
     seed: int
     shared: tuple[int, Any] | None = None  # a seed that other fits use too, and the clusters' numbers among theirs
 
     def __call__(self, numbers: range) -> Array:
         rng, count, (roots, in_clusters, _) = stream(self.seed, numbers.start), len(numbers), self.covariance
-        own, normals = (roots @ rng.standard_normal((*roots.shape[:2], count))).transpose(2, 0, 1), None
+        (noise, rest), normals = np.moveaxis(roots @ rng.standard_normal((*roots.shape[:3], count)), 3, 1), None
         if self.shared:
             every = stream(self.shared[0], numbers.start).standard_normal((self.shared[1].max() + 1, count))
             normals = every[self.shared[1]].T
         if in_clusters is not None:
             normals = rng.standard_normal((count, len(in_clusters))) if normals is None else normals
-            own = own + np.tensordot(normals, in_clusters, 1)
+            noise = noise + np.tensordot(normals, in_clusters, 1)
+        student = np.sqrt(self.df / chdtri(self.df, rng.random((count, 1))))[..., None]
         of_baseline = rng.standard_normal((count, len(self.baseline))) @ self.baseline
-        errors = (self.phi @ own + of_baseline[..., None] * self.spread) * self.widening
+        errors = ((self.phi @ noise + of_baseline[..., None] * self.spread) * student + self.phi @ rest) * self.sparsity
+        another = np.roll((noise + rest)[:, 1:2], 1, axis=0) * self.log_spread
+        errors *= np.exp(another.clip(-np.log(MOST_RATIO), np.log(MOST_RATIO)))
         if self.correction:
             remainder, influence, _ = self.correction
             normals = rng.standard_normal((count, influence.shape[1])) if normals is None else normals
-            errors = (errors.swapaxes(0, 1) @ remainder.swapaxes(1, 2) + normals @ influence).swapaxes(0, 1)
-        if np.isfinite(dof := max(self.clusters - 1, 2)):
-            errors *= np.sqrt(dof / rng.chisquare(dof, count))[:, None, None]
-        return errors
+            left = errors.swapaxes(0, 1) @ remainder.swapaxes(1, 2)
+            errors = left.swapaxes(0, 1) + (normals @ influence).swapaxes(0, 1) * student
+        return np.asarray(errors)
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #11f975a0
 DRAWS_AT_ONCE = 1000  # moves only which draws a seed gives
@@ -178,9 +222,12 @@ def errors_of(curve: Curve, taus: Array, seed: int, shared: tuple[int, Any] | No
     fit, mix = curve.fit, between(curve.zeta, ndtri(taus))
     if correction := curve.correction:
         correction = Correction(np.tensordot(mix, correction[0], 1), np.tensordot(mix, correction[1], 1), correction[2])
-    phi, baseline, clusters = mix @ fit.working.parts.phi.T, _baseline_loadings(fit) @ mix.T, fit.problem.rows.clusters
-    widening = _widening(fit, taus)
-    return Errors(curve.covariance, phi, baseline, fit.state.spread, widening, correction, clusters, seed, shared)
+    phi, baseline = mix @ fit.working.parts.phi.T, _baseline_loadings(fit) @ mix.T
+    sparsity, (df, log_spread) = (
+        _sparsity_ratios(fit, taus, steeper=not curve.scale_known),
+        _doubt_in_scale(curve, taus),
+    )
+    return Errors(curve.covariance, phi, baseline, fit.state.spread, log_spread, sparsity, correction, df, seed, shared)
 
 
 def _batch(each: Sequence[Errors], numbers: range) -> list[Array]:

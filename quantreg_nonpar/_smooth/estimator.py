@@ -40,6 +40,7 @@ from .model import between
 from .rows import limits_of, spline_of
 from .scoring import SmoothFit, fit_smooth
 from .start import Start, find_start, rich_spline, rich_terms, term_blocks
+from .undersmoothing import undersmoothed
 from .._support.checks import MAX_TERMS, Array
 from .._support.parallel import Workers, blocks
 
@@ -51,7 +52,7 @@ def _shaped(curve: Curve, shape: tuple[str, ...]) -> tuple[Array, float]:
     """The coefficients under a shape, and how far it moved them."""
     (roots, in_clusters, _), fit, bend = curve.covariance, curve.fit, signs(shape)[1]
     rows, m, phi, beta = fit.problem.rows, fit.state.size, fit.working.parts.phi, fit.beta.copy()
-    covariances = roots[:, :m] @ roots[:, :m].swapaxes(1, 2)
+    covariances = (roots[:, :, :m] @ roots[:, :, :m].swapaxes(2, 3)).sum(axis=0)
     if in_clusters is not None:
         covariances += in_clusters[..., :m].transpose(1, 2, 0) @ in_clusters[..., :m].swapaxes(0, 1)
     kinks = np.array([bend < 0, bend > 0]) & (rows.placing.shape[1] == 0)
@@ -168,7 +169,7 @@ class SmoothProcess(_OnGrid):
     calibration: Calibration | None = None  # on the fitted rows; a result of an earlier release has none
 
     by_tau: ClassVar[tuple[str, ...]] = (*QuantileProcess.by_tau, "free_beta")
-    tests_derivatives: ClassVar[bool] = False
+    penalised: ClassVar[bool] = True
     beyond_grid: ClassVar[str] = (
         "Their scores go on in proportion to the distance from the median. Check those rows for errors."
     )
@@ -209,13 +210,8 @@ class SmoothProcess(_OnGrid):
         }
         if self.shape:
             lines["Shape"] = f"{' and '.join(self.shape)}, imposed; tests use the fit without it"
-        if self.calibration:
-            verdict = (
-                "the right shares of the rows lie below the curves"
-                if self.calibration.passed
-                else "failed; see check()"
-            )
-            lines["Check"] = verdict + "; a series fit corrected the smooth curves, which missed" * self.corrected
+        if self.corrected:
+            lines["Correction"] = "a series fit corrected the smooth curves, which missed the rows"
         return lines
 
     def in_group(self, code: int) -> Self:
@@ -290,8 +286,12 @@ class LoneFit:
         return np.concatenate([values[..., :1], values[..., m:], values[..., 1:m] - values[..., :1]], axis=-1)
 
     def draws(self, method: str, count: int, seed: int, workers: Workers) -> Draws:
-        errors = draw_errors([errors_of(self.curve, self.taus, seed)], count, workers)
-        return Draws(method, seed, self.on_z(errors) * self.curve.unit)
+        curve, step = self.curve, None
+        if method == "undersmoothed":
+            curve = undersmoothed(curve)
+            step = self.on_z([curve.step(self.taus)]) * curve.unit
+        errors = draw_errors([errors_of(curve, self.taus, seed)], count, workers)
+        return Draws(method, seed, self.on_z(errors) * curve.unit, step=step)
 
 # %% ../../nbs/book/5_package/12_smooth_process.ipynb #61ee6fb2
 LEAST_ROWS = 10  # effective ones, beyond one for each control

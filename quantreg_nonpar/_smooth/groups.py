@@ -20,6 +20,7 @@ from .rows import MOST_CLUSTERS, Known, spline_of
 from .scoring import fit_smooth
 from .smoother import Block, block_of, margin_priors
 from .start import rich_margin, rich_spline, term_blocks, with_spline
+from .undersmoothing import undersmoothed
 from .._support.checks import Array
 from .._support.parallel import Workers
 
@@ -111,10 +112,15 @@ class GroupedFit:
         return self._join(parts, self.shared.known.at(zeta) if self.shared else None)
 
     def draws(self, method: str, count: int, seed: int, workers: Workers) -> Draws:
-        curves, gamma = self.curves + ([self.shared.pooled] if self.shared else []), None
+        own, step, gamma = self.curves, None, None
+        if method == "undersmoothed":
+            own = list(weak := [*map(undersmoothed, own)])
+            kept = np.zeros((len(self.taus), self.shared.means.shape[1])) if self.shared else None
+            step = self._join([curve.unit * curve.step(self.taus) for curve in weak], kept)
+        curves = own + ([self.shared.pooled] if self.shared else [])
         each = [errors_of(c, self.taus, seed + 1 + j, _shared(c, seed)) for j, c in enumerate(curves)]
         parts = [curve.unit * part for curve, part in zip(curves, draw_errors(each, count, workers))]
         if self.shared:
             gamma = parts.pop()[..., self.shared.columns]
-            parts = [part - gamma @ _smooths_of_controls(curve).T for part, curve in zip(parts, self.curves)]
-        return Draws(method, seed, self._join(parts, gamma))
+            parts = [part - gamma @ _smooths_of_controls(curve).T for part, curve in zip(parts, own)]
+        return Draws(method, seed, self._join(parts, gamma), step=step)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from .._series.design import Design
 from .model import Components, Grid, State, assemble, components_for, cosines_on, grid_for
 from .rows import Rows, sum_scores
 from quantreg_nonpar._smooth.smoother import (
-    FOR_BANDS,
     LARGE,
     LENGTH_ODDS,
     SMALL,
@@ -22,7 +21,6 @@ from quantreg_nonpar._smooth.smoother import (
     Priors,
     Responses,
     Smoother,
-    Tempering,
     backfit,
     control_factors,
     design_effects,
@@ -176,8 +174,8 @@ def _score_tempering(problem: Problem, state: State, beta: Array) -> float:
     return float(1 / (1 + problem.grid.mass @ logs**2 @ problem.gram.sum(axis=0) / HALF_TEMPERED**2))
 
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #a6d585ad
-def _weights(side: int, marginal: Array, odds: Array, tempering: Tempering) -> Array:
-    return (other_weights if side else location_weights)(marginal, odds, tempering)
+def _weights(side: int, marginal: Array, odds: Array) -> Array:
+    return (other_weights if side else location_weights)(marginal, odds)
 
 
 @dataclass(frozen=True)
@@ -192,20 +190,21 @@ class Posterior:
     def on_free(self) -> Array:
         return np.vstack([found.on_free for found in self.responses])
 
-    def weights(self, tempering: Tempering) -> list[Array]:
-        return [_weights(side, found.marginal, self.odds, tempering) for side, found in enumerate(self.responses)]
+    @cached_property
+    def weights(self) -> list[Array]:
+        return [_weights(side, found.marginal, self.odds) for side, found in enumerate(self.responses)]
 
     def mean(self) -> tuple[Array, Array]:
         """Each component's function in units of its noise, less its free part; and its degrees of freedom."""
-        pairs = list(zip(self.responses, self.weights(Tempering())))
+        pairs = list(zip(self.responses, self.weights))
         edf = np.concatenate([found.edf(own) for found, own in pairs])
         return np.vstack([found.curve(own) for found, own in pairs]), edf
 
-    def factors(self, problem: Problem, tempering: Tempering) -> tuple[Array, Array]:
+    def factors(self, problem: Problem) -> tuple[Array, Array]:
         """The mean and variance of what multiplies each free direction's response."""
         u, sizes = self.on_free / np.sqrt(self.free_effects), [term.shape[1] for term in problem.terms]
         mean, variance = np.ones_like(u), np.zeros_like(u)
-        mean[1:, 1:], variance[1:, 1:] = control_factors(u[1:, 1:], sizes, problem.grid.rows, tempering)
+        mean[1:, 1:], variance[1:, 1:] = control_factors(u[1:, 1:], sizes, problem.grid.rows)
         return mean, variance
 
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #10cbac46
@@ -216,7 +215,7 @@ def _posterior(problem: Problem, working: Working, state: State, sums: Array, ed
     b[1, : state.size] += working.restriction
 
     def weigh(side: int, j: int, marginal: Array) -> Array:
-        return _weights(side, marginal, odds[j], Tempering())
+        return _weights(side, marginal, odds[j])
 
     for side, (smoothers, own) in enumerate(zip(zip(working.smoothers, *working.beside), np.s_[:1, 1:])):
         effects, free = zip(*(design_effects(problem.rows, smoother, sums[..., own], edf) for smoother in smoothers))
@@ -231,7 +230,7 @@ def _posterior(problem: Problem, working: Working, state: State, sums: Array, ed
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #621944b4
 def _target(problem: Problem, working: Working, posterior: Posterior, state: State) -> tuple[Array, Array]:
     """The posterior mean of theta, and its degrees of freedom (blocks x components)."""
-    factors = posterior.factors(problem, Tempering())[0]
+    factors = posterior.factors(problem)[0]
     factors[2:, 0] = 0
     free, (location, rest), blocks = factors * posterior.on_free, working.smoothers, [posterior, *posterior.beside]
     curves, edf = map(np.array, zip(*(block.mean() for block in blocks)))
@@ -254,8 +253,7 @@ KEPT_PRIORS = 20  # for speed; moves answers a little
 
 
 def _narrowed(problem: Problem, posterior: Posterior) -> Problem:
-    weights = [found.sum(axis=2) for own in (Tempering(), FOR_BANDS) for found in posterior.weights(own)]
-    best = np.hstack(weights).max(axis=1)
+    best = np.hstack([found.sum(axis=2) for found in posterior.weights]).max(axis=1)
     best[0] = np.inf  # the design effect is measured along the first
     kept = np.sort(np.argsort(-best)[:KEPT_PRIORS])
     return replace(problem, priors=Priors(problem.priors.roots[kept], problem.priors.odds[kept]))
@@ -297,7 +295,7 @@ def fit_smooth(design: Design, workers: Workers, start: Start | None = None, *, 
         # 1. Now and then, new working weights.
         if iteration in RENEWALS:
             if posterior and working:
-                variance = posterior.responses[0].variance(posterior.weights(Tempering())[0])
+                variance = posterior.responses[0].variance(posterior.weights[0])
                 leverages = leverages_of(rows, working.information, variance, posterior.effects[0])
                 problem = _narrowed(problem, posterior)
             working, state = _renewed(problem, state, tempering, leverages, workers)

@@ -22,10 +22,10 @@ from .._support.checks import Array
 
 # %% auto #0
 __all__ = ['LONGEST', 'SHORTEST', 'GAP_CHARGE', 'LENGTH_ODDS', 'WARP_ODDS', 'LOW_OFFSET', 'INNER_WIDTH', 'INNER_LENGTHS',
-           'LOCATION_SHARE', 'AMPLITUDES', 'LARGE', 'SMALL', 'FOR_BANDS', 'PRIOR_CLUSTERS', 'SURFACE_LENGTHS', 'STILL',
-           'SWEEPS', 'Priors', 'matern_roots', 'percentiles', 'from_below', 'Covariate', 'priors_on', 'priors_for',
-           'with_location', 'Smoother', 'smoother_on', 'smoother_for', 'Responses', 'project', 'normalised', 'smoothed',
-           'Tempering', 'location_weights', 'other_weights', 'control_factors', 'cluster_deviations', 'design_effects',
+           'LOCATION_SHARE', 'AMPLITUDES', 'LARGE', 'SMALL', 'PRIOR_CLUSTERS', 'SURFACE_LENGTHS', 'STILL', 'SWEEPS',
+           'Priors', 'matern_roots', 'percentiles', 'from_below', 'Covariate', 'priors_on', 'priors_for',
+           'with_location', 'Smoother', 'spectrum', 'smoother_on', 'smoother_for', 'Responses', 'project', 'normalised',
+           'smoothed', 'location_weights', 'other_weights', 'control_factors', 'cluster_deviations', 'design_effects',
            'Block', 'margin_priors', 'block_of', 'backfit', 'jointly']
 
 # %% ../../nbs/book/3_smooth/3_smoother.ipynb #1ad85f5e
@@ -137,13 +137,17 @@ def _free_directions(gram: Array, size: int, terms: Sequence[Array], stop: int) 
     return free
 
 
+def spectrum(strengths: Array, amplitudes: Array) -> tuple[Array, Array, Array]:
+    """A smoother's strengths, variances and charges."""
+    signal = 1 + (strengths := strengths.clip(0))[..., None] * amplitudes**2
+    return strengths, amplitudes**2 / signal, np.log(signal).sum(axis=1)
+
+
 def smoother_on(columns: slice, roots: Array, gram: Array, free: Array, amplitudes: Array) -> Smoother:
     tied = gram[columns] @ free
     strengths, turns = np.linalg.eigh(roots.swapaxes(1, 2) @ (gram[columns, columns] - tied @ tied.T) @ roots)
     directions = (np.eye(len(gram))[:, columns] - free @ tied.T) @ (roots @ turns)
-    strengths = strengths.clip(0)
-    signal = 1 + strengths[..., None] * amplitudes**2
-    return Smoother(gram, free, directions, strengths, amplitudes**2 / signal, np.log(signal).sum(axis=1), columns)
+    return Smoother(gram, free, directions, *spectrum(strengths, amplitudes), columns)
 
 
 def smoother_for(roots: Array, gram: Array, amplitudes: Array, terms: Sequence[Array] = (), spare: int = 0) -> Smoother:
@@ -202,30 +206,20 @@ def smoothed(smoother: Smoother, b: Array, odds: Array) -> tuple[Array, float]:
 LARGE, SMALL = AMPLITUDES[AMPLITUDES > 0.02], AMPLITUDES[AMPLITUDES < 5]  # the location's, and the departures'
 
 
-class Tempering(NamedTuple):
-    power: float = 1  # of the marginal likelihood
-    tilt: float = 0  # the power of the amplitude
+def location_weights(marginal: Array, odds: Array) -> Array:
+    return normalised(marginal + odds[:, None, None])
 
 
-FOR_BANDS = Tempering(0.5, 1.5)
-
-
-def location_weights(marginal: Array, odds: Array, tempering: Tempering) -> Array:
-    tilt = tempering.tilt * np.log(AMPLITUDES[: marginal.shape[2]])
-    return normalised(tempering.power * (marginal + odds[:, None, None]) + tilt)
-
-
-def other_weights(marginal: Array, odds: Array, tempering: Tempering) -> Array:
+def other_weights(marginal: Array, odds: Array) -> Array:
     """Those of the spread and the departures, at the `SMALL` amplitudes."""
-    spread = location_weights(marginal[:, :1] + np.where(np.isin(SMALL, LARGE), 0, -np.inf), odds, tempering)
+    spread = location_weights(marginal[:, :1] + np.where(np.isin(SMALL, LARGE), 0, -np.inf), odds)
     k = np.arange(1, marginal.shape[1])[:, None]
     own = np.abs(np.log(SMALL / k)[..., None] - np.log(SMALL)).argmin(axis=2)  # departures x A: the place of A / k
-    logs = tempering.power * marginal[:, k, own].sum(axis=1) + odds[:, None] + tempering.tilt * np.log(SMALL)
-    shared = normalised(logs[:, None])[:, 0]
+    shared = location_weights(marginal[:, k, own].sum(axis=1)[:, None], odds)[:, 0]
     return np.concatenate([spread, (shared @ np.eye(len(SMALL))[own]).swapaxes(0, 1)], axis=1)
 
 # %% ../../nbs/book/3_smooth/3_smoother.ipynb #3ad37c4c
-def control_factors(u: Array, sizes: Sequence[int], rows: float, tempering: Tempering) -> tuple[Array, Array]:
+def control_factors(u: Array, sizes: Sequence[int], rows: float) -> tuple[Array, Array]:
     """The mean and variance of the factor on each of `u`: spread and departures x directions, of unit noise."""
     if not len(sizes):
         return u, u
@@ -233,8 +227,7 @@ def control_factors(u: Array, sizes: Sequence[int], rows: float, tempering: Temp
     squares, signal = np.add.reduceat(u * u, counts.cumsum() - counts, axis=1), np.outer(rows / counts, SMALL**2)
     factors = signal / (1 + signal)
     marginal = (squares[..., None] * factors - counts[:, None] * np.log1p(signal)) / 2
-    logs = tempering.power * marginal + tempering.tilt * np.log(SMALL)
-    weights = np.exp(logs - logs.max(axis=2, keepdims=True))
+    weights = np.exp(marginal - marginal.max(axis=2, keepdims=True))
     mean, square = ((weights * factors**k).sum(axis=2) / weights.sum(axis=2) for k in (1, 2))
     return mean.repeat(counts, axis=1), (square - mean**2).clip(0).repeat(counts, axis=1)
 
@@ -333,15 +326,15 @@ def backfit(
 
 # %% ../../nbs/book/3_smooth/3_smoother.ipynb #fbab5e00
 def jointly(
-    smoothers: Sequence[Smoother], moments: Sequence[tuple[Array, Array]], scales: Array, less: float = 0
-) -> tuple[Array, Array]:
-    """The joint posterior variance, and the second moment without a share `less` of its sampling noise.
+    smoothers: Sequence[Smoother], moments: Sequence[tuple[Array, Array]], scales: Array
+) -> tuple[Array, Array, Array]:
+    """The joint posterior variance, the second moment, and the part of that which is sampling noise.
 
     `moments` are each block's variance and second moment, in units of its `scales`.
     """
     if len(smoothers) == 1:
         (W, total), gram = moments[0], smoothers[0].gram
-        return W, total - less * W @ gram @ W if less else total
+        return W, total, W @ gram @ W
     lifts = [_lift(smoother) for smoother in smoothers]
     lift, owner = np.hstack(lifts), np.repeat(np.arange(len(lifts)), [part.shape[1] for part in lifts])
     W, total = (
@@ -350,5 +343,5 @@ def jointly(
     gram = lift.T @ smoothers[0].gram @ lift
     factor = np.linalg.inv(np.eye(len(W)) + W @ (gram * (owner[:, None] != owner)))
     variance, scaled = (factor @ W + W @ factor.T) / 2, lift * scales[owner]
-    total = variance + factor @ (total - W) @ factor.T - less * variance @ gram @ variance
-    return lift @ variance @ lift.T, scaled @ total @ scaled.T
+    total = variance + factor @ (total - W) @ factor.T
+    return lift @ variance @ lift.T, scaled @ total @ scaled.T, scaled @ variance @ gram @ variance @ scaled.T

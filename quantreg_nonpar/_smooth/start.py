@@ -98,6 +98,7 @@ class Start:
     edf: float  # the location's, its constant aside
     residuals: Array  # in spreads
     design_effect: float  # the location's
+    variance: Array  # the posterior's, of the location's spline, before the design effect
     leverages: Array
     blocks: list[tuple[slice, Priors]]  # the columns of each smooth term, and its priors
 
@@ -137,7 +138,8 @@ def find_start(design: Design, blocks: Sequence[Block] = (), known: Known | None
             logs = bounded(_step(rows, of_spread, odds, logs, scores, 1, excess, shift).theta, rows)
     if logs.min() < np.log(hair := 10 * LEAST_SPREAD):
         rows = replace(rows, outcome=replace(outcome, low=outcome.low - hair, high=outcome.high + hair))
-    return Start(rows, step.theta, logs, step.edf, r / (rows.B @ np.exp(logs)), step.design_effect, leverages, placed)
+    residuals = r / (rows.B @ np.exp(logs))
+    return Start(rows, step.theta, logs, step.edf, residuals, step.design_effect, step.variance, leverages, placed)
 
 # %% ../../nbs/book/3_smooth/4_start.ipynb #e4b656b2
 def _knot_scale(w: Array, weights: Array) -> tuple[Array, Array]:

@@ -5,21 +5,19 @@
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #623a3399
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import islice
+from itertools import islice, takewhile
 from typing import ClassVar
 
 import numpy as np
 
-from .._data.columns import Column
 from .._data.row_sources import Block
 from .._data.sample import Sample, group_sample, in_group, within_units
 from .._data.summaries import Facts, find_support
 from .._inference.couplings import sandwich
 from .._inference.methods import EffectiveSize, SeriesDraws, row_scales
-from .quantile_process import Doubts, DrawSource, QuantileProcess
+from .._models.quantile_process import Doubts, DrawSource, QuantileProcess
 from quantreg_nonpar._models.warnings import (
     corner_at_limit,
     heavy_ties,
@@ -30,7 +28,7 @@ from quantreg_nonpar._models.warnings import (
     too_many_terms,
 )
 from .._qr.qr_fit import Fit, fit_taus, losses_and_ties
-from .._series.bases import Basis, BSplineBasis, Series, Splines, splines_on
+from .._series.bases import Basis, BSplineBasis, OpenSplines, Series, Splines, opened, splines_on
 from quantreg_nonpar._series.design import (
     Design,
     GroupedSeries,
@@ -48,16 +46,17 @@ from quantreg_nonpar._series.smooth_terms import (
     pending_terms,
     sample_inputs,
 )
+from .._smooth.start import Start, rich_spline
 from .._support.checks import MAX_CELLS, Array, check_size
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['LEAST_ROWS', 'TERMS_PER_POINT', 'SCALE_RANGE', 'QUARTILES', 'OPTIMISM_FACTOR', 'SMALL_SIZE', 'SIZES', 'PATIENCE',
-           'SIZE_RATE', 'FREE_RATIO', 'RATIO_PENALTY', 'LOSS_TOL', 'MOST_EXTRA', 'LEAST_SIZE', 'ALLOWED_RATIO',
-           'RATIO_RISE', 'DECISIVE_PENALTY', 'CUBIC', 'ROWS_PER_INTERVAL', 'ORDERS', 'SURFACE_ORDERS',
-           'ROWS_PER_COLUMN', 'LEAST_EIGENVALUE', 'TERM_PATIENCE', 'PILOT_CANDIDATE', 'SPARE_STEPS', 'PILOT_SIZE',
-           'SCALE_TOL', 'SIZE_TOL', 'Spacing', 'place_breaks', 'slope_error', 'Trials', 'prepare_trials', 'trial_loss',
-           'choose_series', 'choose_curves', 'choose_terms', 'SeriesProcess', 'series_process', 'SeriesEstimator']
+__all__ = ['LEAST_ROWS', 'TERMS_PER_POINT', 'PILOT_TAUS', 'CHORD', 'MOST_BIAS', 'UNSEEN', 'COST_POWER', 'SCALE_RANGE',
+           'QUARTILES', 'OPTIMISM_FACTOR', 'DECISIVE_PENALTY', 'CUBIC', 'ROWS_PER_INTERVAL', 'MOST_INTERVALS', 'ORDERS',
+           'SURFACE_ORDERS', 'ROWS_PER_COLUMN', 'LEAST_EIGENVALUE', 'TERM_PATIENCE', 'PILOT_CANDIDATE', 'SPARE_STEPS',
+           'PILOT_SIZE', 'SIZE_RATE', 'SCALE_TOL', 'SIZE_TOL', 'Spacing', 'place_breaks', 'slope_error',
+           'relative_biases', 'Trials', 'prepare_trials', 'trial_loss', 'choose_series', 'choose_curves',
+           'choose_terms', 'SeriesProcess', 'series_process', 'SeriesEstimator']
 
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #ea615adf
 LEAST_ROWS = 8  # in an interval
@@ -84,11 +83,6 @@ class Spacing:
         """The most intervals."""
         return max(int(self.longest_steps.sum() + 1e-9), 1)
 
-    @property
-    def stable_room(self) -> int:
-        """The most intervals that leave the slopes stable."""
-        return max(int(TERMS_PER_POINT * self.support.shape[1]) - self.degree, 1)
-
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #5775fe8d
 def place_breaks(spacing: Spacing, count: int) -> Array:
     """The ends of `count` intervals of equal length times rows, as nearly as may be. There must be room for them."""
@@ -108,6 +102,79 @@ def slope_error(series: Series, values: Array, shares: Array) -> float:
     x = np.column_stack([np.ones(len(values)), series.evaluate(values, 0)]) * np.sqrt(shares)[:, None]
     loading = np.r_[0, shares @ series.evaluate(values, 1)]
     return float(np.linalg.norm(np.linalg.lstsq(x.T, loading, rcond=None)[0]))
+
+# %% ../../nbs/book/2_extensions/04_series_fit.ipynb #731a5a1f
+PILOT_TAUS, CHORD = np.array([0.1, 0.25, 0.5, 0.75, 0.9]), 0.08  # the second is in tau, to each side
+MOST_BIAS = 0.57  # in standard errors
+UNSEEN = 2  # posterior standard deviations
+COST_POWER = 1.25  # with less, average slopes beside a point mass are noisy; with more, their bands miss
+
+
+def _pilot(sample: Sample, controls: Array, most: int) -> tuple[OpenSplines, Start]:
+    """A rich spline, and the smooth fit's start on it."""
+    if sample.unit is not None:
+        X = np.hstack([controls[sample.order], _pilot_series(sample).parts[0].evaluate(sample.w, 0)])
+        Z, coordinates = orthonormalise(within_units(X, sample.unit))
+        r = sample.y - X[:, coordinates.kept] @ coordinates.forward @ (within_units(sample.y, sample.unit) @ Z / len(Z))
+        sample = replace(sample, y=sample.y - (r - within_units(r, sample.unit)), unit=None)
+    line = opened(splines_on(np.array(sample.facts.span), 1, sample.schema.key))
+    return rich_spline(build_design(sample, controls, [line]), CUBIC, 4 * most + CUBIC)
+
+
+def _projection(series: Series | None, pilot: OpenSplines, start: Start, support: Array, at: Array) -> list[Array]:
+    """Loadings on the pilot's coefficients for a series' curve, slope and average slope; and their standard errors.
+
+    With no series they are for the pilot's own.
+    """
+    w, shares = support
+
+    def columns(points: Array, k: int) -> Array:
+        if series is None:
+            return np.asarray(pilot.local(points, k).toarray())
+        return np.column_stack([np.full(len(points), k == 0), series.evaluate(points, k)])
+
+    loadings, B = np.vstack([columns(at, 0), columns(at, 1), shares @ columns(w, 1)]), pilot.local(w, 0).toarray()
+    if series is None:
+        return [loadings]
+    roots = np.sqrt(shares / (spread := B @ np.exp(start.log_spread)))
+    on_points = loadings @ np.linalg.pinv(columns(w, 0) * roots[:, None]) * roots
+    return [on_points @ B, np.sqrt(on_points**2 @ (spread**2 / shares) * start.design_effect / len(start.residuals))]
+
+
+def _relative_bias(misses: Array, start: Start) -> float:
+    """The largest bias over its standard error, from loadings for the biases, each over its error per unit of noise."""
+    low, q, high = np.quantile(start.residuals, PILOT_TAUS + CHORD * np.c_[-1:2])
+    precisions = (2 * CHORD / (high - low).clip(1e-9)) ** 2 / (PILOT_TAUS * (1 - PILOT_TAUS)) / len(q)
+    seen = (misses @ (start.location[: start.rows.size, None] + np.outer(np.exp(start.log_spread), q))) ** 2
+    unseen = (misses @ start.variance * misses).sum(axis=1) * start.design_effect * precisions.sum()
+    return float(np.sqrt(np.max(seen @ precisions) + UNSEEN**2 * np.median(unseen[len(misses) // 2 : -1])))
+
+
+def relative_biases(sample: Sample, controls: Array, spacing: Spacing, most: int) -> Iterator[float]:
+    """For splines on 1, 2, ... `most` intervals."""
+    (pilot, start), w, grid = _pilot(sample, controls, most), spacing.support[0], sample.facts.grid
+    at = w[(w >= grid[0]) & (w <= grid[-1])]
+
+    def spline(size: int, degree: int = spacing.degree) -> Series:
+        return splines_on(place_breaks(spacing, size), degree, sample.schema.key)
+
+    def cost(size: int) -> float:
+        return slope_error(spline(size, max(spacing.degree, 1)), *spacing.support) / np.sqrt(size)
+
+    true = _projection(spline(most) if most == spacing.room else None, pilot, start, spacing.support, at)[0]
+    least = cost(1)
+    for size in range(1, most + 1):
+        fitted, errors = _projection(spline(size), pilot, start, spacing.support, at)
+        misses = (fitted - true) / np.where(errors > 0, errors, np.inf)[:, None]
+        yield _relative_bias(misses, start) / max(cost(size) / least, 1) ** COST_POWER
+
+
+def _least_size(sample: Sample, controls: Array, spacing: Spacing, most: int) -> int:
+    """The fewest intervals whose bias is small, or else those whose bias is least."""
+    if most == 1 or not within_units(sample.y - sample.y[0], sample.unit).any():
+        return 1
+    biases = list(takewhile(lambda bias: bias > MOST_BIAS, relative_biases(sample, controls, spacing, most)))
+    return 1 + (len(biases) if len(biases) < most else int(np.argmin(biases)))
 
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #6041e7f0
 SCALE_RANGE = 30  # a row's scale is held within this factor of the typical one
@@ -159,64 +226,6 @@ def trial_loss(trials: Trials, columns: Array, penalty: float = 0) -> float:
 def _series_loss(trials: Trials, series: Series, penalty: float = 0) -> float:
     return trial_loss(trials, series.evaluate(trials.sample.w, 0), penalty)
 
-# %% ../../nbs/book/2_extensions/04_series_fit.ipynb #ecd11725
-SMALL_SIZE = 2  # in intervals
-
-
-def _error_ratios(spacing: Spacing, most: int, key: Column) -> Callable[[int], float]:
-    """For a number of intervals: the average slope's standard error, over that of a small spline."""
-
-    @cache
-    def error(size: int) -> float:
-        return slope_error(splines_on(place_breaks(spacing, size), max(spacing.degree, 1), key), *spacing.support)
-
-    return lambda size: error(size) / error(min(SMALL_SIZE, most))
-
-# %% ../../nbs/book/2_extensions/04_series_fit.ipynb #eb7a5b64
-SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60)
-PATIENCE = 3
-SIZE_RATE = 1 / 7
-FREE_RATIO, RATIO_PENALTY = 2, 5  # the error ratio that costs nothing, and the terms added per log of it beyond
-LOSS_TOL = 1e-9  # losses this close are equal, and the smaller spline wins
-
-
-def _best_size(
-    sample: Sample, controls: Array, spacing: Spacing, ratio: Callable[[int], float], most: int, workers: Workers
-) -> int:
-    """The number of intervals that is best for a spline one degree lower (Cattaneo, Crump, Farrell and Feng, 2024)."""
-
-    def lower(size: int) -> Series:
-        return splines_on(place_breaks(spacing, size), max(spacing.degree - 1, 0), sample.schema.key)
-
-    @cache
-    def loss(size: int) -> float:
-        penalty = RATIO_PENALTY * max(np.log(ratio(size) / FREE_RATIO), 0) + max(size - spacing.stable_room, 0)
-        return _series_loss(trials, lower(size), penalty)
-
-    best = start = min(round(spacing.rows**SIZE_RATE), most)
-    trials = prepare_trials(sample, controls, [lower(start)], workers)
-    while best > 1 and loss(best - 1) <= loss(best) * (1 + LOSS_TOL):
-        best -= 1
-    misses = 0
-    for size in (size for size in sorted({*SIZES, most}) if start < size <= most):
-        best, misses = (size, 0) if loss(size) < loss(best) * (1 - LOSS_TOL) else (best, misses + 1)
-        if misses == PATIENCE:
-            break
-    return best
-
-# %% ../../nbs/book/2_extensions/04_series_fit.ipynb #55ec24e6
-MOST_EXTRA, LEAST_SIZE = 4, 1.2
-ALLOWED_RATIO, RATIO_RISE = 1.75, 1.45
-
-
-def _undersmoothed(best: int, spacing: Spacing, ratio: Callable[[int], float], most: int) -> int:
-    """More intervals than the best, as far as the slopes can bear them."""
-    wanted = max(best + min(best, MOST_EXTRA), round(LEAST_SIZE * spacing.rows**SIZE_RATE))
-    size = min(wanted, max(spacing.stable_room, best + (best > 1)), most)
-    while size > best + (best <= SMALL_SIZE) and ratio(size) > max(ALLOWED_RATIO, RATIO_RISE * ratio(best)):
-        size -= 1
-    return size
-
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #bd29b8a1
 DECISIVE_PENALTY = 10  # in terms
 CUBIC = 3
@@ -233,7 +242,7 @@ def _support_points(sample: Sample, controls: Array, workers: Workers) -> Array:
     return find_support(sample.w, sample.weights, merge=False)[0] if apart else support
 
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #7841b13e
-ROWS_PER_INTERVAL = 25
+ROWS_PER_INTERVAL, MOST_INTERVALS = 25, 60
 
 
 def choose_series(basis: Basis | None, sample: Sample, controls: Array, workers: Workers) -> Series:
@@ -247,12 +256,8 @@ def choose_series(basis: Basis | None, sample: Sample, controls: Array, workers:
     degree = basis.degree if isinstance(basis, BSplineBasis) else min(CUBIC, support.shape[1] - 1)
     spacing = Spacing(support, facts.span, facts.effective_rows, degree)
     spare = facts.effective_rows * (1 if sample.unit is None else 1 - (sample.unit.max() + 1) / len(sample.unit))
-    most = max(min(spacing.room, SIZES[-1], int((spare - controls.shape[1]) / ROWS_PER_INTERVAL)), 1)
-    size = 1
-    if most > 1:
-        ratio = _error_ratios(spacing, most, key)
-        size = _undersmoothed(_best_size(sample, controls, spacing, ratio, most, workers), spacing, ratio, most)
-    series = splines_on(place_breaks(spacing, size), degree, key)
+    most = max(min(spacing.room, MOST_INTERVALS, int((spare - controls.shape[1]) / ROWS_PER_INTERVAL)), 1)
+    series = splines_on(place_breaks(spacing, _least_size(sample, controls, spacing, most)), degree, key)
     return replace(series, description=f"{series.description}, chosen from the data")
 
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #e967e248
@@ -311,7 +316,7 @@ def _candidates(wanted: PendingTerm) -> Iterator[SmoothTerm]:
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #b8a7e911
 TERM_PATIENCE, PILOT_CANDIDATE = 3, 3
 SPARE_STEPS = 2  # no more than the patience
-PILOT_SIZE = 2  # the pilot spline's intervals, over rows**SIZE_RATE
+PILOT_SIZE, SIZE_RATE = 2, 1 / 7  # the pilot spline's intervals are the first times the rows to the second
 
 
 def _choose_term(trials: Trials, wanted: PendingTerm, given: Input, others: Array) -> SmoothTerm | None:

@@ -18,9 +18,8 @@ from .._data.sample import holds_whole, one_row_each
 from .._data.sampling import SamplingDesign
 from .._inference.bands import Bands
 from .._inference.methods import Draws, EffectiveSize, RememberedDraws
-from .quantile_process import Doubts, DrawSource, QuantileProcess
-from .series_fit import SCALE_TOL, SIZE_TOL, SeriesEstimator, SeriesProcess
-from .warnings import ROUGH_EFFECTS, many_controls, short_panel, unchecked_covariates
+from .._models.quantile_process import Doubts, DrawSource, QuantileProcess
+from .._models.warnings import ROUGH_EFFECTS, many_controls, short_panel, unchecked_covariates
 from quantreg_nonpar._qr.panel_solver import (
     Panel,
     Rows,
@@ -37,6 +36,7 @@ from .._series.design import Design, FixedEffects, effect_classes
 from .._series.functionals import Functional
 from .._support.checks import MAX_CELLS, Array, check_size
 from .._support.parallel import Workers, blocks
+from .series_fit import SCALE_TOL, SIZE_TOL, SeriesEstimator, SeriesProcess
 
 # %% auto #0
 __all__ = ['WITHIN_TOL', 'BLOCK_ROWS', 'THIRDS_GAIN', 'BATCH_CELLS', 'MOST_IN_BATCH', 'SOLVE_OVERHEAD', 'NORMAL_IQR',
