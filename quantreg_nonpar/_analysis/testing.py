@@ -119,8 +119,9 @@ def _surface(answer: Answer, functional: Functional | None) -> Surface:
         draws = training.draws(model.taus, request, Workers(given.n_jobs, given.progress))
     surface = surface_for(answer) if functional is None else model.surface(functional)
     step, delta = 0 if draws.step is None else (surface.loadings @ draws.step[..., None])[..., 0].T, draws.delta
-    if not model.penalised and np.isfinite(df := max(fewest_clusters(model.facts) - 1, LEAST_DF)):
-        delta = delta * np.sqrt(df / stream(request[2], *CHI_STREAM).chisquare(df, len(delta)))[:, None, None]
+    if not (model.penalised or draws.kind.refits) and np.isfinite(clusters := fewest_clusters(model.facts)):
+        df = max(clusters - model.beta.shape[1] / len(model.facts.groups) / 2, clusters / 2, LEAST_DF)
+        delta = delta * np.sqrt(max(clusters, df) / stream(draws.seed, *CHI_STREAM).chisquare(df, (len(delta), 1, 1)))
     sampling = surface.sampling  # an average's own error is independent of the rest, so any of its draws will do
     sampling = None if sampling is None else sampling[np.arange(len(delta)) % len(sampling)]
     return replace(surface, estimate=surface.estimate + step, delta=delta, sampling=sampling, variance=None)

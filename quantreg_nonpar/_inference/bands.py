@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from .couplings import matrix_root
 from .._series.design import Design
@@ -58,6 +59,7 @@ class Surface:
     variance: Array | None = None  # rows x taus; None takes it from the draws
     rounding: float = 0.0  # an error in the coefficients that is too small to be real
     mirrored: bool = False  # whether one-sided bounds count each draw with both signs
+    widened: bool = False  # whether the draws are wider than `variance`, and serve uniform bands alone
 
     def draws(self, rows: slice = slice(None)) -> Array:
         """Rows x taus x draws."""
@@ -118,13 +120,18 @@ class Bands:
 def find_bands(surface: Surface, alpha: float, uniform: bool) -> Bands:
     """Pointwise bands, or uniform ones from the largest t-statistic of each draw (Belloni and others, 2019)."""
     B, rounding = len(surface.delta), surface.rounding * surface.lengths
-    se, critical, maxima = _scan(surface, rounding, critical_rank(alpha, B), uniform)
+    apart = surface.variance if surface.widened else None
+    scanned = surface if apart is None else replace(surface, variance=None)
+    se, critical, maxima = _scan(scanned, rounding, critical_rank(alpha, B), uniform or apart is not None)
     estimate = np.where((se == 0) & (np.abs(surface.estimate) <= rounding), 0, surface.estimate)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(estimate == 0, 0, estimate / se)
     statistics = float(ratio.max()), float(-ratio.min()), float(np.abs(ratio).max())
     pvalues = PValues(*((1 + int(np.sum(draws >= value))) / (B + 1) for draws, value in zip(maxima, statistics)))
     margins = se[..., None] * critical * [-1, 1, 1]
+    if apart is not None:
+        se = np.sqrt(apart.clip(0)) * (se > 0)
+        margins = margins if uniform else se[..., None] * ndtri([alpha, 1 - alpha, 1 - alpha / 2])
     two_sided = estimate[..., None] + margins[..., 2:] * [-1, 1]
     return Bands(estimate, se, two_sided, estimate[..., None] + margins[..., :2], statistics, pvalues)
 

@@ -53,6 +53,7 @@ class InferenceMethod:
     detail: str = ""
     refits: bool = False  # whether the draws rest on refits, and so are mirrored
     reweights: bool = False  # whether draw b is a refit with the sampling design's replicate b
+    widened: bool = False  # whether the draws are for uniform bands alone, and the covariance for all else
 
 
 INFERENCE_METHODS = {
@@ -63,7 +64,7 @@ INFERENCE_METHODS = {
     "calibrated": InferenceMethod("calibrated", "calibrated bootstrap", 200, refits=True),
     # These three cannot be asked for by name. Results store their keys.
     "steadied": InferenceMethod("gaussian", "Gaussian", 1000, ", with kernel and location-scale Jacobians averaged"),
-    "posterior": InferenceMethod("gaussian", "Gaussian", 1000, ", from the smooth fit's posterior"),
+    "posterior": InferenceMethod("gaussian", "Gaussian", 1000, ", from the smooth fit's posterior", widened=True),
     "undersmoothed": InferenceMethod("gaussian", "Gaussian", 1000),  # for the smooth fit's tests
 }
 

@@ -115,7 +115,8 @@ class _Coefficients:
             variance = (
                 np.array([(own @ V * own).sum(axis=1) for own, V in zip(by_tau, self.draws.covariance)]).T + extra
             )
-        return Surface(estimate, loadings, self.draws.delta, sampling, variance, self.rounding, self.draws.kind.refits)
+        how = {"mirrored": self.draws.kind.refits, "widened": self.draws.kind.widened}
+        return Surface(estimate, loadings, self.draws.delta, sampling, variance, self.rounding, **how)
 
 # %% ../../nbs/book/5_package/01_quantile_process.ipynb #fb722c91
 class _Distribution(_Coefficients):

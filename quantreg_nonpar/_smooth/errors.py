@@ -8,13 +8,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.special import chdtri, ndtri
 
 from .._data.sample import Sample
 from .._inference.couplings import matrix_root
+from .._inference.methods import Draws
 from .corrections import Correction
 from .model import between
 from .rows import sum_scores
@@ -31,8 +33,8 @@ from .._support.checks import Array
 from .._support.parallel import Workers, stream
 
 # %% auto #0
-__all__ = ['NEGLIGIBLE', 'TILT', 'REPLACED', 'ROUNDING', 'CHORD', 'MOST_RATIO', 'LEAST_DF', 'DRAWS_AT_ONCE', 'Covariance',
-           'root_of', 'covariance_of', 'Curve', 'Errors', 'errors_of', 'draw_errors']
+__all__ = ['NEGLIGIBLE', 'TILT', 'REPLACED', 'ROUNDING', 'CHORD', 'MOST_RATIO', 'BIAS_FACTOR', 'LEAST_DF', 'DRAWS_AT_ONCE',
+           'Covariance', 'root_of', 'covariance_of', 'Curve', 'Errors', 'errors_of', 'draw_errors', 'as_draws']
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #d66b51cf
 NEGLIGIBLE = 1e-3  # a weight; for speed, and moves answers very little
@@ -68,12 +70,14 @@ def _discrepancy(found: Responses, odds: Array, estimate: Array, variance: Array
     return _moments(rest, 0, weights[:, 0], np.zeros_like(estimate))[1]
 
 
-def _each_component(posterior: Posterior, rows: int) -> Iterator[tuple[Array, Array]]:
+def _each_component(posterior: Posterior, rows: int) -> Iterator[tuple[Array, Array, Array]]:
+    """The posterior variance, the second moment, and the bias that smoothing would have if the fit were true."""
     for found, weights, tilt in zip(posterior.responses, posterior.weights, (TILT, 0)):
         odds = posterior.odds[:, None, None] + tilt * np.log(SMALL)
         for k, estimate in enumerate(found.curve(weights)):
             variance, total = _moments(found, k, weights[:, k], estimate)
-            yield variance, total + (0 if k else _discrepancy(found, odds, estimate, variance, rows))
+            total = total if k else total + _discrepancy(found, odds, estimate, variance, rows)
+            yield variance, total, variance @ found.smoother.gram @ estimate - estimate
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #187e42c9
 REPLACED = 0.75
@@ -86,6 +90,7 @@ class Covariance(NamedTuple):
     roots: Array  # 2 x components x columns x columns: of the sampling noise, and of the rest
     in_clusters: Array | None  # clusters x components x columns
     gain: Array  # columns x columns: takes the location's b to its mean
+    bias: Array  # components x columns
 
 
 def root_of(covariance: Array) -> Array:
@@ -101,24 +106,25 @@ def covariance_of(fit: SmoothFit) -> Covariance:
     problem, posterior, working, rows = fit.problem, fit.posterior, fit.working, fit.problem.rows
     (gain, doubt), replaced = posterior.factors(problem), REPLACED * (rows.cluster is not None)
     free = gain * posterior.free_effects + doubt * posterior.on_free**2
-    blocks, parts, maps = [posterior, *posterior.beside], [], []
+    blocks, parts, maps, biases = [posterior, *posterior.beside], [], [], []
     for k, moments in enumerate(zip(*(_each_component(block, len(rows.weights)) for block in blocks))):
         smoothers, effect = [block.responses[k > 0].smoother for block in blocks], posterior.effects[k]
         scales, A = np.sqrt([block.effects[k] / effect for block in blocks]), smoothers[0].free
-        W, total, noise = jointly(smoothers, moments, scales)
+        W, total, noise = jointly(smoothers, [own[:2] for own in moments], scales)
+        biases.append(effect**0.5 * scales @ [own[2] for own in moments])
         total, noise = total + A * free[k] @ A.T, noise + A * (gain[k] ** 2 * posterior.free_effects[k]) @ A.T
         own = [root_of(noise) * (1 - replaced) ** 0.5, root_of(total - (1 - ROUNDING) * noise)]
         parts.append(np.array(own) * effect**0.5 * working.stretch[k][:, None])
         if k == 0 or replaced:
             maps.append(W + A * gain[k] @ A.T)
-    roots = np.stack(parts, axis=1)
+    roots, bias = np.stack(parts, axis=1), biases * working.stretch
     if rows.cluster is None:
-        return Covariance(roots, None, maps[0])
+        return Covariance(roots, None, maps[0], bias)
     mass, table = problem.grid.mass, working.parts.table
     sums = sum_scores(rows, fit.beta, mass, table, working.weights, Workers(1), by_cluster=True)[0]
     deviations = cluster_deviations(sums, fit.edf[0] + fit.term_edf.sum()).transpose(2, 0, 1) * working.stretch[:, None]
     in_clusters = (deviations @ np.array(maps)).swapaxes(0, 1) * working.stretch
-    return Covariance(roots, in_clusters, maps[0])
+    return Covariance(roots, in_clusters, maps[0], bias)
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #5bd49d8e
 @dataclass(frozen=True)
@@ -129,7 +135,6 @@ class Curve:
     sample: Sample
     centres: Array  # of its spline
     correction: Correction | None = None
-    scale_known: ClassVar[bool] = False  # whether its draws take the scale of the noise as it was estimated
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -145,28 +150,31 @@ class Curve:
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #5a48bac5
 CHORD, MOST_RATIO = 3, 10  # the first is in standard errors of tau
-LEAST_DF = 4  # with fewer, the draws' own standard deviation is erratic
 
 
-def _sparsity_ratios(fit: SmoothFit, taus: Array, *, steeper: bool) -> Array:
+def _sparsity_ratios(fit: SmoothFit, taus: Array) -> Array:
     """Taus x columns."""
     grid, m, zeta = fit.problem.grid, fit.state.size, ndtri(taus)
     local = max(fit.edf[2:].mean(), 1)  # the more the departures bend, the fewer rows stand behind each point
     reach = CHORD * np.sqrt(local * taus * (1 - taus) / grid.rows) / np.interp(zeta, grid.zeta, grid.density)
-    down, here, up = (between(grid.zeta, zeta + side * reach) @ fit.beta[:, :m] for side in (-1, 0, 1))
-    assumed = np.outer(reach * np.interp(zeta, grid.zeta, fit.working.parts.slope), fit.state.spread[:m])
+    chord = between(grid.zeta, zeta + reach) - between(grid.zeta, zeta - reach)
+    assumed = chord @ cumulative_trapezoid(fit.working.parts.slope, grid.zeta, initial=0)
     ratios = np.ones((len(taus), fit.beta.shape[1]))
-    ratios[:, :m] = ((np.maximum(up - here, here - down) if steeper else (up - down) / 2) / assumed).clip(1, MOST_RATIO)
+    ratios[:, :m] = (chord @ fit.beta[:, :m] / np.outer(assumed, fit.state.spread[:m])).clip(1, MOST_RATIO)
     return ratios
 
+# %% ../../nbs/book/3_smooth/7_errors.ipynb #7f477ab5
+BIAS_FACTOR = 2  # moves uniform bands; with less they miss the slope of a steep rise
+LEAST_DF = 4  # with fewer, the draws' own standard deviation is erratic
 
-def _doubt_in_scale(curve: Curve, taus: Array) -> tuple[Array, Array]:
-    """Student's degrees of freedom at the taus, and what takes the spread's error to that of its logarithm."""
-    fit, m, doubted = curve.fit, curve.fit.state.size, not curve.scale_known
+
+def _degrees_of_freedom(fit: SmoothFit, taus: Array) -> Array:
+    """2 x taus: those of the noise, for the posterior and for a uniform band."""
     beyond = fit.problem.grid.rows * np.minimum(taus, 1 - taus) / max(fit.edf[1], 1)
     clusters = max(min(fit.problem.rows.clusters, fit.problem.grid.rows) - 1, 2)
-    log_spread = np.r_[doubted / fit.state.spread[:m] / fit.working.parts.precision[1], 0 * fit.state.spread[m:]]
-    return np.maximum(1 / (doubted / beyond + 1 / clusters), min(LEAST_DF, clusters)), log_spread
+    return np.array(
+        [np.full(len(taus), clusters), np.maximum(1 / (1 / beyond + 1 / clusters), min(LEAST_DF, clusters))]
+    )
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #dcba0680
 def _baseline_loadings(fit: SmoothFit) -> Array:
@@ -189,12 +197,13 @@ class Errors:
     log_spread: Array  # takes the spread's error to that of its logarithm, and is zero for the controls
     sparsity: Array  # taus x columns: over the one assumed
     correction: Correction | None  # at the taus
-    df: Array  # of the noise, at the taus
+    df: Array
     seed: int
     shared: tuple[int, Any] | None = None  # a seed that other fits use too, and the clusters' numbers among theirs
 
     def __call__(self, numbers: range) -> Array:
-        rng, count, (roots, in_clusters, _) = stream(self.seed, numbers.start), len(numbers), self.covariance
+        """Draws x 2 x taus x columns."""
+        rng, count, (roots, in_clusters, _, bias) = stream(self.seed, numbers.start), len(numbers), self.covariance
         (noise, rest), normals = np.moveaxis(roots @ rng.standard_normal((*roots.shape[:3], count)), 3, 1), None
         if self.shared:
             every = stream(self.shared[0], numbers.start).standard_normal((self.shared[1].max() + 1, count))
@@ -202,16 +211,19 @@ class Errors:
         if in_clusters is not None:
             normals = rng.standard_normal((count, len(in_clusters))) if normals is None else normals
             noise = noise + np.tensordot(normals, in_clusters, 1)
-        student = np.sqrt(self.df / chdtri(self.df, rng.random((count, 1))))[..., None]
+        df, places = np.unique(self.df.round(6), return_inverse=True)
+        student = np.sqrt(df / chdtri(df, rng.random((count, 1))))[:, places.reshape(self.df.shape), None]
         of_baseline = rng.standard_normal((count, len(self.baseline))) @ self.baseline
-        errors = ((self.phi @ noise + of_baseline[..., None] * self.spread) * student + self.phi @ rest) * self.sparsity
+        errors = (self.phi @ noise + of_baseline[..., None] * self.spread)[:, None] * student
         another = np.roll((noise + rest)[:, 1:2], 1, axis=0) * self.log_spread
-        errors *= np.exp(another.clip(-np.log(MOST_RATIO), np.log(MOST_RATIO)))
+        errors[:, 1] *= np.exp(another.clip(-np.log(MOST_RATIO), np.log(MOST_RATIO)))
+        errors = (errors + (self.phi @ rest)[:, None]) * self.sparsity
+        errors[:, 1] += BIAS_FACTOR * self.phi @ (rng.standard_normal((count, len(bias), 1)) * bias)
         if self.correction:
             remainder, influence, _ = self.correction
             normals = rng.standard_normal((count, influence.shape[1])) if normals is None else normals
-            left = errors.swapaxes(0, 1) @ remainder.swapaxes(1, 2)
-            errors = left.swapaxes(0, 1) + (normals @ influence).swapaxes(0, 1) * student
+            left = errors.transpose(1, 2, 0, 3) @ remainder.swapaxes(1, 2)
+            errors = left.transpose(2, 0, 1, 3) + (normals @ influence).swapaxes(0, 1)[:, None] * student
         return np.asarray(errors)
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #11f975a0
@@ -223,11 +235,9 @@ def errors_of(curve: Curve, taus: Array, seed: int, shared: tuple[int, Any] | No
     if correction := curve.correction:
         correction = Correction(np.tensordot(mix, correction[0], 1), np.tensordot(mix, correction[1], 1), correction[2])
     phi, baseline = mix @ fit.working.parts.phi.T, _baseline_loadings(fit) @ mix.T
-    sparsity, (df, log_spread) = (
-        _sparsity_ratios(fit, taus, steeper=not curve.scale_known),
-        _doubt_in_scale(curve, taus),
-    )
-    return Errors(curve.covariance, phi, baseline, fit.state.spread, log_spread, sparsity, correction, df, seed, shared)
+    sparsity, df, spread = _sparsity_ratios(fit, taus), _degrees_of_freedom(fit, taus), fit.state.spread
+    log_spread = np.r_[1 / spread[: fit.state.size] / fit.working.parts.precision[1], 0 * spread[fit.state.size :]]
+    return Errors(curve.covariance, phi, baseline, spread, log_spread, sparsity, correction, df, seed, shared)
 
 
 def _batch(each: Sequence[Errors], numbers: range) -> list[Array]:
@@ -235,6 +245,14 @@ def _batch(each: Sequence[Errors], numbers: range) -> list[Array]:
 
 
 def draw_errors(each: Sequence[Errors], count: int, workers: Workers) -> list[Array]:
-    """For each fit: draws x taus x columns, in its own unit."""
+    """For each fit: draws x 2 x taus x columns, in its own unit. The second is for a uniform band."""
     workers = Workers(1, workers.progress) if count <= DRAWS_AT_ONCE else workers  # starting others would take longer
     return [np.concatenate(parts) for parts in zip(*workers.draws(partial(_batch, each), count, DRAWS_AT_ONCE))]
+
+
+def as_draws(method: str, seed: int, errors: Array, step: Array | None) -> Draws:
+    """From both forms of the errors. An undersmoothed estimate, which has a `step`, needs only the first."""
+    if step is not None:
+        return Draws(method, seed, np.ascontiguousarray(errors[:, 0]), step=step)
+    covariance = errors[:, 0].transpose(1, 2, 0) @ errors[:, 0].swapaxes(0, 1) / len(errors)
+    return Draws(method, seed, np.ascontiguousarray(errors[:, 1]), covariance)

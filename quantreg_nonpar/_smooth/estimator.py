@@ -34,7 +34,7 @@ from .._series.design import Design, build_design
 from .._series.functionals import Functional
 from .constraints import impose, signs
 from .corrections import check_quantiles, corrected
-from .errors import Curve, draw_errors, errors_of
+from .errors import Curve, as_draws, draw_errors, errors_of
 from .groups import GroupedFit, Shared, group_design, share_controls
 from .model import between
 from .rows import limits_of, spline_of
@@ -50,7 +50,7 @@ __all__ = ['LEAST_ROWS', 'in_order', 'SmoothProcess', 'smooth_process', 'LoneFit
 # %% ../../nbs/book/5_package/12_smooth_process.ipynb #285426f5
 def _shaped(curve: Curve, shape: tuple[str, ...]) -> tuple[Array, float]:
     """The coefficients under a shape, and how far it moved them."""
-    (roots, in_clusters, _), fit, bend = curve.covariance, curve.fit, signs(shape)[1]
+    (roots, in_clusters, *_), fit, bend = curve.covariance, curve.fit, signs(shape)[1]
     rows, m, phi, beta = fit.problem.rows, fit.state.size, fit.working.parts.phi, fit.beta.copy()
     covariances = (roots[:, :, :m] @ roots[:, :, :m].swapaxes(2, 3)).sum(axis=0)
     if in_clusters is not None:
@@ -291,7 +291,7 @@ class LoneFit:
             curve = undersmoothed(curve)
             step = self.on_z([curve.step(self.taus)]) * curve.unit
         errors = draw_errors([errors_of(curve, self.taus, seed)], count, workers)
-        return Draws(method, seed, self.on_z(errors) * curve.unit, step=step)
+        return as_draws(method, seed, self.on_z(errors) * curve.unit, step)
 
 # %% ../../nbs/book/5_package/12_smooth_process.ipynb #61ee6fb2
 LEAST_ROWS = 10  # effective ones, beyond one for each control

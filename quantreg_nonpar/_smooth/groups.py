@@ -15,7 +15,7 @@ import numpy as np
 from .._data.sample import group_sample
 from .._inference.methods import Draws
 from .._series.design import Design, constants_on
-from .errors import Curve, draw_errors, errors_of
+from .errors import Curve, as_draws, draw_errors, errors_of
 from .rows import MOST_CLUSTERS, Known, spline_of
 from .scoring import fit_smooth
 from .smoother import Block, block_of, margin_priors
@@ -123,4 +123,4 @@ class GroupedFit:
         if self.shared:
             gamma = parts.pop()[..., self.shared.columns]
             parts = [part - gamma @ _smooths_of_controls(curve).T for part, curve in zip(parts, own)]
-        return Draws(method, seed, self._join(parts, gamma), step=step)
+        return as_draws(method, seed, self._join(parts, gamma), step)

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -48,8 +47,6 @@ def _weak_variance(fit: SmoothFit) -> Array:
 class Undersmoothed(Curve):
     """A curve after one more scoring step under a weak prior. Its errors are sampling noise alone."""
 
-    scale_known: ClassVar[bool] = True
-
     @cached_property
     def _sums(self) -> Array:
         fit, working = self.fit, self.fit.working
@@ -63,11 +60,11 @@ class Undersmoothed(Curve):
         noise, gain = W @ smoother.gram @ W, W + A @ A.T
         sizes = np.sqrt((1 - share) * posterior.effects)
         roots = np.array([size * root_of(noise + A * own @ A.T) for size, own in zip(sizes, posterior.free_effects)])
-        roots = np.array([roots, np.zeros_like(roots)])
+        roots, bias = np.array([roots, np.zeros_like(roots)]), np.zeros(roots.shape[:2])
         if not share:
-            return Covariance(roots, None, gain)
+            return Covariance(roots, None, gain, bias)
         deviations = cluster_deviations(self._sums, fit.edf[0] + fit.term_edf.sum()).swapaxes(1, 2)
-        return Covariance(roots, np.sqrt(share) * deviations @ gain, gain)
+        return Covariance(roots, np.sqrt(share) * deviations @ gain, gain, bias)
 
     def step(self, taus: Array) -> Array:
         """Taus x columns: what the step adds to the fit's coefficients, in its unit."""
