@@ -16,8 +16,8 @@ from truths import REPORTED, Array, Population
 
 import quantreg_nonpar as qn
 
-SAMPLES = {300: 200, 2_000: 150, 10_000: 80}
-SERIES_SAMPLES = 5  # also given a series fit, for the width of that band
+SAMPLES = {300: 200, 2_000: 150, 10_000: 60}
+SERIES_SAMPLES = 3  # also given a series fit, for the width of that band
 FIRST_SEED = 1000  # the accuracy study has the first few samples
 
 

@@ -18,7 +18,7 @@ from quantreg_nonpar._api.archive import VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantreg_nonpar.NpqrWarning")
 FILES = [SAVED / f"v{version}_{name}.npqr" for version in (1, 2) for name in ("smooth", "exact", "panel")]
-FILES += [SAVED / f"v3_{name}.npqr" for name in ("linked", "limited")]
+FILES += [SAVED / f"v{name}.npqr" for name in ("3_linked", "3_limited", "4_linked")]
 every_file = pytest.mark.parametrize("good", FILES, ids=lambda path: path.stem)
 
 

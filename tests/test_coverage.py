@@ -37,6 +37,20 @@ def test_the_smooth_band_covers_with_clusters():
     assert pd.DataFrame(rows).groupby("functional").covered.sum().min() >= 25  # at 95%, fewer has probability 0.003
 
 
+def test_the_series_band_holds_the_slope_of_a_steep_rise():
+    rows = pd.DataFrame([row for seed in range(12) for row in one_sample(REPORTED["steep"], 2000, seed, ["auto"])])
+    assert rows.groupby("functional").covered.sum().min() >= 9  # at 95%, fewer has probability 0.002
+
+
+@pytest.mark.parametrize(("name", "n"), [("steep", 300), ("normal", 2000)])
+def test_the_smooth_errors_are_of_the_right_size_where_the_prior_is_wrong(name, n):
+    rows = pd.DataFrame([row for seed in range(25) for row in smooth_coverage.one_sample(name, n, seed + 10)])
+    for functional, most in {"curve": 1.3, "slope": 1.6}.items():
+        own = rows[rows.functional == functional]
+        assert own.covered.sum() >= 21 and own.pointwise.mean() > 0.85  # at 95%, fewer bands has probability 0.007
+        assert 0.8 < smooth_coverage.error_ratio(own) < most
+
+
 def test_the_band_of_a_difference_covers_with_clusters_that_span_the_groups():
     pair = group_coverage.REPORTED["spanning clusters"]
     table = pd.DataFrame([group_coverage.one_sample(pair, 500, seed, smooth=True) for seed in range(12)])

@@ -85,6 +85,12 @@ def test_the_low_curve_finds_a_second_mode():
     assert result.check().passed and "a series fit corrected" in " ".join(str(result).split())
 
 
+def test_a_corrected_fit_is_tested_by_its_posterior():
+    result = fit(outages(), taus=[0.03, 0.5, 0.9], B=199)
+    assert "corrected" in str(result) and result.test("decreasing").pvalue < 0.01
+    assert result.update(at=[3, 12]).test("increasing").pvalue > 0.05
+
+
 def test_the_bands_of_a_corrected_fit_cover_and_are_of_use():
     points, rng = np.array([5.0, 7, 9, 11, 13]), np.random.default_rng(99)
     many = [turbine(rng, np.full(10**5, w)) * (rng.random(10**5) > 0.08) + rng.normal(0, 3, 10**5) for w in points]

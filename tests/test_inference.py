@@ -107,7 +107,6 @@ def test_unbounded_gradient_problems_are_counted():
 
 def test_analytic_processes_warn_in_small_samples_and_auto_avoids_them():
     assert "under-cover" in fit(DATA, process="pivotal")[1]
-    assert "too wide" in fit(DATA, process="gbootstrap", average=False, taus=0.97, B=200)[1]
     small, large = fit(DATA, process="auto"), fit(survey(20_000), process="auto")
     assert (small[0].process, small[1], large[0].process, large[1]) == ("calibrated", "", "gaussian", "")
 

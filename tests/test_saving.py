@@ -198,7 +198,7 @@ def test_a_loaded_result_takes_the_labels_that_the_original_does(tmp_path):
 
 @pytest.mark.parametrize("again", [False, True], ids=["as stored", "saved again"])
 @pytest.mark.parametrize(
-    "version, name", [*product([1, 2, 3], ["smooth", "exact", "panel"]), (3, "linked"), (3, "limited")]
+    "version, name", [*product([1, 2, 3, 4], ["smooth", "exact", "panel"]), *product([3, 4], ["linked", "limited"])]
 )
 def test_released_files_open_whole(version, name, again, tmp_path):
     """`saved/write.py` makes the files and their numbers, which are never written again."""

@@ -81,7 +81,10 @@ class _Numbers(_Part):
 
     @property
     def draws(self) -> Array | None:
-        """Draws of the estimates' errors, J x T x B, computed on each request."""
+        """Draws of the estimates' errors, J x T x B, computed on each request.
+
+        A smooth fit's are those of its uniform band, and are somewhat wider than `std_error`.
+        """
         if (surface := self._answer.surface) is None:
             return None
         size = surface.estimate.size * len(surface.delta)

@@ -30,7 +30,7 @@ from .._support.parallel import Workers, checkpoint, stream
 
 # %% auto #0
 __all__ = ['TILT_SHRINKAGE', 'FAR_OUT', 'LEAST_MOVE', 'BATCH_CELLS', 'MOST_IN_BATCH', 'REFIT_OVERHEAD', 'Bootstrap',
-           'prepare_bootstrap', 'refit_batch', 'winsorised', 'bootstrap_draws']
+           'prepare_bootstrap', 'refit_batch', 'within_data', 'winsorised', 'bootstrap_draws']
 
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #0da642fd
 def _mammen(count: int, seed: int, number: int) -> Array:
@@ -114,6 +114,16 @@ FAR_OUT = 3  # interquartile ranges; moves the gradient bootstrap's bands where 
 LEAST_MOVE = 1e-9  # of a typical residual: a shorter draw is only rounding
 
 
+def within_data(draws: Array, fit: Fit) -> Array:
+    """Draws x taus x terms, none of which moves a fitted value by more than the largest residual."""
+    Z, factors = fit.problem.Z, np.ones(draws.shape[:2])
+    reach = np.concatenate([np.abs(fit.residuals(block)).max(axis=1) for block in fit.blocks()])
+    longest_row = np.sqrt(np.einsum("ij,ij->i", Z, Z).max())
+    for b, t in np.argwhere(np.linalg.norm(draws, axis=2) * longest_row > np.maximum(reach, LEAST_MOVE)):
+        factors[b, t] = min(reach[t] / np.abs(Z @ draws[b, t]).max(), 1)
+    return draws * factors[..., None]
+
+
 def winsorised(draws: Array) -> Array:
     """Draws x taus x terms, none of them longer than Tukey's (1977) far-out fence for its tau."""
     factors = np.ones(draws.shape[:2])
@@ -134,4 +144,4 @@ def bootstrap_draws(bootstrap: Bootstrap, count: int, workers: Workers) -> tuple
     cost = len(fit.taus) * (fit.problem.Z.size + REFIT_OVERHEAD)
     size = int(np.clip(BATCH_CELLS // cost, 1, MOST_IN_BATCH))
     draws, unbounded = map(np.concatenate, zip(*workers.draws(partial(refit_batch, bootstrap), count, size)))
-    return winsorised(draws) if bootstrap.gradient else draws, int(unbounded.sum())
+    return winsorised(within_data(draws, fit)) if bootstrap.gradient else draws, int(unbounded.sum())

@@ -14,13 +14,13 @@ from scipy.special import ndtri
 from .errors import REPLACED, Covariance, Curve, root_of
 from .model import between
 from .rows import sum_scores
-from .scoring import SmoothFit
+from .scoring import CONVERGED, SmoothFit
 from .smoother import Smoother, cluster_deviations
 from .._support.checks import Array
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['UNDERSMOOTHING', 'Undersmoothed', 'undersmoothed']
+__all__ = ['UNDERSMOOTHING', 'Undersmoothed', 'AsFitted', 'undersmoothed']
 
 # %% ../../nbs/book/3_smooth/8_undersmoothing.ipynb #6300735a
 UNDERSMOOTHING = 2  # the factor on the fit's degrees of freedom; it moves the tests alone
@@ -72,5 +72,14 @@ class Undersmoothed(Curve):
         return np.asarray(phi @ self._sums.sum(axis=0).T @ self.covariance.gain)
 
 
-def undersmoothed(curve: Curve) -> Undersmoothed:
-    return Undersmoothed(curve.fit, curve.sample, curve.centres)
+class AsFitted(Curve):
+    """A curve that keeps its estimate and its posterior."""
+
+    def step(self, taus: Array) -> Array:
+        return np.zeros((len(taus), self.fit.beta.shape[1]))
+
+
+def undersmoothed(curve: Curve) -> Undersmoothed | AsFitted:
+    """The curve for tests. Twicing needs a fit at which Fisher scoring has come to rest."""
+    kind = AsFitted if curve.correction or curve.fit.last_step >= CONVERGED else Undersmoothed
+    return kind(curve.fit, curve.sample, curve.centres, curve.correction)

@@ -107,11 +107,15 @@ COSINES = (1, 2, 3, 5, 8, 13)  # in each alternative
 MOST_COLUMNS = 52  # for all the groups together; for memory
 
 
-def _series(sample: Sample, null: Null) -> Iterator[Array]:
-    """Each series of departures from the smaller model: rows x cosines x the curves that it has."""
+def _cosines(sample: Sample, first: int) -> Array:
     _, which = np.unique(sample.w, return_inverse=True)
     shares = np.bincount(which, sample.weights) / sample.weights.sum()
-    cosines = np.cos(np.pi * np.outer(shares.cumsum() - shares / 2, null.order + np.arange(COSINES[-1])))[which]
+    return np.cos(np.pi * np.outer(shares.cumsum() - shares / 2, first + np.arange(COSINES[-1])))[which]
+
+
+def _series(sample: Sample, null: Null) -> Iterator[Array]:
+    """Each series of departures from the smaller model: rows x cosines x the curves that it has."""
+    cosines = _cosines(sample, null.order)
     if not null.groups:
         yield cosines[..., None]
     if len(codes := np.unique(sample.group)) > 1:
@@ -159,6 +163,11 @@ def _log_tail(squares: Array, df: int) -> Array:
     return np.asarray(log_ndtr((1 - 2 / (9 * df) - np.cbrt(squares / df)) * np.sqrt(9 * df / 2)))
 
 # %% ../../nbs/book/2_extensions/15_rank_tests.ipynb #80cfb974
+def _uncorrelated(scores: Array) -> Array:
+    """Those that vary, made uncorrelated again. Ties correlate them, and with two outcomes all are the same."""
+    return np.asarray(orthonormalise(np.ascontiguousarray(scores.T * (np.abs(scores.T) > ZERO_SCORE)))[0].T)
+
+
 def _rows_in(sample: Sample, codes: tuple[int, ...]) -> Sample:
     """The rows of some groups; with no codes, of all."""
     if len(codes) in (0, len(sample.facts.groups)):
@@ -176,16 +185,20 @@ def rank_test(design: Design, null: Null, count: int, seed: int, workers: Worker
     taus, (Z, left_out) = taus[spaced(len(taus), len(EVERY_QUANTILE))], _null_columns(design, sample, null)
     residuals = _residuals(replace(design, sample=sample, Z=Z), taus, workers)
     psi = [rank_scores(Z, r, tau, sample.weights, sample.unit) for r, tau in zip(residuals, taus)]
-    scores, every = score_weights(taus) @ psi, [*_series(sample, null), *(own[:, None] for own in left_out)]
+    scores, every = (
+        _uncorrelated(score_weights(taus) @ psi),
+        [*_series(sample, null), *(own[:, None] for own in left_out)],
+    )
     slowest = orthonormalise(np.hstack([Z, every[0][:, :2].reshape(len(Z), -1)]))[0]
     scales = row_scales(slowest, residuals[np.abs(taus - 0.5).argmin()], sample.weights)
+    Z = np.hstack([Z, _cosines(sample, null.order)]) if null.groups else Z
     evidence: list[Array] = []
     for series in every:
         directions, places = _directions(sample, Z, series, scales)
-        if places.size:
+        if places.size and len(scores):
             sums = flipped_sums(scores, directions, sample.sampling, count, seed)
             evidence += _evidence(sums, places, 1 if null.order else 2)
-    if not evidence:
-        return None
+    if not evidence:  # with no scores, the smaller model fits every row exactly
+        return None if len(scores) else (0.0, 1.0)
     statistics = np.max(evidence, axis=0)
     return float(statistics[0]), float(np.mean(statistics >= statistics[0] - ZERO_SCORE))
