@@ -24,8 +24,8 @@ import quantreg_nonpar as qn
 from quantreg_nonpar._reporting.plots import effect_curves
 
 ESTIMATORS = {"series": False, "smooth": True}
-SAMPLES = {500: 150, 2_000: 90}
-TERM_SAMPLES = {500: 50, 2_000: 50}
+SAMPLES = {500: 300, 2_000: 200, 10_000: 60}
+TERM_SAMPLES = {500: 100, 2_000: 100}
 CLUSTER_SIZE = 10
 
 

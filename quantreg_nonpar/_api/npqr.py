@@ -180,7 +180,7 @@ def npqr(
     >>> children = qn.datasets.simulate_growth(2000, rng=0)
     >>> growth = qn.npqr("height ~ sex + wealth", children, var="age", uniform=True, rng=0)
     >>> growth.point_est.round(2)  # cm a month, at the three quartiles
-    array([[0.84, 0.86, 0.97]])
+    array([[0.84, 0.87, 0.97]])
     """
     passed = locals().copy()  # a debugger writes to the original, and may add names
     return result_of(passed, unknown, caller_names())

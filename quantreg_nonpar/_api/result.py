@@ -174,9 +174,9 @@ class _Predictions(_Part):
         --------
         >>> chart.predict_bands(girl)[["tau", "ci_lower", "ci_upper"]].round(1)
            tau  ci_lower  ci_upper
-        0  0.1      77.3      78.6
-        0  0.5      81.6      82.6
-        0  0.9      85.6      86.9
+        0  0.1      77.4      78.5
+        0  0.5      81.7      82.5
+        0  0.9      85.8      86.8
         """
         data, taus = as_frame(newdata, "newdata"), self._answer.model.taus
         labels, bands = prediction.predict_bands(self._answer, data)

@@ -10,6 +10,7 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -269,9 +270,10 @@ def _tests(answer: Answer) -> dict[str, list[str]]:
         "same groups": "The groups have the same curves",
     }
     found = {"Tests of the model:": [_verdict(answer, claims[name], p) for name, p in model_tests(answer).items()]}
-    if (given.nderivs or given.pair or given.load is not None) and (own := reported_tests(answer)):
-        lines = [_verdict(answer, f"It is {sign} everywhere", p) for sign, p in zip(SIGNS, own[1])]
-        found["Tests of the estimated quantity, over all its values at once:"] = lines
+    with suppress(ValueError):  # as when a function in the formula has changed; a result can always be printed
+        if (given.nderivs or given.pair or given.load is not None) and (own := reported_tests(answer)):
+            lines = [_verdict(answer, f"It is {sign} everywhere", p) for sign, p in zip(SIGNS, own[1])]
+            found["Tests of the estimated quantity, over all its values at once:"] = lines
     return found
 
 # %% ../../nbs/book/1_components/8_reporting.ipynb #06ad9d8a

@@ -33,7 +33,7 @@ from .._support.checks import Array
 from .._support.parallel import Workers, stream
 
 # %% auto #0
-__all__ = ['NEGLIGIBLE', 'TILT', 'REPLACED', 'ROUNDING', 'CHORD', 'MOST_RATIO', 'BIAS_FACTOR', 'LEAST_DF', 'DRAWS_AT_ONCE',
+__all__ = ['NEGLIGIBLE', 'TILT', 'REPLACED', 'BIAS_FACTORS', 'ROUNDING', 'CHORD', 'MOST_RATIO', 'LEAST_DF', 'DRAWS_AT_ONCE',
            'Covariance', 'root_of', 'covariance_of', 'Curve', 'Errors', 'errors_of', 'draw_errors', 'as_draws']
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #d66b51cf
@@ -81,6 +81,7 @@ def _each_component(posterior: Posterior, rows: int) -> Iterator[tuple[Array, Ar
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #187e42c9
 REPLACED = 0.75
+BIAS_FACTORS = (2, 4)  # the curve's and a smooth term's; with less, uniform bands miss the slope of a steep rise
 ROUNDING = 1e-6  # of the noise: left in the rest, which rounding could otherwise make negative
 
 
@@ -111,7 +112,8 @@ def covariance_of(fit: SmoothFit) -> Covariance:
         smoothers, effect = [block.responses[k > 0].smoother for block in blocks], posterior.effects[k]
         scales, A = np.sqrt([block.effects[k] / effect for block in blocks]), smoothers[0].free
         W, total, noise = jointly(smoothers, [own[:2] for own in moments], scales)
-        biases.append(effect**0.5 * scales @ [own[2] for own in moments])
+        factors = np.r_[BIAS_FACTORS[0], np.full(len(posterior.beside), BIAS_FACTORS[1])]
+        biases.append(effect**0.5 * scales * factors @ [own[2] for own in moments])
         total, noise = total + A * free[k] @ A.T, noise + A * (gain[k] ** 2 * posterior.free_effects[k]) @ A.T
         own = [root_of(noise) * (1 - replaced) ** 0.5, root_of(total - (1 - ROUNDING) * noise)]
         parts.append(np.array(own) * effect**0.5 * working.stretch[k][:, None])
@@ -164,7 +166,6 @@ def _sparsity_ratios(fit: SmoothFit, taus: Array) -> Array:
     return ratios
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #7f477ab5
-BIAS_FACTOR = 2  # moves uniform bands; with less they miss the slope of a steep rise
 LEAST_DF = 4  # with fewer, the draws' own standard deviation is erratic
 
 
@@ -218,7 +219,7 @@ class Errors:
         another = np.roll((noise + rest)[:, 1:2], 1, axis=0) * self.log_spread
         errors[:, 1] *= np.exp(another.clip(-np.log(MOST_RATIO), np.log(MOST_RATIO)))
         errors = (errors + (self.phi @ rest)[:, None]) * self.sparsity
-        errors[:, 1] += BIAS_FACTOR * self.phi @ (rng.standard_normal((count, len(bias), 1)) * bias)
+        errors[:, 1] += self.phi @ (rng.standard_normal((count, len(bias), 1)) * bias)
         if self.correction:
             remainder, influence, _ = self.correction
             normals = rng.standard_normal((count, influence.shape[1])) if normals is None else normals

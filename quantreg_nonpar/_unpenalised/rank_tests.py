@@ -20,6 +20,7 @@ from .._data.sampling import SamplingDesign
 from .._data.summaries import find_support
 from .._inference.methods import row_scales
 from .._qr.qr_fit import fit_taus
+from .._qr.simplex import NotCertified
 from .._series.bases import splines_on
 from .._series.design import Design, orthonormalise
 from .._series.smooth_terms import smooth_rows
@@ -89,7 +90,7 @@ def _residuals(design: Design, taus: Array, workers: Workers) -> Array:
     return np.where(np.abs(r) <= ON_FIT_TOL * fit.scale, 0, r)
 
 # %% ../../nbs/book/2_extensions/15_rank_tests.ipynb #f68589c8
-EVERY_QUANTILE = (0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 0.99)  # of the power against a spread, these keep 91%
+EVERY_QUANTILE = (0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 0.99)  # of the power against a spread, these keep 92%
 SCORES = 3  # location, spread and skewness
 
 
@@ -178,12 +179,15 @@ def _rows_in(sample: Sample, codes: tuple[int, ...]) -> Sample:
 
 
 def rank_test(design: Design, null: Null, count: int, seed: int, workers: Workers) -> tuple[float, float] | None:
-    """The statistic and p-value of a rank-score test, from `count` flips. None if the data leave nothing to test."""
+    """The statistic and p-value of a rank-score test, from `count` flips. None if it cannot be made."""
     sample, taus = _rows_in(design.sample, null.groups), np.array(null.taus or EVERY_QUANTILE)
     if sample.w[0] == sample.w[-1] or sample.sampling.count < 2:
         return None
     taus, (Z, left_out) = taus[spaced(len(taus), len(EVERY_QUANTILE))], _null_columns(design, sample, null)
-    residuals = _residuals(replace(design, sample=sample, Z=Z), taus, workers)
+    try:
+        residuals = _residuals(replace(design, sample=sample, Z=Z), taus, workers)
+    except NotCertified:
+        return None
     psi = [rank_scores(Z, r, tau, sample.weights, sample.unit) for r, tau in zip(residuals, taus)]
     scores, every = (
         _uncorrelated(score_weights(taus) @ psi),
