@@ -32,7 +32,7 @@ def fit(data, formula="y ~ x + g", **options):
         warnings.simplefilter("error")
         warnings.simplefilter("always", qn.NpqrWarning)
         result = qn.npqr(formula, data, **defaults | options)
-    report = " ".join(result.summary().split())
+    report = " ".join(result.summary().split()) if caught else ""
     assert all(" ".join(str(warning.message).split()) in report for warning in caught)
     return result, "\n".join(str(warning.message) for warning in caught)
 
