@@ -74,7 +74,8 @@ def _null(answer: Answer, order: int, codes: tuple[int, ...] = ()) -> Null | Non
         return None
     if codes:
         crossed = schema.controls.containing(schema.groups.columns[0])
-        if recipe.fixed_effects or (crossed and len(crossed[1]) > len(recipe.group_constants)):
+        surfaces = any(term.of_w for term in recipe.smooths)
+        if recipe.fixed_effects or surfaces or (crossed and len(crossed[1]) > len(recipe.group_constants)):
             return None
     return Null(order, tuple(sorted(codes)), tuple(answer.model.taus.tolist()))
 
