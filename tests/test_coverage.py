@@ -5,8 +5,9 @@ import group_coverage
 import numpy as np
 import pandas as pd
 import pytest
+import size_and_power
 import smooth_coverage
-from coverage_study import TAUS, one_sample
+from coverage_study import TAUS, fit, one_sample
 from truths import REPORTED
 
 
@@ -23,6 +24,13 @@ def test_the_default_covers_where_the_textbook_band_does_not():
     covered = pd.DataFrame(rows).groupby(["process", "functional"]).covered.sum()
     assert covered["auto"].min() >= 52  # at a true 95%, fewer has probability 0.003
     assert covered["gaussian", "curve"] < 52
+
+
+@pytest.mark.filterwarnings("ignore::quantreg_nonpar.NpqrWarning")
+def test_true_nulls_are_seldom_rejected():
+    names = 0, "increasing", "decreasing", "convex", "concave", "linear", "constant"
+    fits = (fit(size_and_power.REPORTED, 500, seed, average=False)[0].update(process="auto") for seed in range(30))
+    assert np.sum([[result.test(name).pvalue <= 0.05 for name in names] for result in fits], axis=0).max() <= 5
 
 
 @pytest.mark.parametrize("name", [*cases.SIMULATED, *cases.TUNING_SIMULATED])

@@ -295,7 +295,7 @@ def test_false_shapes_are_rejected():
     result = curves(sample(2000, quantile=lambda w, u: 0.2 * np.sin(8 * w) + ndtri(u) / 2))
     assert all(result.test(name).pvalue < 0.05 for name in [*SHAPES, "linear"])
     result = curves(sample(2000))
-    assert result.test("increasing").pvalue > 0.05 and result.test("concave").pvalue > 0.05
+    assert result.test("increasing").pvalue > 0.2 and result.test("concave").pvalue > 0.05
 
 
 def test_dates_count_in_days(data):
