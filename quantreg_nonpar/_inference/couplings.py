@@ -26,8 +26,8 @@ __all__ = ['BANDWIDTH_ALPHA', 'NORMAL_IQR', 'EQUAL_TOL', 'LEAST_DIVISOR', 'BLOCK
            'LEAST_WIDTH', 'TABLE_SIZE', 'PIVOTAL_ROWS', 'NULL_TOL', 'PIVOTAL_CELLS', 'PIVOTAL_BATCH', 'BRIDGE_CELLS',
            'ONE_DRAW_ROWS', 'BLOCK_CELLS', 'FEWEST_ROWS', 'CLUSTER_CELLS', 'CLUSTER_BATCH', 'hall_sheather',
            'bandwidth', 'gram', 'weighted_gram', 'Sandwich', 'sandwich', 'pivotal_scores', 'matrix_root',
-           'pivotal_draws', 'bridge_draws', 'residual_signs', 'score_rows', 'robust_variance', 'multiplier_scores',
-           'gaussian_draws']
+           'pivotal_draws', 'bridge_draws', 'residual_signs', 'binned_draws', 'score_rows', 'robust_variance',
+           'multiplier_scores', 'gaussian_draws']
 
 # %% ../../nbs/book/1_components/3_couplings.ipynb #b4ad6329
 BANDWIDTH_ALPHA = 0.05  # the size of the test for which Hall and Sheather's width is best
@@ -195,12 +195,29 @@ def bridge_draws(fit: Fit, parts: Sandwich, count: int, seed: int, workers: Work
     work, size = partial(_bridge_scores, root, fit.taus, seed), max(BRIDGE_CELLS // fit.beta.size, 1)
     return _linear_errors(parts, workers.draws(work, count, size))
 
-# %% ../../nbs/book/1_components/3_couplings.ipynb #43d8357e
+# %% ../../nbs/book/1_components/3_couplings.ipynb #22430271
 def residual_signs(fit: Fit) -> NDArray[np.int8]:
     """The sign of each residual, taus x rows."""
     return np.vstack([np.sign(fit.residuals(block)).astype(np.int8) for block in fit.blocks()])
 
 
+def _binned_scores(roots: Array, psi: Array, seed: int, numbers: range) -> Array:
+    normals = stream(seed, numbers.start).standard_normal((len(numbers), *roots.shape[:2]))
+    return psi @ (normals.swapaxes(0, 1) @ roots).swapaxes(0, 1)
+
+
+def binned_draws(fit: Fit, inverse_jacobian: Array, count: int, seed: int, workers: Workers) -> tuple[Array, Sandwich]:
+    """Gaussian draws and their sandwich, for independent rows whose weights may depend on the outcome."""
+    signs, bins = residual_signs(fit), np.arange(len(fit.taus) + 1)
+    lowest, highest = (signs > 0).sum(axis=0), (signs >= 0).sum(axis=0)
+    masses = (np.add(lowest == k, highest == k, dtype=float) / 2 * fit.weights**2 for k in bins)
+    grams = np.array([gram(fit.problem.Z, np.flatnonzero(mass), mass[mass > 0]) for mass in masses])
+    psi = fit.taus[:, None] - (bins <= bins[:-1, None])
+    parts = Sandwich(inverse_jacobian, np.tensordot(psi**2, grams, 1))
+    work = partial(_binned_scores, np.array([matrix_root(own) for own in grams]), psi, seed)
+    return _linear_errors(parts, workers.draws(work, count, max(BRIDGE_CELLS // fit.beta.size, 1))), parts
+
+# %% ../../nbs/book/1_components/3_couplings.ipynb #43d8357e
 def score_rows(fit: Fit, sampling: SamplingDesign) -> RowSource:
     """What the scores are made from: the columns Z, weights, contrasts, and sign (rows x taus)."""
     return InMemory(Z=fit.problem.Z, weights=fit.weights, contrasts=sampling.contrasts, sign=residual_signs(fit).T)

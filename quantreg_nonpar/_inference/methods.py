@@ -20,6 +20,7 @@ from quantreg_nonpar._inference.couplings import (
     BLOCK_ROWS,
     LEAST_WIDTH,
     Sandwich,
+    binned_draws,
     bridge_draws,
     gaussian_draws,
     gram,
@@ -227,6 +228,8 @@ class SeriesDraws(RememberedDraws):
         parts = _blended(parts, fit) if method == "steadied" else parts
         if method == "pivotal":
             delta = pivotal_draws(fit, parts, count, seed, workers)
+        elif method == "steadied" and sampling.independent and not sampling.simple:
+            delta, parts = binned_draws(fit, parts.inverse_jacobian, count, seed, workers)
         else:
             delta = gaussian_draws(fit, parts, sampling, count, seed, workers)
         return Draws(method, seed, fit.scale * delta, fit.scale**2 * parts.covariance)

@@ -195,12 +195,14 @@ def rank_test(design: Design, null: Null, count: int, seed: int, workers: Worker
     )
     slowest = orthonormalise(np.hstack([Z, every[0][:, :2].reshape(len(Z), -1)]))[0]
     scales = row_scales(slowest, residuals[np.abs(taus - 0.5).argmin()], sample.weights)
+    shrinkage = np.sqrt((len(Z) - Z.shape[1]) / (len(Z) - 1))
     Z = np.hstack([Z, _cosines(sample, null.order)]) if null.groups else Z
     evidence: list[Array] = []
     for series in every:
         directions, places = _directions(sample, Z, series, scales)
         if places.size and len(scores):
             sums = flipped_sums(scores, directions, sample.sampling, count, seed)
+            sums[0] *= shrinkage
             evidence += _evidence(sums, places, 1 if null.order else 2)
     if not evidence:  # with no scores, the smaller model fits every row exactly
         return None if len(scores) else (0.0, 1.0)
