@@ -42,7 +42,7 @@ CONSTANTS: dict[str, Any] = {
     "WILD_ROWS": 0, "WILD": np.inf, "MOST_CHANGE": np.inf, "TAU_LENGTHS": (),
     "LEAST_SPREAD_SHARE": 1, "MOST_LOCATION": np.inf, "CENSORED_POWER": 1, "LEAST_INFORMATION": 1,
     "HALF_TEMPERED": np.inf, "KEPT_PRIORS": 99, "RENEWALS": (0, 2), "MOST_ITERATIONS": 8,
-    "REPLACED": 0, "TILT": 0, "MOST_RATIO": 1, "LEAST_DF": 1e6, "BIAS_FACTORS": (0, 0),
+    "REPLACED": 0, "TILT": 0, "MOST_RATIO": 1, "LEAST_DF": 1e6, "BIAS_FACTOR": 0,
 }  # fmt: skip
 PARTS = {"nothing": {}, **STAGES, **{name: {name: value} for name, value in CONSTANTS.items()}}
 SAMPLES, BAND_SAMPLES, BAND_ROWS = {300: 3, 2000: 1}, 8, 500

@@ -33,8 +33,9 @@ from .._support.checks import Array
 from .._support.parallel import Workers, stream
 
 # %% auto #0
-__all__ = ['NEGLIGIBLE', 'TILT', 'REPLACED', 'BIAS_FACTORS', 'ROUNDING', 'CHORD', 'MOST_RATIO', 'LEAST_DF', 'DRAWS_AT_ONCE',
-           'Covariance', 'root_of', 'covariance_of', 'Curve', 'Errors', 'errors_of', 'draw_errors', 'as_draws']
+__all__ = ['NEGLIGIBLE', 'TILT', 'TERM_DOUBT', 'REPLACED', 'BIAS_FACTOR', 'ROUNDING', 'CHORD', 'MOST_RATIO', 'LEAST_DF',
+           'DRAWS_AT_ONCE', 'Covariance', 'root_of', 'covariance_of', 'Curve', 'Errors', 'errors_of', 'draw_errors',
+           'as_draws']
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #d66b51cf
 NEGLIGIBLE = 1e-3  # a weight; for speed, and moves answers very little
@@ -69,19 +70,30 @@ def _discrepancy(found: Responses, odds: Array, estimate: Array, variance: Array
     rest = replace(found, smoother=replace(own, directions=left @ turns, variances=variances), c=c)
     return _moments(rest, 0, weights[:, 0], np.zeros_like(estimate))[1]
 
+# %% ../../nbs/book/3_smooth/7_errors.ipynb #b785891b
+TERM_DOUBT = 2  # the factor on what a smooth term's prior leaves open; moves bands where the formula has an s()
 
-def _each_component(posterior: Posterior, rows: int) -> Iterator[tuple[Array, Array, Array]]:
-    """The posterior variance, the second moment, and the bias that smoothing would have if the fit were true."""
-    for found, weights, tilt in zip(posterior.responses, posterior.weights, (TILT, 0)):
-        odds = posterior.odds[:, None, None] + tilt * np.log(SMALL)
-        for k, estimate in enumerate(found.curve(weights)):
-            variance, total = _moments(found, k, weights[:, k], estimate)
-            total = total if k else total + _discrepancy(found, odds, estimate, variance, rows)
-            yield variance, total, variance @ found.smoother.gram @ estimate - estimate
+
+def _joined(blocks: Sequence[Posterior], rows: int) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """For each component: what `jointly` gives, and the bias that smoothing would have if the fit were true."""
+    curves = [[found.curve(weights) for found, weights in zip(own.responses, own.weights)] for own in blocks]
+    for k, effect in enumerate(blocks[0].effects):
+        side, place = (1, k - 1) if k else (0, 0)
+        found, fits = [own.responses[side] for own in blocks], [own[side][place] for own in curves]
+        gram, scales = found[0].smoother.gram, np.sqrt([own.effects[k] / effect for own in blocks])
+        moments = [_moments(r, place, own.weights[side][:, place], fit) for r, own, fit in zip(found, blocks, fits)]
+        if not k:
+            moments[1:] = [(W, total + (TERM_DOUBT - 1) * (W - W @ gram @ W)) for W, total in moments[1:]]
+        W, total, noise = jointly([own.smoother for own in found], moments, scales)
+        if not place:  # the location or the spread
+            for responses, own, fit, scale in zip(found, blocks, fits, scales):
+                odds = own.odds[:, None, None] + (0 if k else TILT) * np.log(SMALL)
+                total = total + scale**2 * _discrepancy(responses, odds, fit, W, rows)
+        yield W, total, noise, (scales @ fits) @ (gram @ W - np.eye(len(W)))
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #187e42c9
 REPLACED = 0.75
-BIAS_FACTORS = (2, 4)  # the curve's and a smooth term's; with less, uniform bands miss the slope of a steep rise
+BIAS_FACTOR = 2  # with less, uniform bands miss the slope of a steep rise
 ROUNDING = 1e-6  # of the noise: left in the rest, which rounding could otherwise make negative
 
 
@@ -107,13 +119,10 @@ def covariance_of(fit: SmoothFit) -> Covariance:
     problem, posterior, working, rows = fit.problem, fit.posterior, fit.working, fit.problem.rows
     (gain, doubt), replaced = posterior.factors(problem), REPLACED * (rows.cluster is not None)
     free = gain * posterior.free_effects + doubt * posterior.on_free**2
-    blocks, parts, maps, biases = [posterior, *posterior.beside], [], [], []
-    for k, moments in enumerate(zip(*(_each_component(block, len(rows.weights)) for block in blocks))):
-        smoothers, effect = [block.responses[k > 0].smoother for block in blocks], posterior.effects[k]
-        scales, A = np.sqrt([block.effects[k] / effect for block in blocks]), smoothers[0].free
-        W, total, noise = jointly(smoothers, [own[:2] for own in moments], scales)
-        factors = np.r_[BIAS_FACTORS[0], np.full(len(posterior.beside), BIAS_FACTORS[1])]
-        biases.append(effect**0.5 * scales * factors @ [own[2] for own in moments])
+    parts, maps, biases = [], [], []
+    for k, (W, total, noise, bias) in enumerate(_joined([posterior, *posterior.beside], len(rows.weights))):
+        effect, A = posterior.effects[k], posterior.responses[k > 0].smoother.free
+        biases.append(effect**0.5 * BIAS_FACTOR * (bias + A @ ((gain[k] - 1) * gain[k] * posterior.on_free[k])))
         total, noise = total + A * free[k] @ A.T, noise + A * (gain[k] ** 2 * posterior.free_effects[k]) @ A.T
         own = [root_of(noise) * (1 - replaced) ** 0.5, root_of(total - (1 - ROUNDING) * noise)]
         parts.append(np.array(own) * effect**0.5 * working.stretch[k][:, None])
