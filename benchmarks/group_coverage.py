@@ -24,7 +24,7 @@ import quantreg_nonpar as qn
 from quantreg_nonpar._reporting.plots import effect_curves
 
 ESTIMATORS = {"series": False, "smooth": True}
-SAMPLES = {500: 300, 2_000: 200, 10_000: 60}
+SAMPLES = {500: 200, 2_000: 120, 10_000: 45}
 TERM_SAMPLES = {500: 100, 2_000: 100}
 CLUSTER_SIZE = 10
 

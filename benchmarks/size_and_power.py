@@ -21,7 +21,7 @@ from truths import Array, Population, even
 import quantreg_nonpar as qn
 
 ESTIMATORS = {"series": qn.npqr, "smooth": qn.curves}
-SAMPLES, POWER_SAMPLES = {300: 240, 2_000: 100}, 200
+SAMPLES, POWER_SAMPLES = {300: 400, 2_000: 150}, 200
 DRAWS = 199  # fewer than the default, which changes no test's size
 UNIT_ROWS = 10
 DESIGNS = {

@@ -29,8 +29,8 @@ from .._support.checks import Array
 from .._support.parallel import Workers, checkpoint, stream
 
 # %% auto #0
-__all__ = ['TILT_SHRINKAGE', 'FAR_OUT', 'LEAST_MOVE', 'BATCH_CELLS', 'MOST_IN_BATCH', 'REFIT_OVERHEAD', 'Bootstrap',
-           'prepare_bootstrap', 'refit_batch', 'within_data', 'winsorised', 'bootstrap_draws']
+__all__ = ['TILT_SHRINKAGE', 'WILD_OUTCOMES', 'LEAST_MOVE', 'BATCH_CELLS', 'MOST_IN_BATCH', 'REFIT_OVERHEAD', 'Bootstrap',
+           'prepare_bootstrap', 'refit_batch', 'winsorised', 'bootstrap_draws']
 
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #0da642fd
 def _mammen(count: int, seed: int, number: int) -> Array:
@@ -110,27 +110,22 @@ def refit_batch(bootstrap: Bootstrap, numbers: range) -> tuple[Array, NDArray[np
     return draws, unbounded
 
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #d6944706
-FAR_OUT = 3  # interquartile ranges; moves the gradient bootstrap's bands where few rows lie beyond a quantile
+WILD_OUTCOMES = 2  # moves the gradient bootstrap's bands where few rows lie beyond a quantile
 LEAST_MOVE = 1e-9  # of a typical residual: a shorter draw is only rounding
 
 
-def within_data(draws: Array, fit: Fit) -> Array:
-    """Draws x taus x terms, none of which moves a fitted value by more than the largest residual."""
+def _reach(r: Array) -> float:
+    sizes = np.sort(np.abs(r[r != 0]))[-WILD_OUTCOMES - 1 :]
+    return float(sizes[0]) if sizes.size else 0.0
+
+
+def winsorised(draws: Array, fit: Fit) -> Array:
+    """Draws x taus x terms, none of which moves a fitted value by more than the largest residual that is not wild."""
     Z, factors = fit.problem.Z, np.ones(draws.shape[:2])
-    reach = np.concatenate([np.abs(fit.residuals(block)).max(axis=1) for block in fit.blocks()])
+    reach = np.array([_reach(r) for block in fit.blocks() for r in fit.residuals(block)])
     longest_row = np.sqrt(np.einsum("ij,ij->i", Z, Z).max())
     for b, t in np.argwhere(np.linalg.norm(draws, axis=2) * longest_row > np.maximum(reach, LEAST_MOVE)):
         factors[b, t] = min(reach[t] / np.abs(Z @ draws[b, t]).max(), 1)
-    return draws * factors[..., None]
-
-
-def winsorised(draws: Array) -> Array:
-    """Draws x taus x terms, none of them longer than Tukey's (1977) far-out fence for its tau."""
-    factors = np.ones(draws.shape[:2])
-    for factor, lengths in zip(factors.T, np.linalg.norm(draws, axis=2).T):
-        if (moved := lengths > LEAST_MOVE).any():
-            low, high = np.quantile(lengths[moved], [0.25, 0.75])
-            factor[moved] = np.minimum((high + FAR_OUT * (high - low)) / lengths[moved], 1)
     return draws * factors[..., None]
 
 # %% ../../nbs/book/1_components/4_bootstrap.ipynb #fcdf1102
@@ -144,4 +139,4 @@ def bootstrap_draws(bootstrap: Bootstrap, count: int, workers: Workers) -> tuple
     cost = len(fit.taus) * (fit.problem.Z.size + REFIT_OVERHEAD)
     size = int(np.clip(BATCH_CELLS // cost, 1, MOST_IN_BATCH))
     draws, unbounded = map(np.concatenate, zip(*workers.draws(partial(refit_batch, bootstrap), count, size)))
-    return winsorised(within_data(draws, fit)) if bootstrap.gradient else draws, int(unbounded.sum())
+    return winsorised(draws, fit) if bootstrap.gradient else draws, int(unbounded.sum())
