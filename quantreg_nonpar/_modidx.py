@@ -3135,8 +3135,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                                    'quantreg_nonpar/_unpenalised/panel_fit.py'),
                                                         'quantreg_nonpar._unpenalised.panel_fit._problems': ( 'book/2_extensions/fixed_effects.html#_problems',
                                                                                                               'quantreg_nonpar/_unpenalised/panel_fit.py'),
-                                                        'quantreg_nonpar._unpenalised.panel_fit._refit': ( 'book/2_extensions/fixed_effects.html#_refit',
-                                                                                                           'quantreg_nonpar/_unpenalised/panel_fit.py'),
                                                         'quantreg_nonpar._unpenalised.panel_fit._refit_batch': ( 'book/2_extensions/fixed_effects.html#_refit_batch',
                                                                                                                  'quantreg_nonpar/_unpenalised/panel_fit.py'),
                                                         'quantreg_nonpar._unpenalised.panel_fit._split_rows': ( 'book/2_extensions/fixed_effects.html#_split_rows',

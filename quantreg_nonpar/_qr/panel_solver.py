@@ -264,8 +264,10 @@ PATH_GAP, MOST_STEPS = 1e-11, 300
 MOST_INFEASIBILITY = {8: 0.8, 20: 1e-3}  # by step; any more shows that the working set is too small
 
 
-def _follow_on_rows(panel: Panel, tau: float, weights: Array, at: Point, rows: Rows, starts: Rows, last: bool) -> tuple:
-    """The coefficients and the state at the end of the path on some rows."""
+def _follow_on_rows(
+    panel: Panel, tau: float, weights: Array, at: Point, rows: Rows, starts: Rows, last: bool, axes: Array | None
+) -> tuple[Array, Array]:  # fmt: skip
+    """The coefficients and the state at the end of the path on some rows. Its steps are solved for along `axes`."""
     Z, r, weights, state = panel.Z[rows], at.r[rows], weights[rows], np.zeros((DV + 1, len(rows)))
     was = at.psi[rows] + (1 - tau) * weights
     share = np.add.reduceat(was, starts[:-1]) / np.add.reduceat(weights, starts[:-1])
@@ -274,9 +276,10 @@ def _follow_on_rows(panel: Panel, tau: float, weights: Array, at: Point, rows: R
     state[ABOVE], state[BELOW], state[BARRIER] = weights * share, weights * (1 - share), weights * width
     state[U], state[V] = np.maximum(r, 0) + width, np.maximum(-r, 0) + width
     beta, enough = at.beta, PATH_GAP / (2 * state[BARRIER].sum() + TINY)
-    path = follow(_WithinUnits(Z, starts), state, was @ Z - at.score, MOST_STEPS)
+    Z, score = (Z, at.score) if axes is None else (Z @ axes, at.score @ axes)
+    path = follow(_WithinUnits(Z, starts), state, was @ Z - score, MOST_STEPS)
     for number, (move, mu, infeasibility) in enumerate(path):
-        beta = at.beta + move
+        beta = at.beta + (move if axes is None else axes @ move)
         if mu < enough or (not last and infeasibility > MOST_INFEASIBILITY.get(number, 1)):
             break
     return beta, state
@@ -305,14 +308,16 @@ def solve_panel(panel: Panel, tau: float, weights: Array, beta: Array, basic: Ro
         return at
     at = _step_on_all_rows(panel, tau, weights, at, P)
     count = max(ROWS_PER_SCORE * float(np.linalg.norm(at.score)), NEAR_PER_TERM * m + NEAR_SPARE)
+    axes = None
     while True:
         rows, starts, _ = _near(panel, at, count)
         if len(rows):
-            beta, state = _follow_on_rows(panel, tau, weights, at, rows, starts, count >= n)
+            beta, state = _follow_on_rows(panel, tau, weights, at, rows, starts, count >= n, axes)
             new = evaluate_point(panel, tau, weights, beta, at.basic)
             if _certified(panel, tau, weights, at, new, rows, state):
                 return new
             at = _better(new, at)
+            axes = np.linalg.eigh(_WithinUnits(panel.Z[rows], starts).gram(state))[1] if count >= n else None
         if count >= n * GROWTH**FRESH_STARTS:
             raise not_certified(tau)
         count *= GROWTH

@@ -32,7 +32,6 @@ from quantreg_nonpar._qr.panel_solver import (
 )
 from .._qr.preprocessing import check_loss
 from .._qr.qr_fit import rough_fit
-from .._qr.simplex import NotCertified
 from .._series.design import Design, FixedEffects, effect_classes
 from .._series.functionals import Functional
 from .._support.checks import MAX_CELLS, Array, check_size
@@ -40,7 +39,7 @@ from .._support.parallel import Workers, blocks
 from .series_fit import SCALE_TOL, SIZE_TOL, SeriesEstimator, SeriesProcess
 
 # %% auto #0
-__all__ = ['WITHIN_TOL', 'BLOCK_ROWS', 'THIRDS_GAIN', 'BATCH_CELLS', 'MOST_IN_BATCH', 'SOLVE_OVERHEAD', 'NUDGE', 'NORMAL_IQR',
+__all__ = ['WITHIN_TOL', 'BLOCK_ROWS', 'THIRDS_GAIN', 'BATCH_CELLS', 'MOST_IN_BATCH', 'SOLVE_OVERHEAD', 'NORMAL_IQR',
            'ON_FIT_TOL', 'Subpanel', 'WarmStart', 'PanelProblem', 'PanelDraws', 'PanelProcess', 'PanelEstimator']
 
 # %% ../../nbs/book/2_extensions/05_fixed_effects.ipynb #c23cb086
@@ -171,20 +170,9 @@ def _problems(design: Design, unit: Rows, taus: Array, centre: float, *, debias:
 BATCH_CELLS, MOST_IN_BATCH, SOLVE_OVERHEAD = 20_000_000, 25, 300_000  # speed only
 
 
-NUDGE = 1e-3  # in the power of a draw's weights; it moves that draw by next to nothing
-
-
-def _refit(estimate: Callable[[Array], Any], factor: Array) -> Any:
-    """About once in 20,000 draws the weights leave the objective so nearly flat that rounding hides its minimum."""
-    try:
-        return estimate(factor)[0]
-    except NotCertified:
-        return estimate(factor ** (1 + NUDGE))[0]
-
-
 def _refit_batch(by_tau: list[Callable[[Array], Any]], units: SamplingDesign, seed: int, numbers: range) -> Array:
     factors = (units.replicate_weights(seed, number) for number in numbers)
-    return np.array([[_refit(estimate, factor) for estimate in by_tau] for factor in factors])
+    return np.array([[estimate(factor)[0] for estimate in by_tau] for factor in factors])
 
 
 @dataclass
