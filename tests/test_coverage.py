@@ -8,7 +8,7 @@ import pytest
 import size_and_power
 import smooth_coverage
 from coverage_study import TAUS, fit, one_sample
-from truths import REPORTED
+from truths import REPORTED, TUNING
 
 
 @pytest.mark.parametrize("name", REPORTED)
@@ -63,3 +63,8 @@ def test_the_band_of_a_difference_covers_with_clusters_that_span_the_groups():
     pair = group_coverage.REPORTED["spanning clusters"]
     table = pd.DataFrame([group_coverage.one_sample(pair, 500, seed, smooth=True) for seed in range(12)])
     assert table.sum().min() >= 9  # at 95%, fewer has probability 0.002
+
+
+def test_the_gradient_bootstrap_covers_with_a_long_tailed_covariate():
+    rows = pd.DataFrame([row for seed in range(16) for row in one_sample(TUNING["sizes"], 500, seed, ["gbootstrap"])])
+    assert rows.groupby("functional").covered.sum().min() >= 13  # at 95%, fewer has probability 0.007

@@ -163,3 +163,13 @@ def test_a_draw_whose_minimum_is_hidden_by_rounding_does_not_end_the_call():
         size_and_power.TUNING, "fixed effects", 300, np.random.default_rng([10030, 300])
     )
     assert np.isfinite(fit(data, formula, rng=10030).ci).all()
+
+
+def test_default_errors_allow_for_weights_that_depend_on_the_outcome():
+    data = rows(lambda w, e: e, 60_000).assign(weight=lambda d: np.where(d.y < 0, 1, 4))
+    data = data[np.random.default_rng(1).random(60_000) < 1 / data.weight]
+    result = fit(data, weights="weight", basis=qn.PolynomialBasis(1), taus=[0.25, 0.75], average=True)
+    score_variance = np.array([[9, 1, 1], [1, 1, 9]]) / 16 @ [1 / 4, 1 / 4 + 4 / 4, 4 / 4]
+    true = np.sqrt(12 * score_variance / 60_000) / stats.norm.pdf(stats.norm.ppf(0.25))
+    assert result.process == "gaussian"
+    np.testing.assert_allclose(result.std_error[0], true, rtol=0.06)

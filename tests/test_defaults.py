@@ -114,12 +114,14 @@ def test_the_gradient_bootstrap_is_bounded_and_about_as_wide_as_the_weighted_one
     assert np.median(ratios) < 1.5
 
 
-def test_wild_gradient_draws_do_not_inflate_the_band():
+@pytest.mark.parametrize("outlier", [0, 1e4])
+def test_wild_gradient_draws_do_not_inflate_the_band(outlier):
     ratios = []
     for rng in map(np.random.default_rng, range(6)):  # left as they are, the draws make some bands 5 times as wide
         w = rng.beta(1.2, 3, 500)
         options = {"basis": qn.BSplineBasis(np.linspace(0, w.max(), 5)), "taus": [0.1, 0.9], "uniform": True, "B": 200}
-        gradient, _ = default(w, w + rng.exponential(size=500), process="gbootstrap", **options, **CURVES)
+        y = w + rng.exponential(size=500) + outlier * (w == np.sort(w)[250])
+        gradient, _ = default(w, y, process="gbootstrap", **options, **CURVES)
         ratios.append(np.diff(gradient.ci).mean() / np.diff(gradient.update(process="wbootstrap").ci).mean())
     assert max(ratios) < 2
 

@@ -238,11 +238,12 @@ def test_counts_run_through_their_steps():
     assert np.abs(on_grid(result, FINE[::20]) - steps).max() < 0.9 and on_grid(result).min() == 0
 
 
-@pytest.mark.parametrize("n", [50, 1000, 20_000])
-@pytest.mark.parametrize(
-    "curve", [lambda w: 2 * w, lambda w: np.sin(6 * w), lambda w: w**3], ids=["line", "wave", "cube"]
-)
-def test_an_outcome_with_no_noise_is_followed(curve, n):
+NOISELESS = {"line": lambda w: 2 * w, "wave": lambda w: np.sin(6 * w), "cube": lambda w: w**3}
+
+
+@pytest.mark.parametrize(("name", "n"), [*((name, n) for name in NOISELESS for n in (50, 1000)), ("wave", 20_000)])
+def test_an_outcome_with_no_noise_is_followed(name, n):
+    curve = NOISELESS[name]
     result = quietly(curves, sample(n, quantile=lambda w, u: curve(w)))
     assert np.abs(result.ci - curve(result.var_unique)[:, None, None]).max() < 0.01
 

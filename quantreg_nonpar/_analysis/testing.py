@@ -54,7 +54,7 @@ from .._support.parallel import Workers, one_blas_thread, stream
 from .._unpenalised.rank_tests import Null
 
 # %% auto #0
-__all__ = ['reported_tests', 'run_test', 'model_tests', 'passes_check', 'tests_to_store']
+__all__ = ['DF_PER_TERM', 'reported_tests', 'run_test', 'model_tests', 'passes_check', 'tests_to_store']
 
 # %% ../../nbs/book/2_extensions/17_choosing_a_test.ipynb #0ccd225d
 def _reads_bands(answer: Answer) -> bool:
@@ -86,6 +86,9 @@ def _by_ranks(answer: Answer, null: Null | None) -> tuple[float, float] | None:
     return null and answer.training.rank_test(null, request, Workers(given.n_jobs, False))
 
 # %% ../../nbs/book/2_extensions/17_choosing_a_test.ipynb #43b812dd
+DF_PER_TERM = 0.5  # lost from the clusters; moves the series fit's tests where those are few
+
+
 def _curves(answer: Answer, order: int) -> Functional:
     """Each group's quantile function, or a difference, at enough points to tell a derivative's sign."""
     given, recipe, facts = answer.arguments, answer.model.recipe, answer.model.facts
@@ -121,7 +124,7 @@ def _surface(answer: Answer, functional: Functional | None) -> Surface:
     surface = surface_for(answer) if functional is None else model.surface(functional)
     step, delta = 0 if draws.step is None else (surface.loadings @ draws.step[..., None])[..., 0].T, draws.delta
     if not (model.penalised or draws.kind.refits) and np.isfinite(clusters := fewest_clusters(model.facts)):
-        df = max(clusters - model.beta.shape[1] / len(model.facts.groups) / 2, clusters / 2, LEAST_DF)
+        df = max(clusters - DF_PER_TERM * model.beta.shape[1] / len(model.facts.groups), clusters / 2, LEAST_DF)
         delta = delta * np.sqrt(max(clusters, df) / stream(draws.seed, *CHI_STREAM).chisquare(df, (len(delta), 1, 1)))
     sampling = surface.sampling  # an average's own error is independent of the rest, so any of its draws will do
     sampling = None if sampling is None else sampling[np.arange(len(delta)) % len(sampling)]

@@ -20,10 +20,11 @@ from .._support.checks import Array
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['UNDERSMOOTHING', 'Undersmoothed', 'AsFitted', 'undersmoothed']
+__all__ = ['UNDERSMOOTHING', 'SPARE_RATE', 'Undersmoothed', 'AsFitted', 'undersmoothed']
 
 # %% ../../nbs/book/3_smooth/8_undersmoothing.ipynb #6300735a
 UNDERSMOOTHING = 2  # the factor on the fit's degrees of freedom; it moves the tests alone
+SPARE_RATE = 1 / 5  # the rows to this power are added; likewise
 
 
 def _weak_root(smoother: Smoother, edf: float) -> Array:
@@ -37,8 +38,8 @@ def _weak_root(smoother: Smoother, edf: float) -> Array:
 
 def _weak_variance(fit: SmoothFit) -> Array:
     """W, without its free directions."""
-    smoothers, spare = [fit.working.smoothers[0], *(own[0] for own in fit.working.beside)], fit.problem.grid.rows**0.2
-    sizes = UNDERSMOOTHING * np.r_[fit.edf.max(), fit.term_edf] + spare
+    smoothers = [fit.working.smoothers[0], *(own[0] for own in fit.working.beside)]
+    sizes = UNDERSMOOTHING * np.r_[fit.edf.max(), fit.term_edf] + fit.problem.grid.rows**SPARE_RATE
     root = np.hstack([_weak_root(smoother, size) for smoother, size in zip(smoothers, sizes)])
     return root @ np.linalg.solve(np.eye(root.shape[1]) + root.T @ smoothers[0].gram @ root, root.T)
 

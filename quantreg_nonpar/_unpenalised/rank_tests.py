@@ -30,10 +30,13 @@ from .panel_fit import ON_FIT_TOL, PanelEstimator, PanelProcess
 from .series_fit import CUBIC, Spacing, place_breaks
 
 # %% auto #0
-__all__ = ['EVERY_QUANTILE', 'SCORES', 'COSINES', 'MOST_COLUMNS', 'SCORE_SETS', 'MOST_FLIPPED', 'FLIP_STREAM', 'ZERO_SCORE',
-           'Null', 'rank_scores', 'score_weights', 'flipped_sums', 'rank_test']
+__all__ = ['SHARED_RATE', 'EVERY_QUANTILE', 'SCORES', 'COSINES', 'MOST_COLUMNS', 'SCORE_SETS', 'GROUP_POWER', 'MOST_FLIPPED',
+           'FLIP_STREAM', 'ZERO_SCORE', 'Null', 'rank_scores', 'score_weights', 'flipped_sums', 'rank_test']
 
 # %% ../../nbs/book/2_extensions/15_rank_tests.ipynb #96669ecf
+SHARED_RATE = 1 / 3  # the groups' common spline has the rows to this power as its intervals; moves the test's size
+
+
 class Null(NamedTuple):
     """The hypothesis that a derivative in w is zero: of every curve, or of the differences among some groups."""
 
@@ -59,7 +62,7 @@ def _null_columns(design: Design, sample: Sample, null: Null) -> tuple[Array, li
     if null.groups:
         support = find_support(w, sample.weights, merge=False)[0]
         spacing = Spacing(support, (w[0], w[-1]), len(w), min(CUBIC, support.shape[1] - 1))
-        breaks = place_breaks(spacing, min(round(len(w) ** (1 / 3)), spacing.room))
+        breaks = place_breaks(spacing, min(round(len(w) ** SHARED_RATE), spacing.room))
         columns.append(splines_on(breaks, spacing.degree, key).evaluate(w, 0))
     X = np.column_stack(columns)
     if null.groups and not null.order:  # the formula has a constant for each group
@@ -133,6 +136,7 @@ def _directions(sample: Sample, Z: Array, series: Array, scales: Array) -> tuple
 
 # %% ../../nbs/book/2_extensions/15_rank_tests.ipynb #e8805f92
 SCORE_SETS = {(0,): 0.6, (1,): 0.2, (0, 1, 2): 0.2}  # the prior weights; they move the power, and not the size
+GROUP_POWER = 2  # that of the cosines' number in the weight, for no difference; likewise
 MOST_FLIPPED = 1000  # clusters; more are merged, for speed
 FLIP_STREAM = (0, 2)  # a key of two numbers is no draw's own
 ZERO_SCORE = 1e-9  # a sum whose terms are smaller than this is only rounding
@@ -203,7 +207,7 @@ def rank_test(design: Design, null: Null, count: int, seed: int, workers: Worker
         if places.size and len(scores):
             sums = flipped_sums(scores, directions, sample.sampling, count, seed)
             sums[0] *= shrinkage
-            evidence += _evidence(sums, places, 1 if null.order else 2)
+            evidence += _evidence(sums, places, 1 if null.order else GROUP_POWER)
     if not evidence:  # with no scores, the smaller model fits every row exactly
         return None if len(scores) else (0.0, 1.0)
     statistics = np.max(evidence, axis=0)
