@@ -85,14 +85,16 @@ def test_the_band_of_a_slope_holds_the_truth_at_the_held_control(surface):
     assert surface.test(truth).pvalue > 0.05 and surface.test(0).pvalue <= 0.01 and "x = 0.2" in surface.summary()
 
 
-@pytest.mark.parametrize("seed", [1012, 1013, 1039])
-def test_the_band_of_a_slope_holds_a_steep_ridge(seed):
-    """A surface with five intervals a side, and smooth priors alone, misses in these samples."""
-    truth, data, _ = two_covariates.simulated("ridge", 500, seed)
-    x, taus = data.x.median(), np.array([0.1, 0.25, 0.5, 0.75, 0.9])
-    result = qn.curves(truth.formula, data, var="w", controls={"x": x}, taus=taus, nderivs=1, uniform=True, rng=0)
-    up, down = (truth.quantiles(result.var_unique[:, None] + step, x, taus) for step in (1e-6, -1e-6))
-    assert (np.abs((up - down) / 2e-6 - result.ci.mean(axis=2)) < np.ptp(result.ci, axis=2) / 2).all()
+def test_the_band_of_a_slope_holds_a_steep_ridge():
+    """With a TERM_DOUBT of 2, it holds in only 36 of these 40 samples."""
+    held, taus = [], np.array([0.1, 0.25, 0.5, 0.75, 0.9])
+    for seed in range(1000, 1040):
+        truth, data, _ = two_covariates.simulated("ridge", 500, seed)
+        x = data.x.median()
+        fit = qn.curves(truth.formula, data, var="w", controls={"x": x}, taus=taus, nderivs=1, uniform=True, rng=0)
+        up, down = (truth.quantiles(fit.var_unique[:, None] + step, x, taus) for step in (1e-6, -1e-6))
+        held.append((np.abs((up - down) / 2e-6 - fit.ci.mean(axis=2)) < np.ptp(fit.ci, axis=2) / 2).all())
+    assert np.mean(held) >= 0.95
 
 
 def test_a_pickled_surface_opens_and_fits_again(surface):

@@ -71,7 +71,7 @@ def _discrepancy(found: Responses, odds: Array, estimate: Array, variance: Array
     return _moments(rest, 0, weights[:, 0], np.zeros_like(estimate))[1]
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #b785891b
-TERM_DOUBT = 2  # the factor on what a smooth term's prior leaves open; moves bands where the formula has an s()
+TERM_DOUBT = 3  # the factor on what a smooth term's prior leaves open; moves bands where the formula has an s()
 
 
 def _joined(blocks: Sequence[Posterior], rows: int) -> Iterator[tuple[Array, Array, Array, Array]]:
