@@ -10,6 +10,8 @@ import smooth_coverage
 from coverage_study import TAUS, fit, one_sample
 from truths import REPORTED, TUNING
 
+import quantreg_nonpar as qn
+
 
 @pytest.mark.parametrize("name", REPORTED)
 def test_the_truths_are_true(name):
@@ -68,3 +70,12 @@ def test_the_band_of_a_difference_covers_with_clusters_that_span_the_groups():
 def test_the_gradient_bootstrap_covers_with_a_long_tailed_covariate():
     rows = pd.DataFrame([row for seed in range(16) for row in one_sample(TUNING["sizes"], 500, seed, ["gbootstrap"])])
     assert rows.groupby("functional").covered.sum().min() >= 13  # at 95%, fewer has probability 0.007
+
+
+def test_smooth_tests_of_shape_are_not_blunted_by_follow_up_data():
+    pvalues = []
+    for seed in range(25):
+        formula, data, design = size_and_power.draw(size_and_power.TUNING, "followed", 300, np.random.default_rng(seed))
+        result = qn.curves(formula, data, var="w", B=199, rng=seed, n_jobs=1, **design)
+        pvalues += [result.test(name).pvalue for name in ("increasing", "decreasing", "convex", "concave")]
+    assert 0.4 < np.mean(pvalues) < 0.65  # the curves are flat, so an exact test's would be a half

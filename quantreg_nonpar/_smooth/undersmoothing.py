@@ -58,14 +58,15 @@ class Undersmoothed(Curve):
     def covariance(self) -> Covariance:
         fit, posterior, smoother = self.fit, self.fit.posterior, self.fit.working.smoothers[0]
         W, A, share = _weak_variance(fit), smoother.free, REPLACED * (fit.problem.rows.cluster is not None)
-        noise, gain = W @ smoother.gram @ W, W + A @ A.T
-        sizes = np.sqrt((1 - share) * posterior.effects)
-        roots = np.array([size * root_of(noise + A * own @ A.T) for size, own in zip(sizes, posterior.free_effects)])
-        roots, bias = np.array([roots, np.zeros_like(roots)]), np.zeros(roots.shape[:2])
-        if not share:
-            return Covariance(roots, None, gain, bias)
-        deviations = cluster_deviations(self._sums, fit.edf[0] + fit.term_edf.sum()).swapaxes(1, 2)
-        return Covariance(roots, np.sqrt(share) * deviations @ gain, gain, bias)
+        noise, gain, effects, in_clusters = W @ smoother.gram @ W, W + A @ A.T, posterior.effects, None
+        if share:
+            deviations = cluster_deviations(self._sums, fit.edf[0] + fit.term_edf.sum()).swapaxes(1, 2)
+            in_clusters = np.sqrt(share) * deviations @ gain
+            if fit.problem.rows.clustered and W.any():
+                effects = (deviations @ noise * deviations).sum(axis=(0, 2)) / (noise * smoother.gram).sum()
+        free = posterior.effects[:, None] * posterior.free_effects
+        roots = np.sqrt(1 - share) * np.array([root_of(e * noise + A * own @ A.T) for e, own in zip(effects, free)])
+        return Covariance(np.array([roots, np.zeros_like(roots)]), in_clusters, gain, np.zeros(roots.shape[:2]))
 
     def step(self, taus: Array) -> Array:
         """Taus x columns: what the step adds to the fit's coefficients, in its unit."""
