@@ -9,8 +9,9 @@ export PATH := $(BIN):$(PATH)
 demo: $(VENV)/has-base  ## Fit a simulated survey, print the report and save demo.png
 	$(BIN)/python tools/demo.py
 
+# One BLAS thread a worker: the two workers' thread pools would otherwise fight for the same cores.
 test: $(VENV)/has-dev  ## Run every notebook and test
-	$(BIN)/pytest -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/has-dev  ## ruff and mypy
 	$(BIN)/ruff check .
