@@ -1,7 +1,8 @@
-# Each target makes what it needs in .venv. VENV, PYTHON and LAB_FLAGS can be set on the command line.
+# Each target makes what it needs in .venv. VENV, PYTHON, INSTALL and LAB_FLAGS can be set on the command line.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+INSTALL ?= $(BIN)/python -m pip install
 export PATH := $(BIN):$(PATH)
 
 .PHONY: demo test lint export outputs docs serve lab bench accuracy real ablation coverage gallery
@@ -87,5 +88,5 @@ EXTRAS_lab := [lab,dask,sklearn]
 EXTRAS_bench := [bench]
 
 $(VENV)/has-%: settings.ini | $(VENV)/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
+	$(INSTALL) --quiet --editable ".$(EXTRAS_$*)"
 	touch $@

@@ -339,10 +339,12 @@ def test_pickles_and_files_keep_the_link_and_the_limits(estimator, asked, tmp_pa
     pairs = [result.update(average=True, at=None, rearrange=True).difference("a", "b")] if "groups" in estimator else []
     for own in [result, *pairs]:
         loaded = reopened(own, tmp_path)
-        for again in (loaded, *(pickle.loads(pickle.dumps(one)) for one in (own, loaded)), reopened(loaded, tmp_path)):
-            assert str(again) == str(own) and again.link == own.link
-            for ask in QUESTIONS[: None if own is result else 2]:
-                assert_allclose(ask(again), ask(own), rtol=1e-8, atol=1e-10)
+        copies = [loaded, *(pickle.loads(pickle.dumps(one)) for one in (own, loaded)), reopened(loaded, tmp_path)]
+        report, answers = str(own), {ask: ask(own) for ask in QUESTIONS[: None if own is result else 2]}
+        for again in copies:
+            assert str(again) == report and again.link == own.link
+            for ask, answer in answers.items():
+                assert_allclose(ask(again), answer, rtol=1e-8, atol=1e-10)
     assert_allclose(loaded.update(data=DATA).ci, own.ci)
     with pytest.raises(ValueError, match="needs the data"):
         loaded.update(link=None)
