@@ -5,7 +5,6 @@ import re
 import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -36,13 +35,13 @@ def bundle_katex() -> None:
     if found is None or not shutil.which("npm"):
         return
     with tempfile.TemporaryDirectory() as folder:
-        if subprocess.run(["npm", "pack", "--silent", found[1]], cwd=folder, capture_output=True).returncode:
+        fetch = ["npm", "install", "--ignore-scripts", "--no-audit", "--prefix", folder, found[1]]
+        if subprocess.run(fetch, capture_output=True).returncode:
             print("Could not fetch KaTeX; the pages will load it from its CDN.")
             return
-        with tarfile.open(next(Path(folder).glob("*.tgz"))) as archive:
-            archive.extractall(folder, filter="data")
-        shutil.copytree(Path(folder) / "package" / "dist", SITE / "katex")
-        shutil.copy(Path(folder) / "package" / "LICENSE", SITE / "katex")
+        package = Path(folder) / "node_modules" / "katex"
+        shutil.copytree(package / "dist", SITE / "katex")
+        shutil.copy(package / "LICENSE", SITE / "katex")
     for page, text in pages.items():
         up = "../" * (len(page.relative_to(SITE).parts) - 1)
         page.write_text(KATEX_CDN.sub(f"{up}katex", text), encoding="utf-8")
