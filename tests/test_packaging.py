@@ -24,7 +24,7 @@ def run(*command, cwd):
 
 
 def wheel_from_sdist(source):
-    run(sys.executable, "-m", "build", "--installer", "uv", cwd=source)  # the sdist first, then the wheel from it
+    run(sys.executable, "-m", "build", cwd=source)  # the sdist first, then the wheel from it
     (wheel,) = (source / "dist").glob("*.whl")
     assert "quantreg_nonpar/py.typed" in zipfile.ZipFile(wheel).namelist()
     return wheel
@@ -60,7 +60,7 @@ def test_a_git_url_gives_the_same_files_and_requirements_as_the_wheel(source, tm
 def test_the_readme_example_runs_from_an_install(source, tmp_path):
     python, wheel = tmp_path / "venv" / "bin" / "python", wheel_from_sdist(source)
     run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=tmp_path)
-    run(sys.executable, "-m", "uv", "pip", "install", "--python", python, wheel, cwd=tmp_path)
+    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", wheel, cwd=tmp_path)
 
     example = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL))
     check = "\nimport importlib.util as u\nassert not u.find_spec('nbdev') and not u.find_spec('fastcore')"
