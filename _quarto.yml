@@ -77,6 +77,10 @@ website:
               - book/2_extensions/15_rank_tests.ipynb
               - book/2_extensions/16_multiscale_tests.ipynb
               - book/2_extensions/17_choosing_a_test.ipynb
+              - book/2_extensions/18_surveys.ipynb
+              - book/2_extensions/19_time_series.ipynb
+              - book/2_extensions/20_two_way.ipynb
+              - book/2_extensions/21_cycles.ipynb
           - section: "The smooth fit"
             contents:
               - book/3_smooth/1_model.ipynb
@@ -125,3 +129,4 @@ website:
               - book/6_appendix/14_checks.ipynb
               - book/6_appendix/15_parallel.ipynb
               - book/6_appendix/16_datasets.ipynb
+              - book/6_appendix/17_design_columns.ipynb

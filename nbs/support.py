@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import linprog
 
+from quantreg_nonpar._data.design_columns import DesignArguments
 from quantreg_nonpar._data.formulas import translate
 from quantreg_nonpar._data.sample import prepare
 from quantreg_nonpar._series.bases import opened, splines_on
@@ -52,6 +53,8 @@ def highs_minimum(X, y, tau, weights=1.0, tilt=None):
 
 def smooth_design(data, formula="y ~ 1", intervals=8, cluster=None):
     """The design of an open spline in the column w, with evenly spaced breaks."""
-    sample, controls = prepare(translate(formula, data, {}, reserved=["w", cluster]), data, "w", None, cluster)
+    sample, controls = prepare(
+        translate(formula, data, {}, reserved=["w", cluster]), data, "w", DesignArguments(cluster=cluster)
+    )
     breaks = np.linspace(*sample.facts.span, intervals + 1)
     return build_design(sample, controls, [opened(splines_on(breaks, 3, sample.schema.key))])

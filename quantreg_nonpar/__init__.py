@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ._api.npqr import curves, npqr
     from ._api.regressor import QuantileSplineRegressor as QuantileSplineRegressor
     from ._api.result import NpqrResult, compare, load
+    from ._data.surveys import Replicates
     from ._inference.rearrangement import rearrange
     from ._qr.qr_fit import fit_quantiles
     from ._series.bases import BSplineBasis, FourierBasis, IndicatorBasis, PolynomialBasis
@@ -29,6 +30,7 @@ __all__ = [
     "NpqrResult",
     "NpqrWarning",
     "PolynomialBasis",
+    "Replicates",
     "compare",
     "curves",
     "datasets",
@@ -58,6 +60,7 @@ _HOMES = {
     "NpqrWarning": "_support.checks",
     "PolynomialBasis": "_series.bases",
     "QuantileSplineRegressor": "_api.regressor",
+    "Replicates": "_data.surveys",
     "compare": "_api.result",
     "curves": "_api.npqr",
     "explore": "_api.explorer",

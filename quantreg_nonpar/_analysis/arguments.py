@@ -15,12 +15,16 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from .._data.cycles import checked_period
+from .._data.design_columns import DESIGN_ARGUMENTS, DesignArguments, columns_named
 from .._data.formulas import split_bar
 from .._data.links import UNLIMITED, limits_named, link_named
+from .._data.surveys import Replicates
 from .._inference.bands import critical_rank
 from .._inference.methods import INFERENCE_METHODS
-from .._series.bases import Basis, BSplineBasis
+from .._series.bases import Basis, BSplineBasis, PolynomialBasis
 from .._smooth.constraints import BENDS, DIRECTIONS
 from .._smooth.model import LEAST_TAU
 from quantreg_nonpar._support.checks import (
@@ -93,7 +97,16 @@ class Arguments:
     labels: dict[Any, str] | None = None
     link: str | float | None = None
     limits: str | tuple[float | None, float | None] | None = "auto"
+    strata: Any = None
+    replicates: Replicates | None = None
+    time: Any = None
+    period: float | pd.Timedelta | None = None
     pair: tuple[Any, Any] | None = None  # the labels in `difference`; no argument of `npqr`
+
+    @property
+    def sampling(self) -> DesignArguments:
+        """Those that say how the rows were drawn."""
+        return DesignArguments(**{name: getattr(self, name) for name in DESIGN_ARGUMENTS})
 
     @property
     def has_fixed_effects(self) -> bool:
@@ -214,6 +227,20 @@ def _checked_copy(value: Any, name: str, limit: int) -> Any:
     return list(value) if isinstance(value, set | range) else copy.deepcopy(value)
 
 
+def _cluster(value: Any) -> Any:
+    names = tuple(dict.fromkeys(columns_named(value.tolist() if isinstance(value, pd.Index) else value)))
+    return names[0] if len(names) == 1 else names or _checked_copy(value, "cluster", MAX_CELLS)
+
+
+def _replicates(value: Any) -> Replicates | None:
+    if value is None or isinstance(value, Replicates):
+        return value
+    raise TypeError(
+        "replicates must be None, or an object that also says how they were made, such as "
+        f"Replicates(columns, method='brr'); got {brief(value)}."
+    )
+
+
 def _labels(value: Any) -> dict[Any, str]:
     if not isinstance(value, Mapping) or not all(isinstance(label, str) for label in value.values()):
         raise TypeError(f"labels must map names to text, as in {{'age': 'Age (months)'}}; got {brief(value)}.")
@@ -236,7 +263,11 @@ _READERS: dict[str, Any] = {
     "controls": _controls,
     "load": lambda value: _checked_copy(value, "load", MAX_POINTS * MAX_TERMS),
     "weights": lambda value: _checked_copy(value, "weights", MAX_CELLS),
-    "cluster": lambda value: _checked_copy(value, "cluster", MAX_CELLS),
+    "cluster": _cluster,
+    "strata": lambda value: _checked_copy(value, "strata", MAX_CELLS),
+    "replicates": _replicates,
+    "time": lambda value: _checked_copy(value, "time", MAX_CELLS),
+    "period": lambda value: None if value is None else checked_period(value),
     "process": lambda value: one_of(value, "process", PROCESS_CHOICES),
     "B": lambda value: None if value is None else whole(value, "B", 2),
     "alpha": _alpha,
@@ -341,6 +372,47 @@ def _rules_of_links(given: Arguments) -> list[tuple[Any, str]]:
     ]
 
 
+def _rules_of_sampling(given: Arguments) -> list[tuple[Any, str]]:
+    named = [name for name in given.sampling.given if name != "weights"]
+    others = " or ".join(name for name in named if name != "replicates")
+    return [
+        (
+            given.process == "pivotal" and named,
+            f"process='pivotal' assumes independent rows, so it cannot use {' or '.join(named)}. "
+            "Use 'auto', 'gaussian', 'wbootstrap' or 'gbootstrap'.",
+        ),
+        (
+            "replicates" in named and len(named) > 1,
+            f"replicates stand for the survey's whole design, so they cannot be used with {others}. Leave one out.",
+        ),
+        (
+            "strata" in named and ("time" in named or given.sampling.two_way),
+            "strata needs primary units that are independent, so it cannot be used with time or with two columns in "
+            "cluster. Leave one out; rows of one primary unit may be dependent in any way.",
+        ),
+        (
+            "time" in named and given.sampling.two_way,
+            "time is itself a second way of clustering. Give it with one column in cluster, or leave it out.",
+        ),
+    ]
+
+
+def _rules_of_cycles(given: Arguments) -> list[tuple[Any, str]]:
+    rules = [
+        (given.shape, "A curve that ends where it began can have no shape but a flat one. Leave out shape or period."),
+        (
+            given.rearrange not in (None, "quantile"),
+            f"rearrange={given.rearrange!r} would make a curve monotone, and with period it ends where it began. Use "
+            "rearrange='quantile'.",
+        ),
+        (
+            isinstance(given.basis, PolynomialBasis),
+            "A polynomial cannot repeat itself. With period use basis=None, BSplineBasis or FourierBasis.",
+        ),
+    ]
+    return rules if given.period else []
+
+
 def _rules_of_groups(given: Arguments) -> list[tuple[Any, str]]:
     return [
         (given.pair and given.by is None, "difference compares two groups, so it needs a result fitted with by=."),
@@ -373,17 +445,12 @@ def check_combinations(given: Arguments) -> None:
             "load.",
         ),
         (
-            given.process == "pivotal" and given.cluster is not None,
-            "process='pivotal' assumes independent rows, so it cannot use cluster. "
-            "Use 'auto', 'gaussian', 'wbootstrap' or 'gbootstrap'.",
-        ),
-        (
             given.process != "none" and not critical_rank(given.alpha, given.B or MAX_DRAWS),
             f"B={given.B or MAX_DRAWS} draws cannot give a band at alpha={given.alpha:g}. "
             f"Use B={math.ceil(1 / given.alpha - 1 - 1e-9)} or more, or a larger alpha.",
         ),
     ]
     rules = _rules_of_fixed_effects(given) + _rules_of_smoothing(given) + _rules_of_groups(given) + rules
-    for broken, message in rules + _rules_of_links(given):
+    for broken, message in rules + _rules_of_sampling(given) + _rules_of_cycles(given) + _rules_of_links(given):
         if broken:
             raise ValueError(message)

@@ -183,8 +183,7 @@ def _check_labels(given: Arguments, training: AnyTraining, accepted: Any) -> Non
     if not given.labels:
         return
     schema, data = training.recipe.schema, training.data if isinstance(training, Training) else pd.DataFrame()
-    known = {*LABELLED, *accepted, schema.outcome_name, *schema.columns, *data}
-    known |= {name for name in (given.weights, given.cluster) if isinstance(name, str)}
+    known = {*LABELLED, *accepted, schema.outcome_name, *schema.columns, *data, *given.sampling.columns}
     for levels in [schema.groups.labels * len(schema.groups.columns), *map(schema.levels, schema.columns)]:
         known |= {*(levels or ()), *map(str, levels or ())}
     for name in given.labels:

@@ -20,9 +20,10 @@ from .._data.columns import as_frame, pick
 from .._data.sample import sampling_of
 from .._data.sampling import SamplingDesign
 from .._data.summaries import Schema, check_finite
+from .._data.time_series import dependence_length
 from .._inference.bands import Bands
 from .._models.check import CHECK_TAUS, Calibration, all_cells, calibration, with_remedy
-from .._models.quantile_process import NO_DRAWS, QuantileProcess
+from .._models.quantile_process import NO_DRAWS, QuantileProcess, middle_quantile
 from quantreg_nonpar._models.warnings import (
     about_new_rows,
     beyond_the_grid,
@@ -44,6 +45,7 @@ def clean_rows(schema: Schema, data: pd.DataFrame, names: list[str]) -> tuple[pd
     columns = {name: schema.columns[name].read(pick(data, name, "newdata"), "newdata") for name in names}
     for name, values in columns.items():
         check_finite(values, name)
+        columns[name] = schema.columns[name].wrap(values)
     frame = pd.DataFrame(columns)
     complete = frame.notna().all(axis=1).to_numpy()
     if not complete.all():
@@ -160,11 +162,18 @@ def check(answer: Answer, newdata: Any) -> Calibration:
             return model.own_check
         sample = rows_of(answer.training, "check()", "Give it rows, as in check(data).").sample
         return _calibration(model, sample.frame.iloc[sample.order], sample.sampling, 1)
-    data, named = as_frame(newdata, "data"), {"weights": given.weights, "cluster": given.cluster}
-    if vectors := [name for name, value in named.items() if not isinstance(value, str | None)]:
+    data, asked = as_frame(newdata, "data"), given.sampling
+    if vectors := asked.vectors:
         raise ValueError(f"check(data) needs the rows' own {vectors[0]}. Fit with {vectors[0]} as a column's name.")
     frame, complete = clean_rows(model.schema, data, list(model.schema.columns))
-    usable, sampling = sampling_of(data, given.weights, given.cluster or model.schema.controls.formula.unit, complete)
+
+    def length(usable: Any, time: NDArray[np.intp]) -> int:
+        own = frame[usable[complete]]
+        w, group = own[model.key.name].to_numpy(), model.schema.groups.of(own, "data")
+        return dependence_length(outcomes(model, own).ravel(), w, middle_quantile(model, own)[:, None], group, time)
+
+    asked = replace(asked, cluster=asked.cluster or model.schema.controls.formula.unit)
+    usable, sampling = sampling_of(data, asked, complete, length)
     rows = sampling.effective_rows / model.facts.effective_rows
     clusters = 0 if sampling.independent else sampling.effective_clusters / model.facts.effective_clusters
     return _calibration(model, frame[usable[complete]], sampling, 1 + max(rows, clusters))

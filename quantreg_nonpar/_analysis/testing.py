@@ -123,7 +123,8 @@ def _surface(answer: Answer, functional: Functional | None) -> Surface:
         draws = training.draws(model.taus, request, Workers(given.n_jobs, given.progress))
     surface = surface_for(answer) if functional is None else model.surface(functional)
     step, delta = 0 if draws.step is None else (surface.loadings @ draws.step[..., None])[..., 0].T, draws.delta
-    if not (model.penalised or draws.kind.refits) and np.isfinite(clusters := fewest_clusters(model.facts)):
+    has_tails = model.penalised or draws.kind.refits or model.facts.design
+    if not has_tails and np.isfinite(clusters := fewest_clusters(model.facts)):
         df = max(clusters - DF_PER_TERM * model.beta.shape[1] / len(model.facts.groups), clusters / 2, LEAST_DF)
         delta = delta * np.sqrt(max(clusters, df) / stream(draws.seed, *CHI_STREAM).chisquare(df, (len(delta), 1, 1)))
     sampling = surface.sampling  # an average's own error is independent of the rest, so any of its draws will do
@@ -213,6 +214,8 @@ def run_test(answer: Answer, hypothesis: Any) -> HypothesisTest:
             f"{hypothesis!r} was imposed by shape, so this fit cannot test it. "
             f"Use update(shape=None).test({hypothesis!r})."
         )
+    if hypothesis == "linear" and answer.model.key.cycle:
+        raise ValueError("With period, the only straight line is a flat one. Use test('flat').")
     if hypothesis == "constant" and len(answer.model.taus) < 2:
         raise ValueError("Testing 'constant' compares quantiles, so it needs two taus or more. Use update(taus=...).")
     answer = without_shape(_plain(answer) if hypothesis == "flat" else answer)

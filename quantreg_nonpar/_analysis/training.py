@@ -47,6 +47,7 @@ from quantreg_nonpar._inference.methods import (
 )
 from .._models.link_choice import TRIAL_TAUS, Trial, choose_link
 from .._models.quantile_process import DrawSource, Estimator, QuantileProcess
+from .._models.warnings import sentences, serial_correlation
 from .._series.design import Design, Recipe, design_rows, rebuild_design
 from quantreg_nonpar._series.functionals import (
     Functional,
@@ -140,6 +141,9 @@ class Training:
             _, model, source = self._trial
         else:
             model, source = self.estimator.fit(self.design, given.taus, workers)
+        if not any(note.startswith("Serial correlation") for note in model.facts.notes):  # a pickle's may have it
+            notes = model.facts.notes + sentences(serial_correlation(model, self.sample))
+            model = replace(model, facts=replace(model.facts, notes=notes))
         return model, replace(self, _source=source, _trial=None)
 
     def rows_behind(self, loadings: Array) -> Array:
@@ -184,10 +188,10 @@ def prepare_training(
     given: Arguments, data: pd.DataFrame, names: Mapping[str, Any], estimator: Estimator, workers: Workers
 ) -> Training:
     """Read the rows and build their design. `names` are the caller's, for the formula."""
-    formula = translate(given.formula, data, names, reserved=[given.var, given.weights, given.cluster, given.by])
+    formula = translate(given.formula, data, names, reserved=[given.var, given.by, *given.sampling.columns])
     formula = checked_smooths(formula, given.var, given.by)
     formula = formula if given.by is None else grouped_formula(formula, data, given.var, given.by)
-    sample, controls = prepare(formula, data, given.var, given.weights, given.cluster)
+    sample, controls = prepare(formula, data, given.var, given.sampling, by=given.by, period=given.period)
     sample = with_units(sample) if formula.unit else sample
     sample = sample if given.by is None else with_groups(sample, data, given.by)
     check_draw_size(given.B or 0, len(given.taus), controls.shape[1])

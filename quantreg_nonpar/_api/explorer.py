@@ -36,9 +36,11 @@ from .._analysis.training import rows_of
 from .npqr import npqr
 from .result import NEW_DESIGN, NpqrResult
 from .._data.columns import as_frame, as_series, interpret, pick
+from .._data.design_columns import DESIGN_ARGUMENTS, DesignArguments, columns_named
 from .._data.formulas import FileNames, caller_names, quote, split_bar, translate
 from .._data.links import link_named
 from .._data.sample import MAX_GROUPS
+from .._data.surveys import Replicates
 from .._data.terms import parse_side
 from .._reporting.figures import draw, natural_kind
 from .._reporting.report import escape_html, summarise
@@ -145,14 +147,23 @@ def first_settings(menu: Menu) -> dict[str, Any]:
     }
 
 
+def _cyclic(menu: Menu, settings: Mapping[str, Any]) -> bool:
+    return menu.start["period"] is not None and settings["var"] == menu.start.get("var", settings["var"])
+
+
+def _sampling(arguments: Mapping[str, Any]) -> DesignArguments:
+    return DesignArguments(**{name: arguments[name] for name in DESIGN_ARGUMENTS})
+
+
 def _basis(menu: Menu, settings: Mapping[str, Any]) -> Basis | None:
     size = settings["size"]
+    period = None if _cyclic(menu, settings) else float(f"{3 * menu.spans[settings['var']]:.3g}")
     return {
         "automatic": None,
         "as given": menu.start["basis"],
         "B-spline": BSplineBasis(n_intervals=size),
         "polynomial": PolynomialBasis(size),
-        "Fourier": FourierBasis(2 * size + 1, period=float(f"{3 * menu.spans[settings['var']]:.3g}")),
+        "Fourier": FourierBasis(2 * size + 1, period=period),
         "indicator": IndicatorBasis(),
     }[settings["basis"]]
 
@@ -176,6 +187,7 @@ def _links(menu: Menu, settings: Mapping[str, Any]) -> list[Any]:
 def _model_choices(menu: Menu, name: str, settings: Mapping[str, Any]) -> list[Any]:
     start, var, unit = menu.start, settings["var"], split_bar(menu.start.get("formula"))[1]
     own_outcome, own_controls = split_formula(start["formula"]) if start.get("formula") else (None, [])
+    cyclic = _cyclic(menu, settings)
     if name == "outcome":
         return list(dict.fromkeys([own_outcome or settings["outcome"], *map(quote, menu.spans)]))
     if name == "var":
@@ -193,16 +205,18 @@ def _model_choices(menu: Menu, name: str, settings: Mapping[str, Any]) -> list[A
         return _links(menu, settings)
     if name == "shape":
         shapes = SHAPES if settings["link"] in (None, 1) else SHAPES[: 1 + len(DIRECTIONS)]
-        return shapes if settings["smooth"] else [None]
+        return shapes if settings["smooth"] and not cyclic else [None]
     distinct = menu.distinct[var]
     if name == "basis":
         given = ["as given"] * (start["basis"] is not None and var == start.get("var", var))
         if settings["smooth"]:
             return ["automatic", *given[: isinstance(start["basis"], BSplineBasis)], *SIZED[: distinct >= 4]]
         indicator = ["indicator"] * (distinct <= MOST_CATEGORIES)
-        return ["automatic", *given, *SIZED[distinct < 4 :], *indicator]
+        sized = [kind for kind in SIZED[distinct < 4 :] if kind != "polynomial" or not cyclic]
+        return ["automatic", *given, *sized, *indicator]
     room = {"B-spline": distinct - 3, "Fourier": min((distinct - 1) // 2, 6)}
-    return list(range(1, 1 + int(np.clip(room.get(settings["basis"], distinct - 1), 1, 20))))
+    least = 1 + (cyclic and settings["basis"] == "B-spline")
+    return list(range(least, 1 + int(np.clip(room.get(settings["basis"], distinct - 1), least, 20))))
 
 # %% ../../nbs/book/5_package/11_explorer.ipynb #582591b4
 def _kinds(settings: Mapping[str, Any]) -> list[str | None]:
@@ -227,10 +241,12 @@ def choices(menu: Menu, name: str, settings: Mapping[str, Any]) -> list[Any]:
     if name == "process" and split_bar(start.get("formula"))[1] is not None:
         return PANEL_METHODS
     if name == "process":
-        return [method for method in PROCESS_CHOICES if method != "pivotal" or start["cluster"] is None]
+        independent = _sampling(start).given.keys() <= {"weights"}
+        return [method for method in PROCESS_CHOICES if method != "pivotal" or independent]
     if name == "alpha":
         return sorted({0.2, 0.1, 0.05, 0.01, start["alpha"]}, reverse=True)
-    return [False, *([] if settings["nderivs"] else REARRANGEMENTS[: 1 if settings["average"] else None])]
+    over_w = not (settings["average"] or _cyclic(menu, settings))
+    return [False, *([] if settings["nderivs"] else REARRANGEMENTS[: None if over_w else 1])]
 
 # %% ../../nbs/book/5_package/11_explorer.ipynb #51d59cd0
 def to_arguments(menu: Menu, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -244,9 +260,9 @@ def to_arguments(menu: Menu, settings: Mapping[str, Any]) -> dict[str, Any]:
     if (unit := split_bar(menu.start.get("formula"))[1]) is not None:
         arguments["formula"] += f" | {unit}"
     if settings["var"] != menu.start.get("var", settings["var"]):
-        arguments["at"] = None
+        arguments["at"] = arguments["period"] = None
     if isinstance(held := arguments["controls"], Mapping):
-        reserved = [arguments[name] for name in ("var", "weights", "cluster", "by")]
+        reserved = [arguments["var"], arguments["by"], *_sampling(arguments).columns]
         formula = translate(arguments["formula"], menu.header, menu.names, reserved)
         controls = set(formula.columns_in(" ".join(map(str, parse_side(formula, outcome=False))))) | formula.factors
         gone = set(menu.header) - controls | {settings["var"], settings["by"]}
@@ -269,11 +285,11 @@ DEFAULTS = {
 
 
 def _literal(name: str, value: Any) -> str:
-    if name in ("weights", "cluster") and not isinstance(value, str):
+    if name in DESIGN_ARGUMENTS and not columns_named(value):
         return name  # the user's own vector
     if name == "limits":
         return repr(value)
-    if isinstance(value, Basis):
+    if isinstance(value, Basis | Replicates):
         parts = ((field.name, getattr(value, field.name), field.default) for field in fields(value))
         inside = ", ".join(f"{k}={_literal(k, v)}" for k, v, default in parts if v != default)
         return f"qn.{type(value).__name__}({inside})"
@@ -486,7 +502,7 @@ def explore(data: Any, formula: str | None = None, **options: Any) -> Explorer:
         The model to start from. By default, the first numeric column with no controls.
     **options
         Other arguments of `npqr` to start from, `var` among them. Those with no widget, such as `weights` and
-        `cluster`, stay as given. So do `limits`, for the first outcome.
+        `cluster`, stay as given. So do `limits`, for the first outcome, and `period`, for the first `var`.
 
     Returns
     -------

@@ -205,7 +205,7 @@ VARIABLES = listed(
             "date": {"zone": optional(_ZONE)},
             "factor": {"levels": _LEVELS, "ordered": FLAG},
         },
-        {"name": TEXT},
+        {"name": TEXT, "cycle": optional({"start": NUMBER, "period": number(1e-100, 1e100)})},
     )
 )
 DESIGN = {
@@ -233,6 +233,7 @@ _ROWS = {
     "rows": number(1, whole=True),
     "effective_rows": number(0.5),
     "clusters": optional({"count": number(1, whole=True), "effective": number(0.5)}),
+    "sampling_design": optional(TEXT),  # in words, if it is more than clusters
     "var_range": _RANGE,
     "var_values": COUNT,
     "var_bunches": optional(COUNT),  # if its values nearly tie
@@ -301,7 +302,9 @@ ARGUMENTS = {
     "load": _numbers, "load_by_term": optional(listed({"name": TEXT, "value": _numbers})),
     "difference": optional(listed(LABEL, 2)), "rearrange": optional(TEXT),
     "process": TEXT, "B": optional(COUNT), "alpha": NUMBER, "uniform": FLAG, "se": optional(TEXT),
-    "weights": _VECTOR, "cluster": _VECTOR, "seed": COUNT,
+    "weights": _VECTOR, "cluster": _VECTOR, "second_cluster": optional(TEXT), "strata": _VECTOR, "time": _VECTOR,
+    "replicates": optional({"columns": listed(TEXT), "method": TEXT, "fay": NUMBER, "scale": _numbers}),
+    "period": optional(LABEL), "seed": COUNT,
     "rng": optional(single("a whole number", lambda value: type(value) is int)),
     "labels": optional(listed({"name": ANYTHING, "value": TEXT})),
     "n_jobs": optional(number(whole=True)), "progress": optional(FLAG),

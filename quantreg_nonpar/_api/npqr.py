@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from .._analysis.pipeline import analyse
 from .result import NpqrResult
 from .._data.columns import as_frame
 from .._data.formulas import caller_names
+from .._data.surveys import Replicates
 from .._series.bases import Basis
 from .._support.checks import warn
 from .._support.parallel import Workers
@@ -62,7 +64,11 @@ def npqr(
     se: str | None = None,
     rearrange: bool | str = False,
     weights: str | ArrayLike | None = None,
-    cluster: str | ArrayLike | None = None,
+    cluster: str | Sequence[str] | ArrayLike | None = None,
+    strata: str | ArrayLike | None = None,
+    replicates: Replicates | None = None,
+    time: str | ArrayLike | None = None,
+    period: float | timedelta | None = None,
     labels: Mapping[Any, str] | None = None,
     rng: Any = None,
     n_jobs: int | None = None,
@@ -148,8 +154,23 @@ def npqr(
         "both_decreasing".
     weights : str or array, optional
         Sampling weights, or their column.
-    cluster : str or array, optional
-        Labels of clusters, within which rows may be dependent, or their column.
+    cluster : str, pair of str or array, optional
+        Labels of clusters, within which rows may be dependent, or their column. Two columns, as in
+        `["firm", "year"]`, give two-way clustering.
+    strata : str or array, optional
+        A survey's strata. `cluster` then names its primary sampling units, which may be numbered within strata;
+        without it each row is one. A unit counts even if none of its rows is used, so for a subpopulation keep the
+        other rows and give them zero weight. A stratum with one unit is compared with the whole sample, with a warning.
+    replicates : Replicates, optional
+        A survey's replicate weights, in place of `strata` and `cluster`.
+    time : str or array, optional
+        Numbers, dates or an ordered categorical that order rows whose errors may be serially correlated. It may be
+        `var` itself. Bands, tests and smoothness then allow for that, over a length chosen from the data. Only the
+        order counts, so gaps do no harm, and rows at one time may share any shock. With `cluster` or fixed effects
+        it is a second way of clustering.
+    period : float or timedelta, optional
+        Make the curves repeat, as with 24 for hours or 360 for a compass: they and their slopes meet at the ends, and
+        values outside one period wrap. For dates and times it is a duration or a number of days, such as 365.25.
     labels : dict, optional
         Words for plots and reports, as in `{"age": "Age (months)"}`. A key is a column, the outcome as written, a
         factor's level, "tau", or a quantity: "quantile", "slope", "second derivative", one of these after "average",

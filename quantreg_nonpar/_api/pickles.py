@@ -20,12 +20,16 @@ from .._analysis.arguments import Arguments, Seed
 from .._analysis.pipeline import Answer
 from .._analysis.training import StoredFunctional, StoredSummaries, StoredTests, Training, estimator_for
 from .._data.columns import Column
+from .._data.cycles import Cycle
 from .._data.formulas import Translation
 from .._data.links import UNLIMITED, link_named
 from .._data.sample import Sample
 from .._data.sampling import Clustered, Independent, sampling_design
 from .._data.summaries import Facts, Groups, Occupancy, Percentiles, Schema, find_facts
+from .._data.surveys import Replicated, Stratified
 from .._data.terms import Memory, Terms, relearn
+from .._data.time_series import Serial
+from .._data.two_way import TwoWay
 from .._inference.bands import Bands, PValues, Surface
 from .._inference.methods import Draws, SeriesDraws
 from .._models.check import Calibration
@@ -47,7 +51,7 @@ __all__ = ['FORMAT', 'State', 'PROCESSES', 'DESIGNS', 'spec_of', 'model_state', 
            'for_pickle', 'from_pickle', 'from_format_4', 'from_format_1']
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #f1c1ecbb
-FORMAT = 7
+FORMAT = 8
 State = dict[str, Any]
 
 
@@ -115,7 +119,7 @@ def _terms(state: State, formula: Translation) -> Terms:
 def _schema_state(schema: Schema) -> State:
     return {
         "formula": _fields(schema.controls.formula),
-        "columns": [_fields(column) for column in schema.columns.values()],
+        "columns": [_fields(own) | {"cycle": own.cycle and tuple(own.cycle)} for own in schema.columns.values()],
         "key": schema.key.name,
         "outcome": _terms_state(schema.outcome),
         "controls": _terms_state(schema.controls),
@@ -126,8 +130,12 @@ def _schema_state(schema: Schema) -> State:
     }
 
 
+def _column(state: State) -> Column:
+    return replace(Column(**state), cycle=Cycle(*state["cycle"]) if state.get("cycle") else None)
+
+
 def _schema(state: State) -> Schema:
-    formula, columns = Translation(**state["formula"]), {own["name"]: Column(**own) for own in state["columns"]}
+    formula, columns = Translation(**state["formula"]), {own["name"]: _column(own) for own in state["columns"]}
     outcome, controls = (_terms(state[side], formula) for side in ("outcome", "controls"))
     limits = state.get("limits", "auto")
     link = link_named(state.get("link"), limits)
@@ -182,7 +190,10 @@ def restore_model(state: State) -> QuantileProcess:
     return PROCESSES[kind](recipe=recipe, facts=facts, draws=state["draws"] and Draws(**state["draws"]), **own)
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #300e33dc
-DESIGNS: dict[str, Any] = {"independent": Independent, "clustered": Clustered}
+DESIGNS: dict[str, Any] = {
+    "independent": Independent, "clustered": Clustered, "stratified": Stratified, "replicated": Replicated,
+    "serial": Serial, "two-way": TwoWay,
+}  # fmt: skip
 
 
 def _training_state(training: Training | StoredSummaries) -> State:

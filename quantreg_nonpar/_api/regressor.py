@@ -10,6 +10,7 @@ import numbers
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import timedelta
 from typing import Any, Self
 
 import cloudpickle
@@ -92,16 +93,18 @@ def _fit_line(data: pd.DataFrame, outcome: str, controls: list[str], options: di
 
 def _fit(model: Any, frame: pd.DataFrame, y: Array, weights: Array | None) -> NpqrResult:
     var, by = _column(frame, model.var, "var"), None if model.by is None else _column(frame, model.by, "by")
+    time = None if model.time is None else _column(frame, model.time, "time")
     outcome, weight = _unused("y", frame), _unused("weight", frame)
     data = frame.assign(**{outcome: y, weight: 1.0 if weights is None else weights})
     if (data[weight] < 0).any() or not data[weight].any():
         raise ValueError("sample_weight must be positive or zero, and its weights cannot be all zero.")
     if len(data := data[data[weight] > 0]) < 3:
         raise ValueError(f"A fit needs 3 rows or more; got n_samples={len(data)}.")
-    controls = [quote(name) for name in frame if name not in (var, by) and data[name].nunique() > 1]
+    controls = [quote(name) for name in frame if name not in (var, by, time) and data[name].nunique() > 1]
     options = {name: getattr(model, name) for name in ("smooth", "shape", "basis", "n_jobs", "link", "limits")}
+    options |= {"period": model.period, "time": time}
     options |= {"var": var, "by": by, "taus": model.quantile, "nderivs": 0, "average": False, "process": "none"}
-    free = model.formula is None and model.shape is None and model.basis is None and by is None
+    free = all(own is None for own in (model.formula, model.shape, model.basis, model.period, by))
     if free and len(data[[*frame, outcome]].drop_duplicates()) < LEAST_ROWS + len(controls):
         merged = data.groupby([*frame, outcome], as_index=False, observed=True)[[weight]].sum()
         return _fit_line(merged, outcome, controls, options | {"weights": weight})
@@ -124,13 +127,15 @@ class QuantileSplineRegressor(RegressorMixin, BaseEstimator):
         With a sequence, `predict` has a column for each quantile, in that order. They never cross.
     var : int or str
         The position or name of the key covariate. An array's columns are named x0, x1 and so on.
-    smooth, shape, basis, n_jobs, link, limits
+    smooth, shape, basis, n_jobs, link, limits, period
         As in `npqr`, but smooth by default.
     by : int or str, optional
         The position or name of a column whose groups each get their own curves.
     formula : str, optional
         The controls, as on the right of a formula, such as "s(x1) + C(x2)". By default, all the other columns.
         Your own functions and constants in it are copied when it is given.
+    time : int or str, optional
+        The position or name of a column that orders serially correlated rows. By default it is then no control.
 
     Examples
     --------
@@ -140,18 +145,21 @@ class QuantileSplineRegressor(RegressorMixin, BaseEstimator):
     (2000, 2)
     """
 
-    link: str | float | None = None  # for a pickle from before these two
+    link: str | float | None = None  # for a pickle from before these four
     limits: str | Sequence[float | None] | None = "auto"
+    period: float | timedelta | None = None
+    time: int | str | None = None
 
     def __init__(
         self, quantile: float | Sequence[float] = 0.5, var: int | str = 0, *, smooth: bool = True,
         shape: str | Sequence[str] | None = None, basis: Basis | None = None, by: int | str | None = None,
         formula: str | None = None, n_jobs: int | None = None, link: str | float | None = None,
-        limits: str | Sequence[float | None] | None = "auto",
+        limits: str | Sequence[float | None] | None = "auto", period: float | timedelta | None = None,
+        time: int | str | None = None,
     ) -> None:  # fmt: skip
         self.quantile, self.var, self.smooth, self.shape = quantile, var, smooth, shape
         self.basis, self.by, self.formula, self.n_jobs = basis, by, formula, n_jobs
-        self.link, self.limits, self._names = link, limits, _mentioned(formula)
+        self.link, self.limits, self.period, self.time, self._names = link, limits, period, time, _mentioned(formula)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, as for any estimator."""

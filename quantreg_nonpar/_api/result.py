@@ -21,6 +21,7 @@ from .._analysis.training import Training, rows_of
 from .pickles import State, for_pickle, from_format_1, from_pickle
 from .saving import load_answer, save_answer
 from .._data.columns import as_frame
+from .._data.design_columns import DESIGN_ARGUMENTS
 from .._data.formulas import caller_names
 from .._inference.bands import PValues
 from .._models.check import Check
@@ -228,8 +229,8 @@ class _Scores(_Part):
         Parameters
         ----------
         data : data frame, optional
-            Other rows, with the outcome and any columns of `weights` and `cluster`. The test then allows for the
-            error of the fit as well. The default is the fitted rows.
+            Other rows, with the outcome and any columns of the sampling design, such as `weights`. The test then allows
+            for the error of the fit as well. The default is the fitted rows.
 
         Returns
         -------
@@ -400,8 +401,8 @@ NEW_DESIGN = {
     "formula",
     "var",
     "basis",
-    "weights",
-    "cluster",
+    *DESIGN_ARGUMENTS,
+    "period",
     "smooth",
     "shape",
     "by",
@@ -418,8 +419,8 @@ def _data_for(answer: Answer, changes: Mapping[str, Any]) -> pd.DataFrame | None
     if "data" not in changes:
         return rows_of(answer.training, f"A change of {changed[0]}").data
     data, given = as_frame(changes["data"]), answer.arguments
-    for name in sorted({"weights", "cluster"} - changes.keys()):
-        if not isinstance(getattr(given, name), str | None):
+    for name in given.sampling.vectors:
+        if name not in changes:
             raise ValueError(f"{name} was a vector for the old data. Pass {name} again with the new data.")
     return data
 

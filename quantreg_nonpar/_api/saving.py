@@ -28,11 +28,12 @@ from .archive import BadFile, Encoder, NotPlain, as_path, decode, read_archive, 
 from .file_schema import RESULT, Record, array, conform, expect, optional
 from .pickles import State, from_format_4, restore_answer
 from .stored_results import BASES, answer_from, record_of, restricted
-from .._data.columns import Column
+from .._data.columns import DAY, Column
+from .._data.cycles import tied_splines
 from .._data.formulas import NotAllowed
 from .._data.links import link_named
 from .._data.row_sources import Block
-from .._data.sample import holds_whole
+from .._data.sampling import holds_whole
 from .._data.summaries import LEAST_POINT_MASS, Facts, Schema
 from .._data.terms import aliases_in, factors_of
 from .._inference.methods import Draws
@@ -40,11 +41,11 @@ from .._models.link_choice import CANDIDATES
 from .._models.quantile_process import QuantileProcess
 from .._models.warnings import sentences
 from .._reporting.report import describe
-from .._series.bases import Fourier, Indicators, Polynomials, Series, Splines
+from .._series.bases import Fourier, Indicators, OpenSplines, Polynomials, Series, Splines
 from .._series.delta_method import largest_share
 from .._series.functionals import Functional, asked_functional, chosen_in, report_points
 from .._smooth.constraints import signs
-from .._support.checks import listing, warn
+from .._support.checks import MAX_TERMS, listing, warn
 
 # %% auto #0
 __all__ = ['SMALL_SAMPLE', 'HIGH_LEVERAGE', 'TANGENT_TOL', 'REMEDY', 'for_sharing', 'disclosures', 'save_answer', 'load_answer']
@@ -169,6 +170,7 @@ def _thin_cells(answer: Answer) -> str | None:
         return None
     fewest = answer.model.facts.rows_used / answer.model.facts.distinct_w  # all that stored summaries can tell
     if isinstance(answer.training, Training):
+        points = answer.model.key.wrap(points)
         fewest = (np.searchsorted(w, points, "right") - np.searchsorted(w, points)).min()
     if fewest >= LEAST_POINT_MASS:
         return None
@@ -191,7 +193,10 @@ def disclosures(answer: Answer, sets: tuple[Draws, ...]) -> list[str]:
 # %% ../../nbs/book/6_appendix/13_saving.ipynb #9e0e5e78
 def _width(series: Series) -> int:
     if isinstance(series, Splines):
-        return len(series.knots) - series.degree - 2 if len(series.knots) > 2 * series.degree + 1 else -1
+        count, cycle = len(series.knots) - series.degree - 1, series.key.cycle
+        if cycle and not isinstance(series, OpenSplines) and series.degree < count <= 2 * MAX_TERMS:
+            return tied_splines(series.knots, series.degree, cycle).shape[1] - 1
+        return count - 1 if count > series.degree else -1
     if isinstance(series, Polynomials):
         return len(series.a) if len(series.b) == len(series.a) + 1 and series.b[1:].all() and series.radius else -1
     if isinstance(series, Fourier):
@@ -256,6 +261,9 @@ def _answer_agrees(answer: Answer) -> Iterator[tuple[Any, str]]:
     yield (given.process == "none") == (answer.bands is None), "bands"
     yield (given.load is None) != (answer.functional.points is None), "loadings"
     yield bool(given.pair) == bool(answer.functional.less), "difference"
+    cycles = {name: own.cycle.period for name, own in model.schema.columns.items() if own.cycle}
+    period = given.period / DAY if isinstance(given.period, pd.Timedelta) else given.period
+    yield cycles == ({} if period is None else {given.var: period}), "period"
     yield _rows_agree(answer.functional, given.average, model), "reported values"
     if given.at is not None and (points := answer.functional.points) is not None:
         yield set(report_points(model.recipe, model.facts, given.at)) == set(points), "reported values"
@@ -396,9 +404,17 @@ def _with_nulls(added: list[tuple[Record, str]], version: int) -> None:
         part[name] = None
 
 
+def _from_version_4(record: Record) -> Answer:
+    samples = [record["sample"]["all"], *(own["sample"] for own in record["sample"]["groups"])]
+    added = [(record["arguments"], name) for name in ("second_cluster", "strata", "time", "replicates", "period")]
+    added += [(own, "sampling_design") for own in samples] + [(own, "cycle") for own in record["variables"]]
+    _with_nulls(added, 4)
+    return _checked(record)
+
+
 def _from_version_3(record: Record) -> Answer:
     _with_nulls([(record, "tests"), *((draws, "step") for draws in record["draws"])], 3)
-    return _checked(record)
+    return _from_version_4(record)
 
 
 def _from_version_2(record: Record) -> Answer:
@@ -415,7 +431,7 @@ def load_answer(path: Any) -> Answer:
         try:
             version, contents, arrays = read_archive(file)
             with np.errstate(over="raise", invalid="raise"):
-                readers = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}
+                readers = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3, 4: _from_version_4}
                 return readers.get(version, _checked)(decode(contents, arrays))
         except BadFile as error:
             fault = str(error)

@@ -22,6 +22,8 @@ from .archive import Encoder, NotPlain
 from .file_schema import Record, expect
 from .pickles import spec_of
 from .._data.columns import Column
+from .._data.cycles import Cycle
+from .._data.design_columns import DesignArguments, columns_named
 from quantreg_nonpar._data.formulas import (
     LISTED,
     NotAllowed,
@@ -33,6 +35,7 @@ from quantreg_nonpar._data.formulas import (
 )
 from .._data.links import limits_named, link_named
 from .._data.summaries import Facts, Groups, Percentiles, Schema, occupancy_from
+from .._data.surveys import Replicates
 from .._data.terms import Memory, Terms, aliases_in, evaluate, scope_of
 from .._inference.bands import Bands, PValues
 from .._inference.methods import Draws
@@ -333,7 +336,7 @@ def _limits(ends: list[float | None]) -> tuple[float, float]:
 
 # %% ../../nbs/book/6_appendix/12_stored_results.ipynb #293fbbd7
 def _variable_record(column: Column) -> Record:
-    record: Record = {"kind": column.kind, "name": column.name}
+    record: Record = {"kind": column.kind, "name": column.name, "cycle": column.cycle and column.cycle._asdict()}
     if column.categories is not None:
         return record | {"levels": column.categories.categories, "ordered": column.categories.ordered}
     return record | ({"zone": column.zone} if column.kind == "date" else {})
@@ -341,7 +344,9 @@ def _variable_record(column: Column) -> Record:
 
 def _variable(record: Record) -> Column:
     levels = pd.CategoricalDtype(record["levels"], record["ordered"]) if "levels" in record else None
-    return Column(record["name"], record["kind"], record.get("zone"), levels)
+    return Column(
+        record["name"], record["kind"], record.get("zone"), levels, record["cycle"] and Cycle(**record["cycle"])
+    )
 
 
 _SERIES: dict[str, tuple[Any, dict[str, str]]] = {
@@ -411,6 +416,7 @@ def _rows_record(model: QuantileProcess) -> Record:
     facts = model.facts
     return _written(facts, _FACTS) | {
         "clusters": facts.clusters and {"count": facts.clusters, "effective": facts.effective_clusters},
+        "sampling_design": facts.design or None,
         "var_bunches": facts.support_size if facts.bunched else None,
         "outcome_ends": [
             {"rows": count, "value": None if np.isnan(value) else value, "reached": reached}
@@ -423,7 +429,7 @@ def _rows(record: Record) -> Facts:
     clusters, ends = record["clusters"] or {"count": None, "effective": np.inf}, record["outcome_ends"]
     return Facts(
         **_read(record, _FACTS), rows_given=record["rows"], typical={}, notes=(),
-        clusters=clusters["count"], effective_clusters=clusters["effective"],
+        clusters=clusters["count"], effective_clusters=clusters["effective"], design=record["sampling_design"] or "",
         bunched=record["var_bunches"] is not None, support_count=record["var_bunches"],
         y_ends=tuple((np.nan if end["value"] is None else end["value"], end["rows"]) for end in ends),
     )  # fmt: skip
@@ -533,15 +539,34 @@ BASES: dict[str, tuple[Any, dict[str, str]]] = {
 }
 _ARGUMENTS = _same(
     "var", "by", "smooth", "shape", "debias", "nderivs", "average", "rearrange", "process", "B", "alpha", "uniform",
-    "se", "n_jobs", "progress", "link",
+    "se", "n_jobs", "progress", "link", "period",
 )  # fmt: skip
+
+
+_VECTORS = ("weights", "cluster", "strata", "time")
+
+
+def _sampling_record(asked: DesignArguments) -> Record:
+    record: Record = dict.fromkeys([*_VECTORS, "replicates"])
+    record |= {name: {"column": next(iter(columns_named(value)), None)} for name, value in asked.given.items()}
+    if own := asked.replicates:
+        record["replicates"] = _written(own, _same("columns", "method", "fay"))
+        record["replicates"]["scale"] = np.array(own.scale) if isinstance(own.scale, tuple) else own.scale
+    return record | {"second_cluster": asked.cluster[1] if asked.two_way else None}
+
+
+def _sampling(record: Record) -> dict[str, Any]:
+    """A vector is not stored, and an empty one stands in for it."""
+    found = {k: record[k] and (() if record[k]["column"] is None else record[k]["column"]) for k in _VECTORS}
+    if record["second_cluster"] is not None:
+        found["cluster"] = record["cluster"]["column"], record["second_cluster"]
+    return found | {"replicates": record["replicates"] and Replicates(**record["replicates"])}
 
 
 def _arguments_record(given: Arguments, model: QuantileProcess) -> Record:
     basis = given.basis
     bases = ({"kind": k} | _written(basis, names) for k, (cls, names) in BASES.items() if isinstance(basis, cls))
     load, by_term = given.load, isinstance(given.load, Mapping | pd.Series | pd.DataFrame)
-    vectors = {name: getattr(given, name) for name in ("weights", "cluster")}
     return _written(given, _ARGUMENTS | {"difference": "pair"}) | {
         "basis": next(bases, None),
         "at": None if given.at is None else report_points(model.recipe, model.facts, given.at),
@@ -549,7 +574,7 @@ def _arguments_record(given: Arguments, model: QuantileProcess) -> Record:
         "controls": _pairs(given.controls) if isinstance(given.controls, Mapping) else None,
         "load": None if load is None or by_term else finite_array(load, "load"),
         "load_by_term": _pairs({k: finite_array(v, "load") for k, v in load.items()}) if by_term else None,
-        **{k: None if v is None else {"column": v if isinstance(v, str) else None} for k, v in vectors.items()},
+        **_sampling_record(given.sampling),
         "limits": None if given.limits == "auto" else list(given.limits or (None, None)),
         "seed": given.rng.value,
         "rng": given.rng.literal,
@@ -558,7 +583,7 @@ def _arguments_record(given: Arguments, model: QuantileProcess) -> Record:
 
 
 def _arguments(record: Record, model: QuantileProcess) -> Arguments:
-    basis, controls, vectors = record["basis"], record["controls"], {k: record[k] for k in ("weights", "cluster")}
+    basis, controls = record["basis"], record["controls"]
     given = _read(record, _ARGUMENTS) | {
         "formula": model.schema.controls.formula.text,
         "taus": model.taus,
@@ -566,7 +591,7 @@ def _arguments(record: Record, model: QuantileProcess) -> Arguments:
         "at": None if record["at"] is None else model.key.show(record["at"]),
         "controls": "cell_mean" if record["cell_mean"] else "typical" if controls is None else _by_name(controls),
         "load": record["load"] if record["load_by_term"] is None else _by_name(record["load_by_term"]),
-        **{k: v and (() if v["column"] is None else v["column"]) for k, v in vectors.items()},
+        **_sampling(record),
         "labels": None if record["labels"] is None else _by_name(record["labels"]),
         "limits": record["limits"] or "auto",
     }

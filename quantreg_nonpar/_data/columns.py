@@ -19,6 +19,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import infer_dtype, is_list_like
 
+from .cycles import Cycle, wrapped
 from quantreg_nonpar._support.checks import (
     MAX_CELLS,
     MAX_TERMS,
@@ -35,7 +36,7 @@ from quantreg_nonpar._support.checks import (
 __all__ = ['EXACT_WHOLE', 'SINGLE_PRECISION', 'WIDEST_GAPS', 'SAS_ZERO', 'NEAR_ZERO', 'SAS_ZERO_DECADES', 'FEW_CODES',
            'FEW_TIMES', 'SAMPLED_LABELS', 'DAY', 'FEW_STEPS', 'spelling', 'normal_form', 'may_be_rounded',
            'drop_unused_levels', 'read_labels', 'as_series', 'as_frame', 'suggest_column', 'pick', 'Column',
-           'scaled_sas_zeros', 'interpret']
+           'clock_days', 'scaled_sas_zeros', 'interpret']
 
 # %% ../../nbs/book/6_appendix/02_columns.ipynb #ba1e89ca
 _INVISIBLE = dict.fromkeys(map(ord, "\0\u00ad\u200b\u200e\u200f\u2060\ufeff"))
@@ -389,6 +390,17 @@ class Column:
     kind: str = "number"  # or "date", "duration", "factor"
     zone: Any = None
     categories: pd.CategoricalDtype | None = None
+    cycle: Cycle | None = None  # for a key covariate with a period
+
+    @property
+    def on_clock(self) -> bool:
+        """Whether dates count as their zone's clock shows them, because the period is in days or divides one."""
+        period = self.cycle.period if self.cycle and self.zone is not None else np.nan
+        return bool(np.isclose(max(period, 1 / period), np.round(max(period, 1 / period)), 1e-9, 0))
+
+    def wrap(self, values: Array) -> Array:
+        """Floats within the one cycle, if there is a period."""
+        return wrapped(values, self.cycle, in_days=self.kind != "number") if self.cycle else values
 
     def read(self, values: Any, what: str) -> Any:
         """New values as floats, or as a categorical with the fitted categories."""
@@ -405,7 +417,7 @@ class Column:
         if self.kind == "duration":
             return spans
         dates = np.datetime64("1970-01-01") + spans
-        return dates if self.zone is None else pd.DatetimeIndex(dates, tz="UTC").tz_convert(self.zone)
+        return dates if self.zone is None or self.on_clock else pd.DatetimeIndex(dates, tz="UTC").tz_convert(self.zone)
 
     def text(self, value: Any, gap: float = 0.0) -> str:
         """One value, for a message or a table. `gap` is the distance to its nearest neighbour there, if known."""
@@ -419,6 +431,12 @@ class Column:
         return str(pd.Index(self.show(np.array([value])))[0]).removesuffix(" 00:00:00")
 
 # %% ../../nbs/book/6_appendix/02_columns.ipynb #b0102b2b
+def clock_days(days: Array, zone: Any) -> Array:
+    """Instants as the clocks of a time zone show them, in days since 1970."""
+    local = Column("", "date", zone).show(np.nan_to_num(days)).tz_localize(None)
+    return np.where(np.isnan(days), np.nan, _to_days(pd.Series(local), "date", "A date")[0])
+
+
 def _read_numbers(series: pd.Series, fitted: Column, what: str) -> Array:
     name = fitted.name
     if isinstance(series.dtype, pd.CategoricalDtype):
@@ -433,6 +451,8 @@ def _read_numbers(series: pd.Series, fitted: Column, what: str) -> Array:
             f"{what}: {name!r} was fitted without a time zone, but got dates with one. "
             "Convert them to the fitted data's clock, and remove the zone with tz_localize(None)."
         )
+    if fitted.on_clock:
+        return numbers if column.zone is None else clock_days(numbers, fitted.zone)
     if fitted.zone is not None and column.zone is None:
         local_times = pd.DatetimeIndex(series if series.dtype.kind == "M" else column.show(np.nan_to_num(numbers)))
         return _to_days(_localize(local_times.where(~np.isnan(numbers)), fitted.zone, what), "date", what)[0]

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,20 @@ from numpy.typing import NDArray
 from pandas.api.types import infer_dtype
 
 from quantreg_nonpar._data.columns import (
-    NEAR_ZERO,
+    DAY,
     Column,
     as_series,
+    clock_days,
     drop_unused_levels,
     interpret,
     pick,
     read_labels,
-    scaled_sas_zeros,
 )
+from .cycles import SECONDS, Cycle, cycle_of
+from .design_columns import DesignArguments, read_design
 from .formulas import Translation
 from .links import UNLIMITED, Limits, Link
-from .sampling import SamplingDesign, sampling_design
+from .sampling import SamplingDesign, one_row_each
 from quantreg_nonpar._data.summaries import (
     GRID_SIZE,
     LEAST_POINT_MASS,
@@ -39,49 +42,14 @@ from quantreg_nonpar._data.summaries import (
     find_facts,
 )
 from .terms import learn_terms, used_columns
-from .._support.checks import Array, count_values, listing
+from .time_series import dependence_length
+from .._support.checks import Array, listing
 from .._support.parallel import spaced
 
 # %% auto #0
-__all__ = ['MOST_PASSES', 'MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'ROUND_TRIP_TOL', 'per_row', 'sampling_of', 'Sample',
-           'prepare', 'grouped_formula', 'group_sample', 'in_group', 'common_span', 'within', 'with_groups',
-           'one_row_each', 'within_units', 'holds_whole', 'with_units', 'with_found_limits', 'with_link']
-
-# %% ../../nbs/book/6_appendix/07_sample.ipynb #2d87b263
-def per_row(values: Any, data: pd.DataFrame, name: str) -> pd.Series:
-    """The column or vector that `weights` or `cluster` stands for."""
-    if isinstance(values, str):
-        return as_series(pick(data, values, name))
-    count = count_values(values, name)
-    short = count <= len(data) * data.shape[1]  # np.shape would make all the values of a range
-    if not short or np.ndim(values) != 1 or len(values) != len(data):
-        raise ValueError(
-            f"{name} must be one column's name, or a vector with one value per row of data ({len(data):,}); "
-            f"got {f'shape {np.shape(values)}' if short else f'{count:,} values'}."
-        )
-    if isinstance(values, pd.Series) and not values.index.equals(data.index):
-        raise ValueError(f"The index of {name} differs from that of data. Make it a column, or use .to_numpy().")
-    return as_series(values.array if isinstance(values, pd.Series) else values)
-
-
-def _read_weights(weights: Any, data: pd.DataFrame, notes: list[str]) -> Array:
-    if weights is None:
-        return np.ones(len(data))
-    label = weights if isinstance(weights, str) else "weights"
-    values, column = interpret(per_row(weights, data, "weights"), label, notes, numeric=True)
-    bad = values[(values < 0) | np.isinf(values)]
-    if column.kind != "number" or bad.size:
-        raise ValueError(f"weights must be finite numbers, zero or more; got {listing(bad, 3) or 'a ' + column.kind}.")
-    negligible = values < NEAR_ZERO * np.nanmax(values, initial=0)  # the weights' scale must have no effect
-    return np.where(negligible & scaled_sas_zeros(values), 0, values)
-
-
-def _read_clusters(cluster: Any, data: pd.DataFrame, notes: list[str]) -> NDArray[np.intp]:
-    """A code for each row's cluster, and -1 where it is missing."""
-    if cluster is None:
-        return np.zeros(len(data), np.intp)
-    what = f"Column {cluster!r}" if isinstance(cluster, str) else "cluster"
-    return read_labels(per_row(cluster, data, "cluster"), what, notes, quoted=False)[0]  # notes go into files
+__all__ = ['MOST_PASSES', 'MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'ROUND_TRIP_TOL', 'sampling_of', 'Sample', 'prepare',
+           'grouped_formula', 'group_sample', 'in_group', 'common_span', 'within', 'with_groups', 'within_units',
+           'with_units', 'with_found_limits', 'with_link']
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #2304271a
 def _usable_rows(missing: Mapping[str, Any], weights: Array, notes: list[str]) -> NDArray[np.bool_]:
@@ -100,14 +68,14 @@ def _usable_rows(missing: Mapping[str, Any], weights: Array, notes: list[str]) -
     return usable
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #06d27d35
-def sampling_of(data: pd.DataFrame, weights: Any, cluster: Any, complete: Any) -> tuple[Any, SamplingDesign]:
-    """Which of some further rows can be used, and their sampling design. `complete` marks those without gaps."""
-    omega, codes = _read_weights(weights, data, []), _read_clusters(cluster, data, [])
-    usable = _usable_rows({"weights": np.isnan(omega), "cluster": codes < 0, "columns": ~complete}, omega, [])
-    ids, mean = None if cluster is None else pd.factorize(codes[usable])[0], float(omega[usable].mean())
-    if ids is not None and ids.max() == 0:
-        raise ValueError("cluster has one value only in these rows, so their error cannot be told. Give more clusters.")
-    return usable, sampling_design(omega[usable] / mean, ids, mean)
+def sampling_of(data: pd.DataFrame, asked: DesignArguments, complete: Any, length: Any) -> tuple[Any, SamplingDesign]:
+    """Which of some further rows can be used, and their sampling design. `complete` marks those without gaps.
+
+    `length(rows, time)` finds that of a block.
+    """
+    drawn = read_design(asked, data, [])
+    usable = _usable_rows({**drawn.missing, "columns": ~complete}, drawn.weights, [])
+    return usable, drawn.design(np.flatnonzero(usable), [], partial(length, usable))
 
 
 def _keep_rows(
@@ -129,7 +97,7 @@ def _keep_rows(
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #2a30d4c9
 def _canonical_order(
-    frame: pd.DataFrame, w: Array, y: Array, weights: Array, cluster: NDArray[np.intp] | None, skip: list[str]
+    frame: pd.DataFrame, w: Array, y: Array, weights: Array, ids: list[NDArray[np.intp]], skip: list[str]
 ) -> NDArray[np.intp]:
     """An order of the rows, by w first, that depends on their contents alone."""
     checksum = np.zeros(len(w))
@@ -147,7 +115,7 @@ def _canonical_order(
     if ((np.diff(w[order]) != 0) | (np.diff(checksum[order]) != 0)).all():
         return order
     order = np.lexsort((weights, y, checksum, w))
-    return order if cluster is None else _settle_ties(order, frame, [w, checksum, y, weights], cluster, skip)
+    return _settle_ties(order, frame, [w, checksum, y, weights], ids, skip) if ids else order
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #35309f55
 MOST_PASSES = 20  # two or three suffice for real data; moves only the order of tied rows
@@ -168,7 +136,7 @@ def _refined(hashes: Any, groupings: list[Any]) -> Any:
 
 
 def _settle_ties(
-    order: NDArray[np.intp], frame: pd.DataFrame, keys: list[Array], cluster: NDArray[np.intp], skip: list[str]
+    order: NDArray[np.intp], frame: pd.DataFrame, keys: list[Array], ids: list[NDArray[np.intp]], skip: list[str]
 ) -> NDArray[np.intp]:
     """An order that is sorted by some keys, with the rows that tie in all of them sorted by their clusters."""
     fresh = np.logical_or.reduce([key[order][1:] != key[order][:-1] for key in keys])
@@ -182,16 +150,38 @@ def _settle_ties(
             factors.append(values.codes.astype(np.intp))
         else:
             hashes = pd.util.hash_array(hashes + pd.util.hash_array(frame[name].to_numpy() + 0.0))  # -0.0 is 0.0
-    hashes = labelled = _refined(hashes, [cluster, *factors])
+    hashes = labelled = _refined(hashes, [*ids, *factors])
     for codes in factors:  # only levels with the same contents are told apart by their labels
         labelled = pd.util.hash_array(labelled + codes.astype(np.uint64))
-    return np.lexsort((cluster, _refined(labelled, [cluster]), hashes, rank))
+    return np.lexsort((*ids, _refined(labelled, ids), hashes, rank))
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #b43582d9
 def _ids_as_labels(frame: pd.DataFrame, formula: Translation, cluster: NDArray[np.intp]) -> pd.DataFrame:
     codes = pd.factorize(cluster)[0]
     same = [name for name in formula.factors if name in frame and (pd.factorize(frame[name])[0] == codes).all()]
     return frame.astype(dict.fromkeys(same, "category")) if same else frame
+
+# %% ../../nbs/book/6_appendix/07_sample.ipynb #93d7552a
+def _with_period(w: Array, key: Column, period: Any, notes: list[str]) -> tuple[Array, Column]:
+    """The values before they are wrapped, and a column that wraps them."""
+    if isinstance(period, pd.Timedelta) and key.kind == "number":
+        raise TypeError(f"period is a duration, but {key.name!r} holds numbers. Give it as a number, in their units.")
+    size = period / DAY if isinstance(period, pd.Timedelta) else period
+    key = replace(key, cycle=Cycle(0, size))
+    local = w if key.zone is None else clock_days(w, key.zone)
+    cycle, w = cycle_of(local, size, dates=key.kind == "date"), local if key.on_clock else w
+    key = replace(key, cycle=cycle._replace(start=cycle.start + round((w[0] - local[0]) * SECONDS) / SECONDS))
+    if np.spacing(np.abs(w).max()) > size / 1e4:
+        raise ValueError(
+            f"period={size:g} is too small for the digits of {key.name!r}. Correct it, or wrap them first."
+        )
+    if np.ptp(key.wrap(w)) == 0 < np.ptp(w):
+        raise ValueError(f"All values of {key.name!r} are whole periods apart, so there is no curve. Check period.")
+    if key.kind != "number" and period == 24 and np.ptp(np.mod(local, 1)) > 0:
+        notes.append(f"period=24 counts days, as {key.name!r} holds {key.kind}s. For a daily cycle use period=1.")
+    elif np.ptp(w) < size / 2:
+        notes.append(f"period: {key.name!r} spans only {np.ptp(w) / size:.0%} of one period. Check their units.")
+    return w, key
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #3ebc8b94
 @dataclass(frozen=True)
@@ -207,6 +197,7 @@ class Sample:
     facts: Facts
     group: NDArray[np.intp]  # each row's code in `schema.groups`
     unit: NDArray[np.intp] | None = None  # with fixed effects: 0, 1, ...
+    unwrapped: Array | None = None  # with a period: w as it was given, in the order of `frame`
 
     @property
     def weights(self) -> Array:
@@ -249,46 +240,56 @@ def _read_columns(
     }
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #473521ea
-def prepare(formula: Translation, data: pd.DataFrame, var: str, weights: Any, cluster: Any) -> tuple[Sample, Array]:
+def prepare(
+    formula: Translation, data: pd.DataFrame, var: str, asked: DesignArguments | None = None,
+    *, by: str | None = None, period: Any = None,
+) -> tuple[Sample, Array]:  # fmt: skip
     """The sample, and its matrix of controls in the order of `sample.frame`."""
     notes: list[str] = []
-    read, omega = _read_columns(formula, data, var, notes), _read_weights(weights, data, notes)
+    read, asked = _read_columns(formula, data, var, notes), asked or DesignArguments()
+    if period is not None and var in used_columns(formula):
+        raise ValueError(
+            f"With period, formula cannot use {var!r}, whose terms would not repeat. For a trend beside the cycle, "
+            "use a copy of that column. For a cycle in each group, use by=."
+        )
     factors = [name for name, (_, column) in read.items() if name in formula.factors or column.kind == "factor"]
-    noted = isinstance(cluster, str) and cluster in factors  # its labels have had their notes already
-    codes = _read_clusters(cluster, data, [] if noted else notes)
+    drawn = read_design(asked, data, notes, factors)
     notes += [
         f"formula uses {name!r}, as pandas calls a column without a heading. If it holds row numbers, leave it out."
         for name in read
         if name.startswith("Unnamed: ") and name not in formula.text and name != var
     ]
-    if formula.unit and cluster is None:  # where a unit is missing, it is counted under its own name
-        cluster, codes = formula.unit, pd.factorize(read[formula.unit][0], use_na_sentinel=False)[0]
-    missing = {name: np.asarray(pd.isna(values)) for name, (values, _) in read.items()}
-    usable = _usable_rows({"weights": np.isnan(omega), "cluster": codes < 0, **missing}, omega, notes)
+    missing = drawn.missing | {name: np.asarray(pd.isna(values)) for name, (values, _) in read.items()}
+    usable = _usable_rows(missing, drawn.weights, notes)
+    if formula.unit and asked.cluster is None:
+        drawn = replace(drawn, clusters=[pd.factorize(read[formula.unit][0])[0]])
     rows = slice(None) if usable.all() else usable
     frame, columns = _keep_rows(read, rows, formula, notes)
-    w, omega = frame[var].to_numpy(), omega[rows]
-    if w.min() == w.max():
+    unwrapped = None
+    if period is not None:
+        unwrapped, columns[var] = _with_period(frame[var].to_numpy(), columns[var], period, notes)
+        frame[var] = columns[var].wrap(unwrapped)
+    if (w := frame[var].to_numpy()).min() == w.max():
         raise ValueError(f"var={var!r} is constant in the {len(w):,} usable rows. It needs two values at least.")
-
     y, outcome = learn_terms(formula, frame, outcome=True)
     if y.shape[1] != 1:
         raise ValueError(f"The outcome in formula must be one numeric column; got {listing(outcome.names)}.")
     matrix, controls = learn_terms(formula, frame)
-    ids = None if cluster is None else codes[rows]
-    contents = frame if ids is None else _ids_as_labels(frame, formula, ids)
-    order = _canonical_order(contents, w, y[:, 0], omega, ids, [var, *formula.outcome_columns])
-    ids = None if ids is None else pd.factorize(ids[order])[0]
+    ids = [codes[rows] for _, codes in drawn.codes]
+    contents = _ids_as_labels(frame, formula, ids[0]) if ids else frame
+    order = _canonical_order(contents, w, y[:, 0], drawn.weights[rows], ids, [var, *formula.outcome_columns])
     if formula.unit and frame[formula.unit].nunique() == 1:
         raise ValueError(f"formula: {formula.unit!r} has one unit only in the usable rows. Leave out the bar.")
-    if ids is not None and ids.max() == 0:
-        raise ValueError(
-            "cluster has one value only. Cluster-robust inference needs two clusters, and wants 30 or more."
-        )
-    schema, mean = Schema(columns, columns[var], outcome, controls), float(omega.mean())
-    y, sampling = y[order, 0], sampling_design(omega[order] / mean, ids, mean)
+    schema, y, w = Schema(columns, columns[var], outcome, controls), y[order, 0], w[order]
+
+    def length(time: NDArray[np.intp]) -> int:
+        group, unit = (pd.factorize(frame[name].iloc[order])[0] if name else None for name in (by, formula.unit))
+        curves = np.zeros_like(time) if group is None else group
+        return dependence_length(within_units(y, unit), w, matrix[order], curves, time)
+
+    sampling = drawn.design(np.flatnonzero(usable)[order], notes, length)
     facts = find_facts(schema, frame, order, y, sampling, len(data), tuple(notes))
-    return Sample(y, w[order], sampling, frame, order, schema, facts, np.zeros(len(y), np.intp)), matrix
+    return Sample(y, w, sampling, frame, order, schema, facts, np.zeros(len(y), np.intp), None, unwrapped), matrix
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #0d6427c3
 MAX_GROUPS = 20
@@ -387,13 +388,6 @@ def with_groups(sample: Sample, data: pd.DataFrame, by: str) -> Sample:
     return replace(sample, facts=facts)
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #723c8cb0
-def one_row_each(unit: NDArray[np.intp]) -> NDArray[np.intp]:
-    """For each code, the position of one row that has it."""
-    rows = np.empty(unit.max() + 1, np.intp)
-    rows[unit] = np.arange(len(unit))
-    return rows
-
-
 def within_units(X: Array, unit: NDArray[np.intp] | None, weights: Array | None = None) -> Array:
     """A copy of some columns, less their units' means; without units, the columns themselves."""
     if unit is None:
@@ -404,17 +398,12 @@ def within_units(X: Array, unit: NDArray[np.intp] | None, weights: Array | None 
         out[:] = change - (np.bincount(unit, change if weights is None else change * weights) / sizes)[unit]
     return result
 
-
-def holds_whole(codes: NDArray, unit: NDArray[np.intp]) -> bool:
-    """Whether all of each unit's rows have the same code."""
-    return bool((codes == codes[one_row_each(unit)][unit]).all())
-
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #920aba13
 def with_units(sample: Sample) -> Sample:
     """The sample of a formula with fixed effects, with each row's unit."""
     name, var = sample.schema.controls.formula.unit, sample.schema.key.name
     unit = pd.factorize(sample.frame[name].iloc[sample.order])[0]
-    if not holds_whole(sample.sampling.psu, unit):
+    if not sample.sampling.keeps_whole(unit):
         raise ValueError(
             f"cluster splits some units of {name!r}, but their errors are drawn by reweighting whole units. Leave "
             "cluster out, or name groups of whole units."

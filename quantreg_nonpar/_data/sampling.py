@@ -19,7 +19,36 @@ from .._support.checks import Array
 from .._support.parallel import stream
 
 # %% auto #0
-__all__ = ['SamplingDesign', 'Clustered', 'Independent', 'sampling_design']
+__all__ = ['NULL_TOL', 'MOST_CONTRASTS', 'one_row_each', 'holds_whole', 'counted_once', 'SamplingDesign', 'Clustered',
+           'Independent', 'sampling_design', 'folded', 'Merged', 'merged']
+
+# %% ../../nbs/book/2_extensions/01_sampling.ipynb #ae751781
+def one_row_each(unit: NDArray[np.intp]) -> NDArray[np.intp]:
+    """For each code, the position of one row that has it."""
+    rows = np.empty(unit.max() + 1, np.intp)
+    rows[unit] = np.arange(len(unit))
+    return rows
+
+
+def holds_whole(codes: NDArray, unit: NDArray[np.intp]) -> bool:
+    """Whether all of each unit's rows have the same code."""
+    return bool((codes == codes[one_row_each(unit)][unit]).all())
+
+# %% ../../nbs/book/2_extensions/01_sampling.ipynb #a969d9aa
+NULL_TOL = 1e-12  # of the largest eigenvalue: a direction with less is only rounding
+
+
+def counted_once(deviations: Array, overlap: Array) -> Array:
+    """The matrix T, from A's (contrasts x columns) and from the same for the overlap."""
+    P = deviations.T @ deviations
+    both = P + overlap.T @ overlap
+    sizes = np.sqrt(np.where(np.diag(both) > 0, np.diag(both), 1))
+    values, vectors = np.linalg.eigh(both / np.outer(sizes, sizes))
+    seen = values > NULL_TOL * values[-1]
+    directions = vectors[:, seen] / np.sqrt(values[seen]) / sizes[:, None]
+    shares, turn = np.linalg.eigh(directions.T @ P @ directions)  # P over P + N
+    factors, directions = np.sqrt(2 - 1 / shares.clip(2 / 3, 1)), directions @ turn
+    return np.eye(len(P)) + directions * (factors - 1) @ directions.T @ both
 
 # %% ../../nbs/book/2_extensions/01_sampling.ipynb #49b7ebc5
 @dataclass(frozen=True, eq=False)
@@ -29,6 +58,8 @@ class SamplingDesign(ABC):
     weights: Array  # of mean one
     weight_scale: float = field(default=1.0, kw_only=True)  # the mean of the weights as they were given
     independent: ClassVar[bool] = False  # whether the rows are, so that their ranks can be simulated
+    t_tails: ClassVar[bool] = False  # whether every inference method allows for the degrees of freedom
+    replicate_scale: ClassVar[float] = 1.0  # takes the change in a refit to a draw of the error
 
     @property
     @abstractmethod
@@ -49,32 +80,69 @@ class SamplingDesign(ABC):
         """The number of PSUs."""
         return int(self.psu.max()) + 1
 
+    @property
+    def clusters(self) -> int:
+        """The number of independent totals that the variance rests on."""
+        return self.count
+
+    @property
+    def correction(self) -> float:
+        """The factor in the contrasts that allows for the scores having been centred."""
+        return float(np.sqrt(self.clusters / max(self.clusters - 1, 1)))
+
     def totals(self, values: Array) -> Array:
         """The sums of a vector, or of each column of a matrix, within each PSU."""
-        return np.apply_along_axis(partial(np.bincount, self.psu), 0, values)
+        return np.apply_along_axis(partial(np.bincount, self.psu, minlength=self.count), 0, values)
+
+    @property
+    def members(self) -> Any:
+        """A sparse matrix, rows x PSUs, with a one for each row's own."""
+        n = len(self.weights)
+        return sparse.csr_array((np.ones(n), self.psu, np.arange(n + 1)), shape=(n, self.count))
 
     @cached_property
     def contrasts(self) -> Any:
         """A sparse matrix A, rows x contrasts, such that (A's)'(A's) estimates the variance of a sum of scores s."""
-        n, correction = len(self.weights), np.sqrt(self.count / (self.count - 1))
-        return sparse.csr_array((np.full(n, correction), self.psu, np.arange(n + 1)), shape=(n, self.count))
+        return self.correction * self.members
+
+    @property
+    def overlap(self) -> Any:
+        """The contrasts for any part of the variance that `contrasts` count twice."""
+        return None
 
     def variance(self, scores: Array) -> Array:
         """The covariance of the column sums of some scores, which are weighted and centred."""
         deviations = self.contrasts.T @ scores
+        if self.overlap is not None:
+            deviations = deviations @ counted_once(deviations, self.overlap.T @ scores)
         return deviations.T @ deviations
 
-    def replicate(self, seed: int, number: int) -> Array:
-        """For each PSU, the factor on its weights in one replicate of the weighted bootstrap."""
-        return stream(seed, number).standard_exponential(self.count)
-
     def replicate_weights(self, seed: int, number: int) -> Array:
-        """The same factors, for each row."""
-        return self.replicate(seed, number)[self.psu]
+        """For each row, the factor on its weight in one replicate of the weighted bootstrap."""
+        return stream(seed, number).standard_exponential(self.count)[self.psu]
 
     def degrees_of_freedom(self, terms: float) -> float:
         """Those of a variance from the residuals of a fit with so many terms."""
-        return max(self.count - terms, self.count / 2)
+        return max(self.clusters - terms, self.clusters / 2)
+
+    def keeps_whole(self, unit: NDArray[np.intp]) -> bool:
+        """Whether any dependence among the rows of each of some units is allowed for."""
+        return holds_whole(self.psu, unit)
+
+    @property
+    def ways(self) -> tuple[SamplingDesign, ...]:
+        """The designs whose `members` share a shock: this one, the two that it crosses, or none if that is hidden."""
+        return (self,)
+
+    @property
+    def times(self) -> NDArray[np.intp] | None:
+        """Each row's place in time, if that is known."""
+        return None
+
+    @property
+    def description(self) -> str:
+        """For the report, if the number of clusters does not say it all."""
+        return ""
 
     @property
     def simple(self) -> bool:
@@ -133,12 +201,47 @@ class Independent(SamplingDesign):
     def variance(self, scores: Array) -> Array:
         return scores.T @ scores * len(scores) / (len(scores) - 1)
 
-    def replicate_weights(self, seed: int, number: int) -> Array:
-        return self.replicate(seed, number)
-
 
 def sampling_design(weights: Array, cluster: NDArray[np.intp] | None, weight_scale: float) -> SamplingDesign:
     """The design for weights of mean one, and for the codes of any clusters."""
     if cluster is None:
         return Independent(weights, weight_scale=weight_scale)
     return Clustered(weights, cluster, weight_scale=weight_scale)
+
+# %% ../../nbs/book/2_extensions/01_sampling.ipynb #da7dee47
+MOST_CONTRASTS = 1000  # moves standard errors by about 2%
+
+
+def folded(A: Any) -> Any:
+    """Some contrasts, added up into at most `MOST_CONTRASTS`."""
+    shape = A.shape[0], min(A.shape[1], MOST_CONTRASTS)
+    return sparse.csr_array((A.data, A.indices % MOST_CONTRASTS, A.indptr), shape)
+
+
+@dataclass(frozen=True)
+class Merged:
+    """A design's folded contrasts that have any rows."""
+
+    matrix: Any  # sparse: rows x contrasts, and then those of any overlap
+    numbers: NDArray[np.intp]  # the contrasts' own, among those of all the groups
+    shares: Array  # of a total, for each column
+    clusters: int
+
+    def deviations(self, sums: Array, edf: float) -> Array:
+        """Contrasts x columns x components, as if nothing had been fitted. `sums` has the total, and then A's."""
+        centred = sums[1:] - self.shares[:, None, None] * sums[0]
+        own, overlap = np.split(centred / np.sqrt(1 - min(edf / self.clusters, 0.5)), [len(self.numbers)])
+        if not len(overlap):
+            return own
+        return np.dstack([own[..., k] @ counted_once(own[..., k], overlap[..., k]) for k in range(own.shape[2])])
+
+
+def merged(sampling: SamplingDesign) -> Merged:
+    """The contrasts of a design, for a penalised fit."""
+    A = folded(sampling.contrasts)
+    numbers, places = np.unique(A.indices, return_inverse=True)
+    A = sparse.csr_array((A.data / sampling.correction, places, A.indptr), (A.shape[0], len(numbers)))
+    if sampling.overlap is not None:
+        A = sparse.hstack([A, folded(sampling.overlap)], "csr")
+    shares = sampling.weights @ A / A.shape[0] if sampling.t_tails else np.full(len(numbers), 1 / len(numbers))
+    return Merged(A, numbers, shares, min(sampling.clusters, len(numbers)))

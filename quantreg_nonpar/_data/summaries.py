@@ -23,11 +23,11 @@ from .._support.checks import SHARE_TOL, Array, listing, suggest, weighted_quant
 
 # %% auto #0
 __all__ = ['TIGHT_BY_GAP', 'TIGHT_BY_RANGE', 'BULK_SHARE', 'MANY_VALUES', 'FEW_PERCENTILES', 'LEAST_BUNCH_SHARE',
-           'BUNCHES_PER_VALUE', 'GRID_SIZE', 'LEAST_MISSING', 'NEIGHBOURS', 'LEAST_POINT_MASS', 'SHARES', 'FEW_VALUES',
-           'LEAST_SHARED', 'MAP_STEPS', 'CELL_STEPS', 'NEAR', 'NEAR_IF_FEW', 'positions', 'Groups', 'Schema',
-           'check_finite', 'read_controls', 'with_values', 'find_support', 'default_grid', 'typical_value',
-           'rows_in_point_mass', 'Facts', 'find_facts', 'Percentiles', 'aggregated', 'percentiles_of', 'Occupancy',
-           'occupancy_from', 'occupancy_of']
+           'BUNCHES_PER_VALUE', 'GRID_SIZE', 'LEAST_MISSING', 'NEIGHBOURS', 'LEAST_POINT_MASS', 'WIDEST_GAP', 'SHARES',
+           'FEW_VALUES', 'LEAST_SHARED', 'MAP_STEPS', 'CELL_STEPS', 'NEAR', 'NEAR_IF_FEW', 'positions', 'Groups',
+           'Schema', 'check_finite', 'read_controls', 'with_values', 'find_support', 'default_grid', 'typical_value',
+           'rows_in_point_mass', 'Facts', 'covers_cycle', 'find_facts', 'Percentiles', 'aggregated', 'percentiles_of',
+           'Occupancy', 'occupancy_from', 'occupancy_of']
 
 # %% ../../nbs/book/6_appendix/06_summaries.ipynb #41ee8aac
 def positions(known: Any, values: Any, complaint: Callable[[Any], str]) -> NDArray[np.intp]:
@@ -284,6 +284,7 @@ class Facts:
     subsamples: tuple[Facts, ...] = ()  # with `by`, those of each group's rows
     support_count: int | None = None  # a file has these two in place of `support`, whose shares are the rows' weights
     slope_ratio: float | None = None
+    design: str = ""  # the sampling design in words, if it is more than clusters
 
     @property
     def groups(self) -> tuple[Facts, ...]:
@@ -297,6 +298,14 @@ class Facts:
         return self.support_count or bunches
 
 # %% ../../nbs/book/6_appendix/06_summaries.ipynb #c5c21533
+WIDEST_GAP = 0.25  # of a period; moves a warning and a plot's range
+
+
+def covers_cycle(key: Column, facts: Facts) -> bool:
+    """Whether there is a period, and the rows come near enough to its ends to say what happens there."""
+    return bool(key.cycle and np.ptp(facts.span) >= (1 - WIDEST_GAP) * key.cycle.period)
+
+
 def find_facts(
     schema: Schema, frame: pd.DataFrame, order: NDArray[np.intp], y: Array, sampling: SamplingDesign,
     rows_given: int, notes: tuple[str, ...],
@@ -314,7 +323,7 @@ def find_facts(
         rows_given=rows_given,
         rows_used=n,
         effective_rows=sampling.effective_rows,
-        clusters=None if sampling.independent else sampling.count,
+        clusters=None if sampling.independent else sampling.clusters,
         effective_clusters=sampling.effective_clusters,
         span=(float(w[0]), float(w[-1])),
         distinct_w=distinct,
@@ -323,6 +332,7 @@ def find_facts(
         distinct_y=len(shares),
         tie_chance=float(shares @ shares),
         notes=notes,
+        design=sampling.description,
         support=support,
         bunched=bunched,
         y_ends=tuple((float(outcomes[::step][0]), rows_in_point_mass(counts[::step])) for step in (1, -1)),

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from .._data.sampling import counted_once
 from .couplings import matrix_root
 from .._series.design import Design
 from .._series.functionals import RowLoadings
@@ -154,9 +155,10 @@ def average_error(
     sampling, shares = design.sample.sampling, np.hstack([_shares(own, design, beta) for own in each])
     covariance = sampling.variance(shares)
     if reweighted:
-        shares, mass = sampling.totals(shares), sampling.totals(each[0].weights)
-        redrawn = (sampling.replicate(seed, b) for b in range(count))
-        draws = np.array([e @ shares * (mass.sum() / (e @ mass)) for e in redrawn])
+        redrawn, mass = (sampling.replicate_weights(seed, b) for b in range(count)), each[0].weights
+        draws = np.array([e @ shares * (mass.sum() / (e @ mass)) for e in redrawn]) * sampling.replicate_scale
+        if sampling.overlap is not None:
+            draws = draws @ counted_once(sampling.contrasts.T @ shares, sampling.overlap.T @ shares)
     else:
         draws = stream(seed, *AVERAGE_STREAM).standard_normal((count, len(covariance))) @ matrix_root(covariance)
         draws *= each[0].sign

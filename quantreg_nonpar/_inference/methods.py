@@ -9,11 +9,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from .._data.row_sources import Block, InMemory, RowSource
-from .._data.sampling import SamplingDesign
+from .._data.sampling import SamplingDesign, counted_once
 from .._data.summaries import Facts
 from .bootstrap import bootstrap_draws, prepare_bootstrap
 from quantreg_nonpar._inference.couplings import (
@@ -39,9 +40,9 @@ from .._support.parallel import Workers, spaced, stream
 __all__ = ['INFERENCE_METHODS', 'ROWS_PER_TERM', 'CAP_QUANTILE', 'CAP_SCALES', 'SCORING_STEPS', 'RIDGE', 'NOISE', 'LOG_RANGE',
            'LEAST_BOOTSTRAP_SHARE', 'BOOTSTRAP_HALFWAY', 'LEAST_DF', 'LOCAL_DF', 'CHI_STREAM', 'LEAST_KERNEL_SHARE',
            'KERNEL_HALFWAY', 'SETS_KEPT', 'MOST_LOADINGS', 'COUNT_TOL', 'ANALYTIC', 'AMPLE_TAIL_ROWS', 'MANY_CLUSTERS',
-           'InferenceMethod', 'Draws', 'row_scales', 'location_scale_sandwich', 'RememberedDraws', 'SeriesDraws',
-           'spaced_loadings', 'effective_rows_behind', 'tail_rows', 'EffectiveSize', 'fewest_clusters',
-           'effective_size']
+           'InferenceMethod', 'Draws', 'row_scales', 'location_scale_sandwich', 't_factors', 'RememberedDraws',
+           'overlap_maps', 'SeriesDraws', 'spaced_loadings', 'effective_rows_behind', 'tail_rows', 'EffectiveSize',
+           'fewest_clusters', 'effective_size']
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #6286f210
 @dataclass(frozen=True)
@@ -144,17 +145,20 @@ def _location_scale_inverse(fit: Fit) -> Array:
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #e6ee2b95
 def location_scale_sandwich(fit: Fit, sampling: SamplingDesign) -> Sandwich:
     """The sandwich of a location-scale model, with one correlation within all clusters (Moulton, 1986)."""
-    Z, weights, sizes = fit.problem.Z, fit.weights, sampling.totals(np.ones(len(fit.weights)))
-    variance = weighted_gram(InMemory(Z=Z, weights=weights))
-    if pairs := sizes @ (sizes - 1):
+    Z, weights, shared = fit.problem.Z, fit.weights, []
+    for way in () if sampling.independent else sampling.ways:
+        members = way.members
+        if (pairs := np.sum(members.sum(axis=0) ** 2) - len(Z)) < 0.5:
+            continue
         own = both = 0.0
         for tau, sign in zip(fit.taus, residual_signs(fit)):
             psi = tau - (1 - sign) / 2
-            own, both = own + psi @ psi, both + np.sum(sampling.totals(psi) ** 2)
+            own, both = own + psi @ psi, both + np.sum((psi @ way.contrasts / way.correction) ** 2)
         correlation = (both - own) / pairs / (own / len(Z) + TINY)
-        correlation = np.clip(correlation * sampling.count / sampling.degrees_of_freedom(Z.shape[1]), 0, 1)
-        totals = np.array([sampling.totals(weights * column) for column in Z.T])
-        variance = (1 - correlation) * variance + correlation * totals @ totals.T
+        totals = members.T.multiply(weights) @ Z
+        shared.append((max(correlation * way.clusters / way.degrees_of_freedom(Z.shape[1]), 0), totals.T @ totals))
+    independent, whole = weighted_gram(InMemory(Z=Z, weights=weights)), max(sum(own for own, _ in shared), 1)
+    variance = independent + sum(own / whole * (together - independent) for own, together in shared)
     return Sandwich(_location_scale_inverse(fit), np.multiply.outer(fit.taus * (1 - fit.taus), variance))
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #2ca56fa7
@@ -164,18 +168,27 @@ LEAST_DF, LOCAL_DF = 2, 100
 CHI_STREAM = (0, 1)  # a key of two numbers is no draw's own
 
 
+def t_factors(sampling: SamplingDesign, group_rows: Any, terms: int, count: int, seed: int) -> Array:
+    """Draws x 1 x 1: what turns normal errors into Student's, with the degrees of freedom of the smallest group."""
+    own, each = min(map(sampling.subset, group_rows), key=lambda part: part.clusters), terms / len(group_rows)
+    if np.isinf(df := own.degrees_of_freedom(each)):
+        return np.ones((count, 1, 1))
+    df = np.clip(df, LEAST_DF, max(own.clusters / each, LOCAL_DF))
+    return np.sqrt(df / stream(seed, *CHI_STREAM).chisquare(df, count))[:, None, None]
+
+
 def _calibrated(fit: Fit, sampling: SamplingDesign, refits: Draws, workers: Workers) -> Draws:
     """Weighted-bootstrap draws plus Gaussian ones from the location-scale sandwich, with t tails under clusters."""
     m, (_, count, seed) = fit.beta.shape[1], refits.request
-    share = max(LEAST_BOOTSTRAP_SHARE, sampling.count / (sampling.count + BOOTSTRAP_HALFWAY * m))
-    parts, quiet = location_scale_sandwich(fit, sampling), Workers(workers.n_jobs, False)
-    normal = fit.scale * bridge_draws(fit, parts, count, seed + 1, quiet)  # a seed apart from the refits'
-    delta = np.sqrt(share) * refits.delta + np.sqrt(1 - share) * normal
-    own, terms = min(map(sampling.subset, fit.group_rows), key=lambda part: part.count), m / len(fit.group_rows)
-    if np.isfinite(df := own.degrees_of_freedom(terms)):
-        df = np.clip(df, LEAST_DF, max(own.count / terms, LOCAL_DF))
-        delta *= np.sqrt(df / stream(seed, *CHI_STREAM).chisquare(df, count))[:, None, None]
-    return Draws("calibrated", seed, delta)
+    share = max(LEAST_BOOTSTRAP_SHARE, sampling.clusters / (sampling.clusters + BOOTSTRAP_HALFWAY * m))
+    quiet, tails = Workers(workers.n_jobs, False), t_factors(sampling, fit.group_rows, m, count, seed)
+    if sampling.ways:  # the seed is apart from the refits'
+        normal = bridge_draws(fit, location_scale_sandwich(fit, sampling), count, seed + 1, quiet)
+    else:
+        parts = Sandwich(_location_scale_inverse(fit), np.empty(0))
+        normal = gaussian_draws(fit, parts, sampling, count, seed + 1, quiet)
+    plain = refits.delta / tails if sampling.t_tails else refits.delta
+    return Draws("calibrated", seed, (np.sqrt(share) * plain + np.sqrt(1 - share) * fit.scale * normal) * tails)
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #3b987d32
 LEAST_KERNEL_SHARE = 0.5
@@ -208,6 +221,12 @@ class RememberedDraws(ABC):
     def _make(self, method: str, count: int, seed: int, workers: Workers) -> Draws: ...
 
 
+def overlap_maps(sampling: SamplingDesign, Z: Array, psi: Array) -> Array:
+    """Taus x terms x terms: what takes out of a score's draws the part that two ways of clustering both count."""
+    both = sampling.contrasts.T, sampling.overlap.T
+    return np.array([counted_once(*(A.multiply(own * sampling.weights) @ Z for A in both)) for own in psi])
+
+
 @dataclass
 class SeriesDraws(RememberedDraws):
     """Draws for a series fit, by any inference method."""
@@ -221,18 +240,28 @@ class SeriesDraws(RememberedDraws):
         if method == "calibrated":
             return _calibrated(fit, sampling, self.draws("wbootstrap", count, seed, workers), workers)
         parts = self._parts = self._parts or sandwich(fit, sampling, workers)
+        covariance, unbounded = None, None
         if method in ("wbootstrap", "gbootstrap"):
             gradient = method == "gbootstrap"
-            delta, unbounded = bootstrap_draws(prepare_bootstrap(fit, parts, sampling, gradient, seed), count, workers)
-            return Draws(method, seed, fit.scale * delta, None, unbounded if gradient else None)
-        parts = _blended(parts, fit) if method == "steadied" else parts
-        if method == "pivotal":
-            delta = pivotal_draws(fit, parts, count, seed, workers)
-        elif method == "steadied" and sampling.independent and not sampling.simple:
-            delta, parts = binned_draws(fit, parts.inverse_jacobian, count, seed, workers)
+            delta, lost = bootstrap_draws(prepare_bootstrap(fit, parts, sampling, gradient, seed), count, workers)
+            delta, unbounded = (delta, lost) if gradient else (delta * sampling.replicate_scale, None)
         else:
-            delta = gaussian_draws(fit, parts, sampling, count, seed, workers)
-        return Draws(method, seed, fit.scale * delta, fit.scale**2 * parts.covariance)
+            parts = _blended(parts, fit) if method == "steadied" else parts
+            if method == "pivotal":
+                delta = pivotal_draws(fit, parts, count, seed, workers)
+            elif method == "steadied" and sampling.independent and not sampling.simple:
+                delta, parts = binned_draws(fit, parts.inverse_jacobian, count, seed, workers)
+            else:
+                delta = gaussian_draws(fit, parts, sampling, count, seed, workers)
+            covariance = fit.scale**2 * parts.covariance
+        if sampling.overlap is not None:
+            psi, inverse = fit.taus[:, None] - (1 - residual_signs(fit)) / 2, parts.inverse_jacobian
+            maps = np.linalg.pinv(inverse) @ overlap_maps(sampling, fit.problem.Z, psi) @ inverse
+            delta = np.einsum("btm,tmk->btk", delta, maps)
+            covariance = None if covariance is None else maps.swapaxes(1, 2) @ covariance @ maps
+        if sampling.t_tails:
+            delta = delta * t_factors(sampling, fit.group_rows, fit.beta.shape[1], count, seed)
+        return Draws(method, seed, fit.scale * delta, covariance, unbounded)
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #10783f69
 MOST_LOADINGS = 100

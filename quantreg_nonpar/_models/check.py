@@ -160,13 +160,16 @@ def half_gaps(values: Array, counts: Any) -> Array:
     return np.where((counts > 1) & (len(values) > 1), np.minimum(gaps[1:], gaps[:-1]) / 2, 0)
 
 
+def _squared_sums(members: Any, u: Array, contrasts: Any) -> Array:
+    return np.column_stack([(members.multiply(own) @ contrasts).power(2).sum(axis=1) for own in u.T])
+
+
 def _effective_rows(members: Any, u: Array, sampling: SamplingDesign) -> Array:
     """Cells x taus. `members` is cells x rows and holds the weights, and `u` is rows x taus."""
     weights = np.asarray(members.sum(axis=1)).reshape(-1, 1)
-    if sampling.independent:
-        variances = members.power(2) @ u**2
-    else:
-        variances = np.column_stack([(members.multiply(own) @ sampling.contrasts).power(2).sum(axis=1) for own in u.T])
+    variances = members.power(2) @ u**2 if sampling.independent else _squared_sums(members, u, sampling.contrasts)
+    if sampling.overlap is not None:
+        variances = np.maximum(variances - _squared_sums(members, u, sampling.overlap), variances / 2)
     kish = weights**2 / np.asarray(members.power(2).sum(axis=1)).reshape(-1, 1)
     return np.asarray(weights * (members @ u**2) / np.maximum(variances, weights * (members @ u**2) / kish + 1e-300))
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from .._data.columns import Column
@@ -21,13 +22,13 @@ from .check import Calibration
 from .._series.bases import Basis
 from .._series.delta_method import linearised, row_terms
 from .._series.design import Design, GroupedSeries, Recipe
-from .._series.functionals import Functional
+from .._series.functionals import Functional, at_rows
 from .._support.checks import Array
-from .._support.parallel import Workers
+from .._support.parallel import Workers, blocks
 
 # %% auto #0
-__all__ = ['TIE_TOL', 'NO_DRAWS', 'BLUR', 'FAR', 'WRITTEN_DIGITS', 'Doubts', 'Ranks', 'bracket', 'QuantileProcess', 'DrawSource',
-           'Estimator']
+__all__ = ['TIE_TOL', 'NO_DRAWS', 'BLUR', 'FAR', 'WRITTEN_DIGITS', 'Doubts', 'MIDDLE_ROWS', 'Ranks', 'bracket', 'QuantileProcess',
+           'middle_quantile', 'DrawSource', 'Estimator']
 
 # %% ../../nbs/book/5_package/01_quantile_process.ipynb #13f43881
 class Ranks(NamedTuple):
@@ -266,6 +267,16 @@ class QuantileProcess(_InUnits):
         return None
 
 # %% ../../nbs/book/5_package/01_quantile_process.ipynb #97b708e2
+MIDDLE_ROWS = 5000  # at a time; bounds the memory in use
+
+
+def middle_quantile(model: QuantileProcess, frame: pd.DataFrame) -> Array:
+    """For the rows of a clean frame, the fitted quantile that is nearest to the median, in the outcome's units."""
+    each = (at_rows(model.recipe, frame.iloc[block]) for block in blocks(len(frame), MIDDLE_ROWS))
+    middle = np.abs(model.taus - 0.5).argmin()
+    return model.in_units(np.concatenate([model.quantiles(rows)[:, middle] for rows in each]))
+
+
 class DrawSource(Protocol):
     def draws(self, method: str, count: int, seed: int, workers: Workers) -> Draws:
         """Draws of the coefficients' errors. The same arguments give the same draws, whatever the workers."""

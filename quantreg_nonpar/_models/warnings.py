@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from .._data.sample import common_span
-from .._data.summaries import LEAST_POINT_MASS, Facts
+from .._data.sample import Sample, common_span
+from .._data.summaries import LEAST_POINT_MASS, Facts, covers_cycle
 from .._data.terms import factors_of, with_fixed_effects
+from .._data.time_series import neighbour_correlation
 from .._inference.methods import AMPLE_TAIL_ROWS, ANALYTIC, MANY_CLUSTERS, Draws, EffectiveSize
 from .check import Calibration
-from .quantile_process import Doubts, QuantileProcess
+from .quantile_process import Doubts, QuantileProcess, middle_quantile
 from .._series.design import FixedEffects
 from .._series.functionals import Functional
 from .._support.checks import Array, listing
@@ -27,13 +29,14 @@ __all__ = ['LEAST_BEYOND', 'SMOOTH_BEYOND', 'TIE_CHANCE', 'TIE_ALLOWANCE', 'FEW_
            'EQUAL_TOL', 'POINT_MASS_SHARE', 'MANY_CONTROLS', 'SHORT_PANEL', 'UNITS_PER_ROW', 'SLOW_DUMMIES',
            'HELPED_BEYOND', 'ROUGH_EFFECTS', 'VAR_MARGIN', 'CURVED_MARGIN', 'LINEAR_MARGIN', 'FEW_SUPPORT_POINTS',
            'MOST_SLOPE_RATIO', 'TINY_GROUP', 'LEFT_OUT_SHARE', 'MOST_SHIFT', 'MOST_STEP', 'FEW_CLUSTERS',
+           'STRONG_CORRELATION', 'SURE_CORRELATION', 'MOST_NEIGHBOURS', 'ROWS_PER_VALUE', 'SORTED_SHARE',
            'UNBOUNDED_SHARE', 'each_group', 'thin_tails', 'extrapolated_tails', 'heavy_ties', 'smoothed_ties',
            'ends_reached', 'corner_at_limit', 'held_at_limit', 'held_at_zero', 'many_controls', 'slow_dummies',
            'unchecked_covariates', 'short_panel', 'crossing', 'extrapolated_var', 'extrapolated_controls',
            'too_many_terms', 'few_support_points', 'beyond_the_grid', 'impossible_outcomes', 'infinite_quantiles',
            'imprecise_slopes', 'tiny_group', 'groups_apart', 'shape_contradicted', 'miscalibrated', 'not_converged',
-           'few_clusters', 'analytic_too_narrow', 'many_unbounded', 'sentences', 'about_estimates', 'about_bands',
-           'about_new_rows']
+           'few_clusters', 'serial_correlation', 'analytic_too_narrow', 'many_unbounded', 'sentences',
+           'about_estimates', 'about_bands', 'about_new_rows']
 
 # %% ../../nbs/book/2_extensions/08_warnings.ipynb #3f9273cd
 def each_group(
@@ -255,13 +258,14 @@ CURVED_MARGIN, LINEAR_MARGIN = 0.1, 1  # of a control's range, if it is transfor
 
 def _outside(model: QuantileProcess, name: str, x: Any, span: tuple[float, float], share: float, what: str) -> str:
     x, column, (low, high) = np.atleast_1d(x), model.schema.columns[name], span
+    straight = name == model.key.name and model.recipe.series.is_open and not column.cycle
     margin = share * (high - low) + 4 * np.spacing(max(-low, high))
     if not (count := np.sum((x < low - margin) | (x > high + margin))):
         return ""
     return (
         f"{what}: extrapolating at {count:,} of {len(x):,} values of {name!r}, outside the fitted range "
         f"{column.text(low)} to {column.text(high)}. The data say nothing about the curve there"
-        + (", and it goes on straight." if name == model.key.name and model.recipe.series.is_open else ".")
+        + (", and it goes on straight." if straight else ".")
     )
 
 
@@ -269,7 +273,8 @@ def extrapolated_var(model: QuantileProcess, w: Array, codes: Any, what: str) ->
     """For any fit: values of the key covariate lie outside the range of their own group."""
     for code, facts in enumerate(model.facts.groups):
         whose = what + model.schema.groups.title(code, within=", for {}")
-        yield _outside(model, model.key.name, w[codes == code], facts.span, VAR_MARGIN, whose)
+        if not covers_cycle(model.key, facts):
+            yield _outside(model, model.key.name, model.key.wrap(w[codes == code]), facts.span, VAR_MARGIN, whose)
 
 
 def extrapolated_controls(model: QuantileProcess, values: Any, what: str) -> Iterator[str]:
@@ -416,10 +421,71 @@ def few_clusters(model: QuantileProcess) -> str | None:
     facts = model.facts
     if facts.effective_clusters >= FEW_CLUSTERS - 1e-6:
         return None
+    if facts.design:
+        return (
+            f"Few degrees of freedom: the design ({facts.design}) is worth {facts.effective_clusters:.0f} clusters of "
+            f"equal size. Bands are widened for that, but with fewer than {FEW_CLUSTERS} they are only rough."
+        )
     return (
         f"Few clusters: {facts.clusters:,}, worth {facts.effective_clusters:.0f} of equal size. With fewer than "
         f"{FEW_CLUSTERS}, cluster-robust bands can be much too narrow."
     )
+
+# %% ../../nbs/book/2_extensions/08_warnings.ipynb #14d104d4
+STRONG_CORRELATION, SURE_CORRELATION = 0.15, 3.3  # the second is in standard errors; they move this warning only
+MOST_NEIGHBOURS, ROWS_PER_VALUE = 4000, 5  # for speed
+SORTED_SHARE = 0.9  # of the steps in the outcome, which then all but run one way
+
+
+def _some_rows(place: Array, series: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The first of some rows, by series and then by place, and only a few at each place."""
+    rows = np.lexsort((place, series))
+    distinct = np.sum((np.diff(place[rows]) != 0) | (np.diff(series[rows]) != 0)) + 1
+    kept = np.random.default_rng(0).random(len(rows)) < ROWS_PER_VALUE * distinct / len(rows)
+    return rows[kept][:MOST_NEIGHBOURS]
+
+
+def _orderings(model: QuantileProcess, sample: Sample) -> Iterator[tuple[str, Any, Any, Any]]:
+    """For each: some words, the rows' places, their series, and the clusters that the bands allow for."""
+    var, psu, (factor, width) = model.key.name, sample.sampling.psu, _widest_factor(model)
+    w = sample.w if sample.unwrapped is None else sample.unwrapped[sample.order]
+    unit, name = sample.unit, sample.schema.controls.formula.unit
+    if unit is None:
+        yield f"in {var!r}", w, sample.group, psu
+        columns = [own for own in model.schema.control_names if factor in (own, f"C({own})")]
+        if width >= MANY_CONTROLS and columns:
+            unit, name = pd.factorize(sample.frame[columns[0]].iloc[sample.order])[0], columns[0]
+    else:
+        psu = np.arange(len(w))  # whole units are drawn, but their effects are biased all the same
+    if unit is not None:
+        yield f"within a unit of {name!r}", w, unit, psu
+        rows = np.lexsort((sample.order, unit))
+        steps = np.diff(sample.y[rows])[np.diff(unit[rows]) == 0]
+        if max(np.sum(steps >= 0), np.sum(steps <= 0)) < SORTED_SHARE * len(steps):
+            yield f"within a unit of {name!r}", sample.order, unit, psu
+
+
+def serial_correlation(model: QuantileProcess, sample: Sample) -> str | None:
+    """For any fit to independent rows or plain clusters: the residuals of neighbouring rows are correlated."""
+    for where, place, series, psu in () if sample.facts.design else _orderings(model, sample):
+        rows = _some_rows(place, series)
+        try:
+            r = model.in_units(sample.y[rows]) - middle_quantile(model, sample.frame.iloc[sample.order[rows]])
+        except ValueError:  # a term has no value at a row on its own
+            return None
+        if np.median(np.abs(r)) <= EQUAL_TOL * np.ptp(model.in_units(sample.y[rows])):
+            return None
+        found, error = neighbour_correlation(r, place[rows], series[rows], psu[rows])
+        if found > max(STRONG_CORRELATION, SURE_CORRELATION * error):
+            harm = "Bands are then too narrow, tests reject too often, and the curves follow the noise."
+            if sample.unit is not None:
+                harm = "The bands allow for that, but the fixed effects' bias is larger, and debias=True misjudges it."
+            return (
+                f"Serial correlation: the residuals of neighbouring rows {where} have a correlation of about "
+                f"{min(found, 1):.1f}. {harm} If the rows are ordered in time, name that column in time=. If not, "
+                "the curves miss some detail that the rows show."
+            )
+    return None
 
 # %% ../../nbs/book/2_extensions/08_warnings.ipynb #a111dca1
 def analytic_too_narrow(method: str, size: EffectiveSize) -> str | None:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._data.sample import one_row_each
+from .._data.sampling import one_row_each
 from .interior import ABOVE, BELOW, H, Q, SparseRows, follow, sparse_rows, start_path
 from quantreg_nonpar._qr.simplex import (
     OPTIMAL,

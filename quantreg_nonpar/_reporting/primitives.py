@@ -26,6 +26,7 @@ from numpy.typing import NDArray
 
 from .._analysis.pipeline import Answer, reported
 from .._data.columns import Column
+from .._data.summaries import covers_cycle
 from .report import escape_latex, group_title, group_titles, label, titled
 from .._series.functionals import Functional, at_fixed_controls, by_group, chosen_in, rows_by_group
 from .._support.checks import Array
@@ -71,9 +72,9 @@ def log_threshold(sample: Array, curves: Array) -> float | None:
 
 
 def key_sample(answer: Answer, w: Array) -> Array:
-    """The key covariate's percentiles, or its values if few, in the range of `w`. Dates have no zero, so give none."""
-    marks = answer.model.facts.grid
-    marks = marks[(marks >= w.min()) & (marks <= w.max()) & (answer.model.key.kind != "date")]
+    """The key covariate's percentiles, or its values if few, in the range of `w`. Dates and cycles give none."""
+    marks, key = answer.model.facts.grid, answer.model.key
+    marks = marks[(marks >= w.min()) & (marks <= w.max()) & (key.kind != "date" and not key.cycle)]
     return marks if marks.all() else np.r_[marks, np.zeros(len(marks))]
 
 # %% ../../nbs/book/6_appendix/08_plot_primitives.ipynb #66c07674
@@ -82,10 +83,12 @@ FINE_STEPS = 250  # no step is longer than the range over this
 
 def _fine_points(answer: Answer, code: int) -> Array:
     """A group whose points were not chosen by the user gets those that it would have had alone as well."""
-    w = np.asarray(answer.functional.points)
+    w, key, groups = np.asarray(answer.functional.points), answer.model.key, answer.model.facts.groups
     if not answer.arguments.pair:
-        grid = answer.model.facts.groups[code].grid
+        grid = groups[code].grid
         w = np.r_[w[answer.functional.group == code], grid[[0, -1]] if answer.arguments.at is None else []]
+    if (cycle := key.cycle) and answer.arguments.at is None and all(covers_cycle(key, own) for own in groups):
+        w = np.r_[w, cycle.start, cycle.start + cycle.period]
     if len(w := np.unique(w)) == 1:
         return w
     steps = np.ceil(np.diff(w) / (w[-1] - w[0]) * FINE_STEPS).astype(int)

@@ -21,6 +21,7 @@ import pandas as pd
 from .._analysis.pipeline import QUANTITIES, Answer
 from .._analysis.testing import model_tests, passes_check, reported_tests
 from .._data.columns import Column
+from .._data.design_columns import columns_named
 from .._inference.bands import Bands
 from .._series.functionals import groups_asked, rows_by_group
 from .._support.checks import Array, locate_taus, top_level
@@ -167,12 +168,20 @@ def _about_model(answer: Answer) -> dict[str, str]:
         "Basis": f"{label(answer, given.var)}: {recipe.series.description}; {len(recipe.terms)} terms in all",
         **_about_terms(answer),
     }
+    if cycle := (key := answer.model.key).cycle:
+        days = (
+            f" day{'s' * (cycle.period != 1)}" * (key.kind != "number") + f", by the clock in {key.zone}" * key.on_clock
+        )
+        lines["Period"] = f"{cycle.period:g}{days}; values are wrapped to start at {key.text(cycle.start)}"
     if given.weights is not None:
         source = label(answer, given.weights) if isinstance(given.weights, str) else "given"
         lines["Weights"] = f"{source}; effective sample size {facts.effective_rows:,.0f}"
-    if given.cluster is not None:
-        source = f" ({label(answer, given.cluster)})" if isinstance(given.cluster, str) else ""
-        lines["Clusters"] = f"{facts.clusters:,}{source}"
+    if facts.design:
+        named = [own for name in ("strata", "cluster", "time") for own in columns_named(getattr(given, name))]
+        lines["Design"] = facts.design + f" ({', '.join(label(answer, name) for name in named)})" * bool(named)
+    elif given.cluster is not None:
+        source = ", ".join(label(answer, name) for name in columns_named(given.cluster))
+        lines["Clusters"] = f"{facts.clusters:,}" + f" ({source})" * bool(source)
     return lines
 
 

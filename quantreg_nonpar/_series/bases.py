@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from .._data.columns import DAY, Column, as_series
+from .._data.cycles import periodic_knots, tied_splines
 from quantreg_nonpar._support.checks import (
     MAX_TERMS,
     Array,
@@ -69,29 +70,34 @@ def _need_values(distinct: int, degree: int, key: Column) -> None:
 # %% ../../nbs/book/1_components/1_bases.ipynb #c689406f
 @dataclass(frozen=True, kw_only=True)
 class Splines(Series):
-    """All the B-splines of some degree on `knots`, but the first."""
+    """All the B-splines of some degree on `knots`, but the first. They are periodic if the key covariate is."""
 
     knots: Array
     degree: int
 
     def evaluate(self, w: Array, k: int) -> Array:
-        terms = np.eye(len(self.knots) - self.degree - 1)[:, 1:]
+        every, cycle = np.eye(len(self.knots) - self.degree - 1), self.key.cycle
+        terms = (tied_splines(self.knots, self.degree, cycle) if cycle else every)[:, 1:]
         if k > self.degree:
             return np.zeros((len(w), terms.shape[1]))
-        return BSpline(self.knots, terms, self.degree)(w, nu=k)
+        return BSpline(self.knots, terms, self.degree)(self.key.wrap(w), nu=k)
 
 
 def splines_on(breaks: Array, degree: int, key: Column, asked: int = 0) -> Splines:
     """The B-splines on some breaks, with a note if there are fewer intervals than were `asked` for."""
     count, kind = len(breaks) - 1, {1: "linear", 2: "quadratic", 3: "cubic"}.get(degree, f"degree-{degree}")
+    knots, size = np.pad(breaks, degree, mode="edge"), count + degree
+    if key.cycle:
+        count = size = len(breaks := np.unique(key.wrap(breaks)))
+        knots, kind = periodic_knots(breaks, degree, key.cycle), f"periodic {kind}"
     merged = f"Tied knots were merged: {key.name!r} has {count} spline intervals, not the {asked} asked for."
     return Splines(
         key=key,
-        names=_names(key, (f"B{j}" for j in range(1, count + degree))),
+        names=_names(key, (f"B{j}" for j in range(1, size))),
         description=f"{kind} B-spline on {count} interval{'s' * (count > 1)}",
         smoothness=degree,
         notes=(merged,) if count < asked else (),
-        knots=np.pad(breaks, degree, mode="edge"),
+        knots=knots,
         degree=degree,
     )
 
@@ -128,7 +134,8 @@ class BSplineBasis:
     Parameters
     ----------
     breaks : sequence, optional
-        The ends of the intervals, including both ends of the range of the key covariate.
+        The ends of the intervals, including both ends of the range of the key covariate. With `period` they lie
+        anywhere on the cycle.
     n_intervals : int, optional
         The number of intervals, with breaks at quantiles. With neither argument, their number and places are
         chosen from the data.
@@ -162,7 +169,20 @@ class BSplineBasis:
             raise ValueError(f"breaks must be finite, with two distinct values or more; got {listing(breaks)}.")
         object.__setattr__(self, "breaks", tuple(breaks.tolist()))
 
+    def _periodic(self, w: Array, weights: Array, key: Column) -> Series:
+        if self.breaks is not None:
+            breaks, asked = key.read(list(self.breaks), "breaks"), 0
+        else:
+            asked = self.n_intervals or 2
+            breaks = np.r_[w.min(), weighted_quantile(w, np.arange(1, asked) / asked, weights)]
+            breaks = np.array([w.min(), w.max()]) if asked > 1 and np.ptp(breaks) == 0 else breaks
+        if np.ptp(key.wrap(breaks)) == 0:
+            raise ValueError("With period, a spline on one interval is a constant. Give basis more intervals.")
+        return splines_on(breaks, self.degree, key, asked)
+
     def _fit(self, w: Array, weights: Array, key: Column) -> Series:
+        if key.cycle:
+            return self._periodic(w, weights, key)
         if self.breaks is not None:
             return splines_on(_given_breaks(self.breaks, w, key), self.degree, key, len(self.breaks) - 1)
         asked = self.n_intervals or 1
@@ -261,8 +281,8 @@ class FourierBasis:
     n_basis : int
         An odd number of functions: the constant, and pairs of a sine and a cosine.
     period : float or timedelta, optional
-        By default the range of the key covariate, which makes the curve end where it began. For a curve
-        that is not periodic, use two or more times the range. A number counts days if the covariate is a date.
+        By default `npqr`'s own `period`, or else the range of the key covariate, which makes the curve end where it
+        began. For a curve that is not periodic, use two or more times the range. A number counts days for dates.
 
     Examples
     --------
@@ -284,7 +304,12 @@ class FourierBasis:
             raise ValueError(f"period must be a positive number or a duration; got {self.period!r}.")
 
     def _fit(self, w: Array, weights: Array, key: Column) -> Series:
-        period, pairs = float(self.period or w.max() - w.min()), self.n_basis // 2
+        whole = key.cycle.period if key.cycle else w.max() - w.min()
+        period, pairs = float(self.period or whole), self.n_basis // 2
+        if key.cycle and not np.isclose(whole / period, round(whole / period), 1e-9, 0):
+            raise ValueError(
+                f"basis has the period {period:g}, which does not divide {whole:g}. Leave it out of basis."
+            )
         names = _names(key, (f"{function}{j}" for j in range(1, pairs + 1) for function in ("sin", "cos")))
         description = f"{self.n_basis} Fourier functions of period {period:g}"
         return Fourier(key=key, names=names, description=description, smoothness=math.inf, period=period, pairs=pairs)
@@ -300,7 +325,7 @@ class Indicators(Series):
     values: Array
 
     def evaluate(self, w: Array, k: int) -> Array:
-        values, key = self.values, self.key
+        values, key, w = self.values, self.key, self.key.wrap(w)
         position = np.searchsorted((values[1:] + values[:-1]) / 2, w)
         unseen = w[np.abs(values[position] - w) > MATCH_TOL * np.diff(values).min()]
         if unseen.size:
@@ -359,14 +384,17 @@ def local_rows(t: Array, d: int, w: Array, k: int = 0) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class OpenSplines(Splines):
-    """B-splines that go on as straight lines beyond the end breaks."""
+    """B-splines that go on as straight lines beyond the end breaks.
+
+    With a period, each B-spline that reaches into the cycle has a column, and the fit must tie their coefficients.
+    """
 
     @property
     def centres(self) -> Array:
         return centres_of(self.knots, self.degree)
 
     def local(self, w: Array, k: int = 0) -> Any:
-        return local_rows(self.knots, self.degree, w, k)
+        return local_rows(self.knots, self.degree, self.key.wrap(w), k)
 
     def evaluate(self, w: Array, k: int) -> Array:
         return self.local(w, k).toarray()[:, 1:]
@@ -374,7 +402,8 @@ class OpenSplines(Splines):
 
 def opened(splines: Splines) -> OpenSplines:
     """The same splines, continued as straight lines."""
-    return OpenSplines(**{part.name: getattr(splines, part.name) for part in fields(splines)})
+    names = _names(splines.key, (f"B{j}" for j in range(1, len(splines.knots) - splines.degree - 1)))
+    return replace(OpenSplines(**{part.name: getattr(splines, part.name) for part in fields(splines)}), names=names)
 
 # %% ../../nbs/book/1_components/1_bases.ipynb #dfb3ceb2
 SERIES: dict[str, type[Series]] = {

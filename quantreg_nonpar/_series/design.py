@@ -18,7 +18,8 @@ from scipy.linalg import block_diag, solve_triangular
 
 from .._data.derivatives import differentiate
 from .._data.row_sources import InMemory, RowSource
-from .._data.sample import Sample, holds_whole, one_row_each, within_units
+from .._data.sample import Sample, within_units
+from .._data.sampling import holds_whole, one_row_each
 from .._data.summaries import Groups, Schema, positions
 from .bases import OpenSplines, Series
 from .smooth_terms import SmoothTerm, smooth_rows

@@ -155,8 +155,8 @@ def _sample_average(design: Design, k: int, chosen: Mapping[str, Any], group: in
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #ffa23189
 def _cell_means(design: Design, k: int, average: bool, points: Array, group: int) -> Functional:
-    sample = design.sample
-    cells = list(map(slice, np.searchsorted(sample.w, points), np.searchsorted(sample.w, points, "right")))
+    sample, places = design.sample, design.recipe.schema.key.wrap(points)
+    cells = list(map(slice, np.searchsorted(sample.w, places), np.searchsorted(sample.w, places, "right")))
     if empty := [sample.schema.key.text(point) for point, cell in zip(points, cells) if cell.start == cell.stop]:
         raise ValueError(
             f"controls='cell_mean' needs rows at each value in at, and there are none at {listing(empty)}. "
@@ -165,7 +165,7 @@ def _cell_means(design: Design, k: int, average: bool, points: Array, group: int
 
     @cache
     def rows(j: int) -> Array:
-        own = _row_loadings(design, j, {}, group, np.isin(sample.w, points))
+        own = _row_loadings(design, j, {}, group, np.isin(sample.w, places))
         means = np.array([sample.weights[cell] @ own.values[cell] / sample.weights[cell].sum() for cell in cells])
         return means @ own.lift
 

@@ -12,13 +12,14 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr, ndtri, stdtrit
 
+from .._data.columns import Column
 from .._data.sample import Sample
+from .._data.sampling import folded
 from .._inference.couplings import bandwidth
 from .._models.check import CHECK_TAUS, calibration, coarse_cells
 from .._qr.qr_fit import fit_taus
 from .._qr.simplex import NotCertified
 from .model import HALF_GRID, between
-from .rows import MOST_CLUSTERS
 from .scoring import CONVERGED, WILD_ROWS, SmoothFit
 from .._support.checks import Array
 from .._support.parallel import Workers
@@ -38,12 +39,14 @@ def _median(fit: SmoothFit) -> Array:
     return fit.beta[len(fit.beta) // 2, : fit.state.size]
 
 
-def _common_columns(fit: SmoothFit, w: Array, centres: Array) -> Array:
+def _common_columns(fit: SmoothFit, w: Array, centres: Array, key: Column) -> Array:
     """The fit's columns x the regressors that are the same at every tau."""
     rows, m, median = fit.problem.rows, len(centres), _median(fit)
     pieces = min(round(min(rows.effective, len(w)) ** (1 / 3)), m // 2)
-    hats = [_hats(w, centres, pieces), _hats(rows.B @ median, median, max(pieces // 3, 1))]
-    of_w = np.column_stack([*hats, centres - centres.mean(), fit.state.spread[:m]])
+    hats, line = _hats(w, key.wrap(centres), pieces), centres - centres.mean()
+    if key.cycle:  # the two outer hats are one, and a line would not repeat
+        hats, line = hats[:, 1:-1], hats[:, 0] + hats[:, -1]
+    of_w = np.column_stack([hats, _hats(rows.B @ median, median, max(pieces // 3, 1)), line, fit.state.spread[:m]])
     controls = np.eye(fit.beta.shape[1])[:, m : fit.beta.shape[1] - rows.spare]
     return np.hstack([np.pad(of_w, ((0, rows.V.shape[1]), (0, 0))), controls])
 
@@ -86,17 +89,19 @@ def series_corrected(
     """New coefficients on the grid, or the old ones if the rows are too few or a regression has no answer."""
     rows, grid, n = fit.problem.rows, fit.problem.grid, len(sample.y)
     some = np.sort(np.random.default_rng(0).choice(n, min(n, MOST_ROWS), replace=False))
-    X, common = np.hstack([rows.B[some].toarray(), rows.V[some]]), _common_columns(fit, sample.w[some], centres)
+    X = np.hstack([rows.B[some].toarray(), rows.V[some]])
+    common = _common_columns(fit, sample.w[some], centres, sample.schema.key)
     beyond = np.minimum(grid.taus, 1 - grid.taus) * min(rows.effective, len(X))
     if len(seen := np.flatnonzero(3 * beyond >= common.shape[1])) < 3:
         return fit.beta, None
     seen = np.union1d(seen[:: len(grid.zeta) // (2 * HALF_GRID)], seen[-1:])
     offsets = rows.known.V[some] @ rows.known.gamma.T if rows.known else 0
     residuals = rows.outcome.y[some, None] - X @ fit.beta.T - offsets
-    spread, order = rows.B[some] @ fit.state.spread[: rows.size], np.arange(len(X))
-    cluster = order % MOST_CLUSTERS if rows.cluster is None else rows.cluster[some]
-    count = 1 + (cluster if rows.cluster is None else rows.cluster).max()
-    totals = sparse.csr_array((np.ones(len(X)), (cluster, order)), shape=(count, len(X)))
+    spread = rows.B[some] @ fit.state.spread[: rows.size]
+    if rows.contrasts is None:
+        totals = folded(sparse.eye_array(len(X), format="csr")).T
+    else:
+        totals = rows.contrasts.matrix[some][:, : len(rows.contrasts.numbers)].T
 
     def at(t: int) -> tuple[Array, Array, Array]:
         A = np.column_stack([common, fit.beta[t]])

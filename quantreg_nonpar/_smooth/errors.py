@@ -24,7 +24,6 @@ from .scoring import Posterior, SmoothFit
 from quantreg_nonpar._smooth.smoother import (
     SMALL,
     Responses,
-    cluster_deviations,
     jointly,
     normalised,
     spectrum,
@@ -117,7 +116,7 @@ def root_of(covariance: Array) -> Array:
 
 def covariance_of(fit: SmoothFit) -> Covariance:
     problem, posterior, working, rows = fit.problem, fit.posterior, fit.working, fit.problem.rows
-    (gain, doubt), replaced = posterior.factors(problem), REPLACED * (rows.cluster is not None)
+    (gain, doubt), replaced = posterior.factors(problem), REPLACED * (rows.contrasts is not None)
     free = gain * posterior.free_effects + doubt * posterior.on_free**2
     parts, maps, biases = [], [], []
     for k, (W, total, noise, bias) in enumerate(_joined([posterior, *posterior.beside], len(rows.weights))):
@@ -129,12 +128,12 @@ def covariance_of(fit: SmoothFit) -> Covariance:
         if k == 0 or replaced:
             maps.append(W + A * gain[k] @ A.T)
     roots, bias = np.stack(parts, axis=1), biases * working.stretch
-    if rows.cluster is None:
+    if rows.contrasts is None:
         return Covariance(roots, None, maps[0], bias)
     mass, table = problem.grid.mass, working.parts.table
     sums = sum_scores(rows, fit.beta, mass, table, working.weights, Workers(1), by_cluster=True)[0]
-    deviations = cluster_deviations(sums, fit.edf[0] + fit.term_edf.sum()).transpose(2, 0, 1) * working.stretch[:, None]
-    in_clusters = (deviations @ np.array(maps)).swapaxes(0, 1) * working.stretch
+    deviations = rows.contrasts.deviations(sums, fit.edf[0] + fit.term_edf.sum()).transpose(2, 0, 1)
+    in_clusters = (deviations * working.stretch[:, None] @ np.array(maps)).swapaxes(0, 1) * working.stretch
     return Covariance(roots, in_clusters, maps[0], bias)
 
 # %% ../../nbs/book/3_smooth/7_errors.ipynb #5bd49d8e

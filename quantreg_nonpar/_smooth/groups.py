@@ -16,7 +16,7 @@ from .._data.sample import group_sample
 from .._inference.methods import Draws
 from .._series.design import Design, constants_on
 from .errors import Curve, as_draws, draw_errors, errors_of
-from .rows import MOST_CLUSTERS, Known, spline_of
+from .rows import Known, spline_of
 from .scoring import fit_smooth
 from .smoother import Block, block_of, margin_priors
 from .start import rich_margin, rich_spline, term_blocks, with_spline
@@ -78,8 +78,8 @@ def group_design(design: Design, code: int) -> Design:
 
 # %% ../../nbs/book/2_extensions/14_smooth_groups.ipynb #e58bf97b
 def _shared(curve: Curve, seed: int) -> tuple[int, Any] | None:
-    sampling = curve.sample.sampling
-    return None if sampling.independent else (seed, np.unique(sampling.psu % MOST_CLUSTERS))
+    contrasts = curve.fit.problem.rows.contrasts
+    return None if contrasts is None or curve.sample.sampling.independent else (seed, contrasts.numbers)
 
 
 def _smooths_of_controls(curve: Curve) -> Array:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from .._data.row_sources import Block, InMemory, RowSource
 from .._data.sample import Sample
+from .._data.sampling import Merged, merged
 from .._data.summaries import LEAST_POINT_MASS
 from .._models.check import half_gaps
 from .._series.bases import OpenSplines
@@ -24,8 +25,8 @@ from .._support.checks import Array, weighted_quantile
 from .._support.parallel import Workers, blocks, inner, kernel
 
 # %% auto #0
-__all__ = ['MOST_CLUSTERS', 'BLOCK_ROWS', 'PART_ROWS', 'Outcome', 'limits_of', 'read_outcome', 'Known', 'Rows', 'spline_of',
-           'read_rows', 'sum_scores']
+__all__ = ['BLOCK_ROWS', 'PART_ROWS', 'Outcome', 'limits_of', 'read_outcome', 'Known', 'Rows', 'spline_of', 'read_rows',
+           'sum_scores']
 
 # %% ../../nbs/book/3_smooth/2_ranks.ipynb #fd1dc1a5
 @dataclass(frozen=True)
@@ -127,15 +128,24 @@ def _by_row(low: Array, high: Array, mass: Array, table: Array) -> Array:
 
 
 @kernel
-def _by_cluster(first: Any, local: Array, V: Array, scores: Array, cluster: Any, sums: Array) -> None:
-    m = sums.shape[1] - V.shape[1]
+def _by_contrast(first: Any, local: Array, V: Array, scores: Array, A: tuple[Any, Any, Array], sums: Array) -> None:
+    m, (starts, contrasts, values) = sums.shape[1] - V.shape[1], A
     for i in range(len(scores)):
-        for d in range(local.shape[1]):
-            for k in range(scores.shape[1]):
-                sums[cluster[i], first[i] + d, k] += local[i, d] * scores[i, k]
-        for c in range(V.shape[1]):
-            for k in range(scores.shape[1]):
-                sums[cluster[i], m + c, k] += V[i, c] * scores[i, k]
+        for j in range(starts[i], starts[i + 1]):
+            own = sums[contrasts[j]]
+            for d in range(local.shape[1]):
+                x = values[j] * local[i, d]
+                for k in range(scores.shape[1]):
+                    own[first[i] + d, k] += x * scores[i, k]
+            for c in range(V.shape[1]):
+                x = values[j] * V[i, c]
+                for k in range(scores.shape[1]):
+                    own[m + c, k] += x * scores[i, k]
+
+
+def _parts_of(A: Any, rows: slice = slice(0, None)) -> tuple[Any, Any, Array]:
+    """Some rows of a sparse matrix, for the kernel."""
+    return A.indptr[rows.start :], A.indices, A.data
 
 
 @kernel
@@ -161,7 +171,6 @@ def _quadratic(first: Any, local: Array, W: Array) -> Array:
     return found
 
 # %% ../../nbs/book/3_smooth/2_ranks.ipynb #098a9c08
-MOST_CLUSTERS = 1000
 BLOCK_ROWS, PART_ROWS = 2048, 32_768  # for the cache, and for a thread; they move answers only by rounding
 
 
@@ -183,7 +192,7 @@ class Rows:
     first: NDArray[np.intp]  # each row's first B-spline
     V: Array
     weights: Array
-    cluster: NDArray[np.intp] | None  # None for a simple random sample
+    contrasts: Merged | None  # None for a simple random sample
     clusters: float  # their effective number, or infinite
     effective: float  # the number of equal rows that these are worth
     spare: int = 0  # the last columns of V, which belong to smooth terms
@@ -243,11 +252,12 @@ class Rows:
         return _places(*self.parts()[:2], self.placing, self.with_known(beta), y)
 
     def sums(self, scores: Array, *, by_cluster: bool) -> Array:
-        """The sums of x times some scores: clusters x columns x scores."""
-        if not by_cluster or self.cluster is None:
-            return np.vstack([self.B.T @ scores, self.V.T @ scores])[None]
-        sums = np.zeros((int(self.cluster.max()) + 1, self.size + self.V.shape[1], scores.shape[1]))
-        _by_cluster(*self.parts(), scores, self.cluster, sums)
+        """The sums of x times some scores, columns x scores: first over all rows, and then by contrast if asked."""
+        total = np.vstack([self.B.T @ scores, self.V.T @ scores])[None]
+        if not by_cluster or self.contrasts is None:
+            return total
+        sums = np.vstack([total, np.zeros((self.contrasts.matrix.shape[1], *total.shape[1:]))])
+        _by_contrast(*self.parts(), scores, _parts_of(self.contrasts.matrix), sums[1:])
         return sums
 
 # %% ../../nbs/book/3_smooth/2_ranks.ipynb #cd8a40d6
@@ -263,16 +273,13 @@ def read_rows(design: Design, more: Sequence[Array] = (), known: Known | None = 
         series.local(sample.w.clip(*series.knots[[0, -1]])),
         np.ascontiguousarray(np.hstack([design.Z[:, 1:], *more])),
     )
-    cluster, facts = (
-        None if sample.sampling.simple else np.unique(sample.sampling.psu % MOST_CLUSTERS, return_inverse=True)[1],
-        sample.facts,
-    )
+    contrasts, facts = None if sample.sampling.simple else merged(sample.sampling), sample.facts
     first, outcome = B.indices[B.indptr[:-1]].astype(np.intp), read_outcome(sample)
     if known:
         known = Known(known.V, zeta := grid_for(facts.effective_rows).zeta, known.at(zeta) / outcome.unit)
     spare = V.shape[1] - (design.Z.shape[1] - 1)
     return Rows(
-        outcome, B, first, V, sample.weights, cluster, facts.effective_clusters, facts.effective_rows, spare, known
+        outcome, B, first, V, sample.weights, contrasts, facts.effective_clusters, facts.effective_rows, spare, known
     )
 
 
@@ -300,16 +307,16 @@ def sum_scores(
             block.first, block.local, block.V, np.array([block.score_weights, block.weights]), low, high, mass, m
         )
 
-    def in_clusters(count: int, block: Block) -> Array:
-        sums = np.zeros((count, m + block.V.shape[1], table.shape[1]))
+    def by_contrast(block: Block) -> Array:
+        sums = np.zeros((block.A.shape[1], m + block.V.shape[1], table.shape[1]))
         for part in blocks(len(block.low), PART_ROWS):
             scores = _by_row(*np.ascontiguousarray(block.ends[part].T), mass, table) * block.score_weights[part, None]
-            _by_cluster(block.first[part], block.local[part], block.V[part], scores, block.cluster[part], sums)
+            _by_contrast(block.first[part], block.local[part], block.V[part], scores, _parts_of(block.A, part), sums)
         return sums
 
-    if not by_cluster or rows.cluster is None:
+    if not by_cluster or rows.contrasts is None:
         bins = rows.source(score_weights=weights).reduce(lambda own: by_bin(own, places(own)), **parts)
         return (bins[:, :-1].T @ table)[None], bins[:, -1] / bins[:, -1].sum()
-    source = rows.source(score_weights=weights, cluster=rows.cluster).derive("ends", places, **parts)
+    source = rows.source(score_weights=weights, A=rows.contrasts.matrix).derive("ends", places, **parts)
     bins = source.reduce(lambda own: by_bin(own, own.ends), **parts)
-    return source.reduce(partial(in_clusters, int(rows.cluster.max()) + 1)), bins[:, -1] / bins[:, -1].sum()
+    return np.vstack([[bins[:, :-1].T @ table], source.reduce(by_contrast)]), bins[:, -1] / bins[:, -1].sum()

@@ -211,7 +211,7 @@ class Posterior:
 def _posterior(problem: Problem, working: Working, state: State, sums: Array, edf: float) -> Posterior:
     sums, precision, sides = sums * working.stretch.T, working.parts.precision, []
     odds, scaled = [problem.priors.odds, *(own.odds for _, own in problem.blocks)], state.theta * precision[:, None]
-    b = np.vstack([scaled[:1] @ working.smoothers[0].gram, scaled[1:] @ working.smoothers[1].gram]) + sums.sum(axis=0).T
+    b = np.vstack([scaled[:1] @ working.smoothers[0].gram, scaled[1:] @ working.smoothers[1].gram]) + sums[0].T
     b[1, : state.size] += working.restriction
 
     def weigh(side: int, j: int, marginal: Array) -> Array:

@@ -7,14 +7,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import ndtr
 
+from .._data.cycles import Cycle, tied_splines
 from .._data.summaries import find_support
-from .._series.bases import centres_of, local_rows
+from .._series.bases import OpenSplines, centres_of, local_rows
 from .._series.design import Design
 from .._series.smooth_terms import Margin
 from .rows import Rows, spline_of
@@ -23,10 +24,10 @@ from .._support.checks import Array
 # %% auto #0
 __all__ = ['LONGEST', 'SHORTEST', 'GAP_CHARGE', 'LENGTH_ODDS', 'WARP_ODDS', 'LOW_OFFSET', 'INNER_WIDTH', 'INNER_LENGTHS',
            'LOCATION_SHARE', 'AMPLITUDES', 'LARGE', 'SMALL', 'PRIOR_CLUSTERS', 'SURFACE_LENGTHS', 'STILL', 'SWEEPS',
-           'Priors', 'matern_roots', 'percentiles', 'from_below', 'Covariate', 'priors_on', 'priors_for',
-           'with_location', 'Smoother', 'spectrum', 'smoother_on', 'smoother_for', 'Responses', 'project', 'normalised',
-           'smoothed', 'location_weights', 'other_weights', 'control_factors', 'cluster_deviations', 'design_effects',
-           'Block', 'margin_priors', 'block_of', 'backfit', 'jointly']
+           'Priors', 'matern_roots', 'percentiles', 'from_below', 'Covariate', 'priors_on', 'periodic_priors',
+           'priors_for', 'with_location', 'Smoother', 'spectrum', 'smoother_on', 'smoother_for', 'Responses', 'project',
+           'normalised', 'smoothed', 'location_weights', 'other_weights', 'control_factors', 'design_effects', 'Block',
+           'margin_priors', 'block_of', 'backfit', 'jointly']
 
 # %% ../../nbs/book/3_smooth/3_smoother.ipynb #1ad85f5e
 @dataclass(frozen=True)
@@ -82,25 +83,47 @@ def _warps(centres: Array, of: Covariate) -> tuple[Array, Array, Array]:
     return x, marks, (x + ranks) / 2
 
 # %% ../../nbs/book/3_smooth/3_smoother.ipynb #9fc5364a
+def _lengths(coefficients: int) -> Array:
+    return LONGEST / 2.0 ** np.arange(int(np.log2(LONGEST * coefficients / SHORTEST)) + 1)
+
+
 def priors_on(centres: Array, of: Covariate, gram: Array, *, few: bool = False) -> Priors:
     x, marks, ranked = _warps(centres, of)
-    lengths = LONGEST / 2.0 ** np.arange(int(np.log2(LONGEST * len(x) / SHORTEST)) + 1)
+    lengths = _lengths(len(x))
     kinds = [(ranked, lengths[1::2], True, 0.0), (x, lengths[:: 1 + few], False, 0.0)]
     kinds += [(from_below(x, marks), lengths[:: 1 + few], False, WARP_ODDS)]
     if not few:
         inner = np.arcsinh((x - marks[20::20, None]) / (INNER_WIDTH * (marks[89] - marks[10])))
         kinds += [(_unit(u), INNER_LENGTHS, False, WARP_ODDS) for u in inner]
+    return _priors(kinds, centres, of.support, gram)
+
+
+def _priors(kinds: list[tuple[Any, Array, bool, float]], centres: Array, support: Array, gram: Array) -> Priors:
+    """Each kind has its places, some lengths, whether it is rough, and its log odds."""
     choices = [(u, length, rough) for u, some, rough, _ in kinds for length in some]
     odds = np.concatenate([odds + LENGTH_ODDS * np.log(some) for _, some, _, odds in kinds])
-    points, shares = of.support
-    gaps = np.array([np.diff(np.interp(points, centres, u)) / length for u, length, _ in choices])
+    points, shares = support
+    gaps = np.array([np.abs(np.diff(np.interp(points, centres, u))) / length for u, length, _ in choices])
     charges = GAP_CHARGE * gaps**2 @ np.minimum(shares[1:], shares[:-1])
     return Priors(matern_roots(choices, gram), odds - charges)
+
+
+def periodic_priors(spline: OpenSplines, cycle: Cycle, support: Array, gram: Array) -> Priors:
+    """Priors on a circle of length one, under which a period's first and last B-splines share their coefficients."""
+    ties = tied_splines(spline.knots, spline.degree, cycle)
+    centres, count = spline.centres[: ties.shape[1]], ties.shape[1]
+    x, lengths = (centres - cycle.start) / cycle.period, _lengths(count)
+    plain, ranked = (np.exp(2j * np.pi * u) / (2 * np.pi) for u in (x, (x + np.arange(count) / count) / 2))
+    kinds = [(ranked, lengths[1::2], True, 0.0), (plain, lengths, False, 0.0)]
+    found = _priors(kinds, centres, support, ties.T @ gram @ ties)
+    return Priors(ties @ found.roots, found.odds)
 
 
 def priors_for(design: Design, gram: Array, *, few: bool = False) -> Priors:
     """Those of the curve in w."""
     sample, centres = design.sample, spline_of(design).centres
+    if cycle := sample.schema.key.cycle:
+        return periodic_priors(spline_of(design), cycle, cast(Array, sample.facts.support), gram)
     of = Covariate(sample.facts.span, percentiles(sample.w, sample.weights), cast(Array, sample.facts.support))
     return priors_on(centres, of, gram, few=few)
 
@@ -235,20 +258,15 @@ def control_factors(u: Array, sizes: Sequence[int], rows: float) -> tuple[Array,
 PRIOR_CLUSTERS = 3
 
 
-def cluster_deviations(sums: Array, edf: float) -> Array:
-    """The clusters' sums about their mean, as they would be had nothing been fitted."""
-    return (sums - sums.mean(axis=0)) / np.sqrt(1 - min(edf / len(sums), 0.5))
-
-
 def design_effects(rows: Rows, smoother: Smoother, sums: Array, edf: float) -> tuple[Array, Array]:
-    """For each component's curve, and for its free directions. `sums` is clusters x columns x components."""
-    kish, (count, _, components) = len(rows.weights) / rows.effective, sums.shape
-    if not rows.clustered:
+    """For each component's curve, and for its free directions. `sums` are as from `Rows.sums`."""
+    kish, components = len(rows.weights) / rows.effective, sums.shape[2]
+    if not rows.clustered or rows.contrasts is None:
         return np.full(components, kish), np.full((components, smoother.free.shape[1]), kish)
-    strengths = smoother.strengths[0]
+    strengths, count = smoother.strengths[0], rows.contrasts.clusters
     seen = strengths > 1e-12 * smoother.gram[: rows.size, : rows.size].sum()
     curve = smoother.directions[0][:, seen] / np.sqrt(strengths[seen])
-    along = cluster_deviations(sums, edf).swapaxes(1, 2) @ np.hstack([smoother.free, curve])
+    along = rows.contrasts.deviations(sums, edf).swapaxes(1, 2) @ np.hstack([smoother.free, curve])
     ratios = (count * (along**2).sum(axis=0) + PRIOR_CLUSTERS * kish) / (count + PRIOR_CLUSTERS)
     free, curves = np.hsplit(ratios, [smoother.free.shape[1]])
     curves = curves if seen.any() else free[:, :1]

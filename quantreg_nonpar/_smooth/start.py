@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from .._data.cycles import Cycle
 from .._data.sample import Sample
 from .._data.summaries import Groups
 from .._series.bases import OpenSplines, opened, splines_on
@@ -78,7 +79,7 @@ def _step(
 
     sums = rows.sums(scores[:, None], by_cluster=rows.clustered)[:, : len(theta)]
     effects = [design_effects(rows, each, sums, edf + 1)[0] * (1 if rows.clustered else excess) for each in smoothers]
-    b = smoothers[0].gram @ theta + sums.sum(axis=0)[:, 0] + shift
+    b = smoothers[0].gram @ theta + sums[0, :, 0] + shift
     found = backfit(smoothers, b[None], theta[None], effects, weigh, SWEEPS[1])
     chances, free = [weigh(j, each.marginal) for j, each in enumerate(found)], smoothers[0].free
     curves = sum(each.curve(own)[0] * effect**0.5 for each, own, effect in zip(found, chances, effects))
@@ -142,13 +143,16 @@ def find_start(design: Design, blocks: Sequence[Block] = (), known: Known | None
     return Start(rows, step.theta, logs, step.edf, residuals, step.design_effect, step.variance, leverages, placed)
 
 # %% ../../nbs/book/3_smooth/4_start.ipynb #e4b656b2
-def _knot_scale(w: Array, weights: Array) -> tuple[Array, Array]:
+def _knot_scale(w: Array, weights: Array, cycle: Cycle | None = None) -> tuple[Array, Array]:
     """Some values of a sorted w, and their places from zero to one."""
     marks, low, high = percentiles(w, weights), w[0], w[-1]
+    if cycle:
+        marks = (marks * (high - low) + (low - cycle.start)) / cycle.period
+        low, high = cycle.start, cycle.start + cycle.period
     distinct = np.union1d(marks, [0, 1])
     x = np.union1d(distinct, np.linspace(0, 1, 501))
     ranks = np.interp(x, distinct, np.linspace(0, 1, len(distinct)))
-    return low * (1 - x) + high * x, (ranks + x + from_below(x, marks)) / 3
+    return low * (1 - x) + high * x, (ranks + x + (x if cycle else from_below(x, marks))) / 3
 
 
 def _breaks(values: Array, places: Array, count: int) -> Array:
@@ -182,12 +186,15 @@ def rich_spline(
     design: Design, degree: int, room: int, blocks: Sequence[Block] = (), known: Known | None = None
 ) -> tuple[OpenSplines, Start]:
     """A spline to take the place of the design's, with at most `room` terms, and a start on it."""
-    sample = design.sample
-    (values, places), facts, n = _knot_scale(sample.w, sample.weights), sample.facts, sample.facts.effective_rows
+    sample, facts, n = design.sample, design.sample.facts, design.sample.facts.effective_rows
+    values, places = _knot_scale(sample.w, sample.weights, sample.schema.key.cycle)
     count = min(int(INTERVALS * max(size_factor(n), 1)), PER_VALUE * (facts.distinct_w - 1))
     by_values = max(facts.distinct_w, min(PER_VALUE * (facts.distinct_w - 1), 4 * INTERVALS))
     most = max(int(min(MOST_INTERVALS, max(n**MOST_RATE, 2 * INTERVALS), by_values)), count)
-    most, along = max(min(most, room - degree), 1), np.interp(sample.w, values, places)
+    most, along = (
+        max(min(most, room - degree), 2 if sample.schema.key.cycle else 1),
+        np.interp(sample.w, values, places),
+    )
     while True:
         series = opened(splines_on(_breaks(values, places, min(count, most)), degree, sample.schema.key))
         start = find_start(with_spline(design, series), blocks, known)

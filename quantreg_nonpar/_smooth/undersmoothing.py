@@ -15,7 +15,7 @@ from .errors import REPLACED, Covariance, Curve, root_of
 from .model import between
 from .rows import sum_scores
 from .scoring import CONVERGED, SmoothFit
-from .smoother import Smoother, cluster_deviations
+from .smoother import Smoother
 from .._support.checks import Array
 from .._support.parallel import Workers
 
@@ -57,10 +57,11 @@ class Undersmoothed(Curve):
     @cached_property
     def covariance(self) -> Covariance:
         fit, posterior, smoother = self.fit, self.fit.posterior, self.fit.working.smoothers[0]
-        W, A, share = _weak_variance(fit), smoother.free, REPLACED * (fit.problem.rows.cluster is not None)
+        W, A, contrasts = _weak_variance(fit), smoother.free, fit.problem.rows.contrasts
         noise, gain, effects, in_clusters = W @ smoother.gram @ W, W + A @ A.T, posterior.effects, None
-        if share:
-            deviations = cluster_deviations(self._sums, fit.edf[0] + fit.term_edf.sum()).swapaxes(1, 2)
+        share = REPLACED if contrasts else 0
+        if contrasts:
+            deviations = contrasts.deviations(self._sums, fit.edf[0] + fit.term_edf.sum()).swapaxes(1, 2)
             in_clusters = np.sqrt(share) * deviations @ gain
             if fit.problem.rows.clustered and W.any():
                 effects = (deviations @ noise * deviations).sum(axis=(0, 2)) / (noise * smoother.gram).sum()
@@ -71,7 +72,7 @@ class Undersmoothed(Curve):
     def step(self, taus: Array) -> Array:
         """Taus x columns: what the step adds to the fit's coefficients, in its unit."""
         phi = between(self.zeta, ndtri(taus)) @ self.fit.working.parts.phi.T
-        return np.asarray(phi @ self._sums.sum(axis=0).T @ self.covariance.gain)
+        return np.asarray(phi @ self._sums[0].T @ self.covariance.gain)
 
 
 class AsFitted(Curve):

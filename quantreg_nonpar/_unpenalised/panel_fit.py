@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .._data.sample import holds_whole, one_row_each
-from .._data.sampling import SamplingDesign
+from .._data.sample import within_units
+from .._data.sampling import SamplingDesign, holds_whole, one_row_each
 from .._inference.bands import Bands
-from .._inference.methods import Draws, EffectiveSize, RememberedDraws
+from .._inference.methods import Draws, EffectiveSize, RememberedDraws, overlap_maps, t_factors
 from .._models.quantile_process import Doubts, DrawSource, QuantileProcess
 from .._models.warnings import ROUGH_EFFECTS, many_controls, short_panel, unchecked_covariates
 from quantreg_nonpar._qr.panel_solver import (
@@ -97,11 +97,13 @@ def _with_inverse(sub: Subpanel, tau: float, weights: Array, start: WarmStart) -
     return replace(start, P=P * (2 * push @ P @ push / change) if change > 0 else P)
 
 # %% ../../nbs/book/2_extensions/05_fixed_effects.ipynb #8f66322f
-def _split_rows(unit: Rows, w: Array, k: int) -> list[Rows]:
-    """The rows of k subpanels. Units begin with each in turn, and one that is too small to split is in all."""
-    rows, sizes = np.lexsort((np.random.default_rng(0).random(len(w)), w, unit)), np.bincount(unit)
-    place = np.arange(len(rows)) - np.repeat(sizes.cumsum() - sizes, sizes) + unit[rows]
-    return [rows[(place % k == j) | (sizes[unit[rows]] < k)] for j in range(k)]
+def _split_rows(unit: Rows, w: Array, k: int, times: Rows | None = None) -> list[Rows]:
+    """The rows of k subpanels: in turn along w, or in spells of time. A unit that is too small to split is in all."""
+    rows = np.lexsort((np.random.default_rng(0).random(len(w)), w if times is None else times, unit))
+    sizes = np.bincount(unit)
+    place, size = np.arange(len(rows)) - np.repeat(sizes.cumsum() - sizes, sizes), sizes[unit[rows]]
+    part = (place if times is None else place * k // size) + unit[rows]  # units begin with each in turn
+    return [rows[(part % k == j) | (size < k)] for j in range(k)]
 
 # %% ../../nbs/book/2_extensions/05_fixed_effects.ipynb #8861185f
 THIRDS_GAIN = 2  # the factor by which thirds must do better; moves debiased answers
@@ -127,27 +129,28 @@ class PanelProblem:
     subpanels: list[Subpanel]  # the whole panel, and then any that it is split into
     weights: Array  # of the sample's rows
     classes: Rows  # by unit: the sets of units whose effects have mean zero
-    counted: Array  # by unit: its weight in that mean
+    counted: Array  # by unit: whether it counts in that mean
     constants: Array  # classes x terms: the coefficients that raise one class by one
 
-    def class_means(self, values: Array, factor: Array) -> Array:
-        weights = self.counted * factor
+    def class_means(self, values: Array, by_unit: Array) -> Array:
+        weights = self.counted * by_unit
         return np.bincount(self.classes, weights * values) / np.bincount(self.classes, weights)
 
     def warmed(self, ends: list[WarmStart]) -> list[WarmStart]:
         return [_with_inverse(sub, self.tau, self.weights[sub.rows], end) for sub, end in zip(self.subpanels, ends)]
 
     def estimate(self, factor: Array, starts: list[WarmStart]) -> tuple[Array, list[WarmStart]]:
-        """The coefficients on z with the units' weights times `factor`, and a warm start for each subpanel."""
+        """The coefficients on z with the rows' weights times `factor`, and a warm start for each subpanel."""
         found: list[Array] = []
-        ends = []
+        ends, weighted, whole = [], self.weights * factor, self.subpanels[0]
+        by_unit = np.add.reduceat(weighted[whole.rows], whole.panel.starts[:-1])
         for sub, start in zip(self.subpanels, starts):
-            weights = self.weights[sub.rows] * np.repeat(factor, np.diff(sub.panel.starts))
+            weights = weighted[sub.rows]
             at = solve_panel(sub.panel, self.tau, weights / weights.mean(), start.beta, start.basic, start.P)
             beta = sub.basis @ (sub.rough + sub.scale * at.beta)
             beta += sub.invariant @ (found[0] @ sub.invariant) if found else 0
             effects = sub.medians + sub.scale * at.effects - sub.means @ beta
-            found.append(beta + self.class_means(effects, factor) @ self.constants)
+            found.append(beta + self.class_means(effects, by_unit) @ self.constants)
             ends.append(WarmStart(at.beta, at.basic))
         k = len(found) - 1
         return (k * found[0] - np.mean(found[1:], axis=0)) / (k - 1) if k else found[0], ends
@@ -157,21 +160,20 @@ def _problems(design: Design, unit: Rows, taus: Array, centre: float, *, debias:
     """One for each tau."""
     sample, one, sizes = design.sample, one_row_each(unit), np.bincount(unit)
     subpanel, even = partial(_subpanel, design, unit, centre), holds_whole(sample.weights, unit)
-    whole = subpanel(np.argsort(unit, kind="stable"))
+    whole, times = subpanel(np.argsort(unit, kind="stable")), sample.sampling.times
     counts = [0 if not debias else _subpanel_count(sizes[sizes > 1], tau) if even else 2 for tau in taus]
-    splits = {k: [subpanel(rows) for rows in _split_rows(unit, sample.w, k)] for k in {*counts} - {0}}
+    splits = {k: [subpanel(rows) for rows in _split_rows(unit, sample.w, k, times)] for k in {*counts} - {0}}
     classes, invariant = effect_classes(sample)[one], whole.invariant
-    counted = np.where(sizes > 1, np.bincount(unit, sample.weights), 0.0)
     constants = np.linalg.pinv(whole.means[one_row_each(classes)] @ invariant).T @ invariant.T
-    shared = sample.weights, classes, counted, constants
+    shared = sample.weights, classes, (sizes > 1).astype(float), constants
     return [PanelProblem(tau, [whole, *splits.get(k, [])], *shared) for tau, k in zip(taus.tolist(), counts)]
 
 # %% ../../nbs/book/2_extensions/05_fixed_effects.ipynb #5f404d56
 BATCH_CELLS, MOST_IN_BATCH, SOLVE_OVERHEAD = 20_000_000, 25, 300_000  # speed only
 
 
-def _refit_batch(by_tau: list[Callable[[Array], Any]], units: SamplingDesign, seed: int, numbers: range) -> Array:
-    factors = (units.replicate_weights(seed, number) for number in numbers)
+def _refit_batch(by_tau: list[Callable[[Array], Any]], sampling: SamplingDesign, seed: int, numbers: range) -> Array:
+    factors = (sampling.replicate_weights(seed, number) for number in numbers)
     return np.array([[estimate(factor)[0] for estimate in by_tau] for factor in factors])
 
 
@@ -182,18 +184,35 @@ class PanelDraws(RememberedDraws):
     problems: list[PanelProblem]
     beta: Array
     ends: list[list[WarmStart]]  # by tau and subpanel
-    units: SamplingDesign  # with a row for each unit
+    design: Design
 
     @cached_property
     def by_tau(self) -> list[Callable[[Array], Any]]:
-        """For each tau, the estimator as a function of the units' factors, with warm starts from the fit."""
+        """For each tau, the estimator as a function of the rows' factors, with warm starts from the fit."""
         return [partial(own.estimate, starts=own.warmed(ends)) for own, ends in zip(self.problems, self.ends)]
 
     def _make(self, method: str, count: int, seed: int, workers: Workers) -> Draws:
+        sample, sampling = self.design.sample, self.design.sample.sampling
         cost = sum(sub.panel.Z.size + SOLVE_OVERHEAD for own in self.problems for sub in own.subpanels)
-        work = partial(_refit_batch, self.by_tau, self.units, seed)
+        work = partial(_refit_batch, self.by_tau, sampling, seed)
         refits = np.concatenate(workers.draws(work, count, int(np.clip(BATCH_CELLS // cost, 1, MOST_IN_BATCH))))
-        return Draws(method, seed, refits - self.beta)
+        delta = (refits - self.beta) * sampling.replicate_scale
+        if sampling.overlap is not None:
+            Z = within_units(self.design.Z, sample.unit, sample.weights)
+            delta = np.einsum("btm,tmk->btk", delta, overlap_maps(sampling, Z, self._scores()))
+        if sampling.t_tails:
+            group_rows = list(map(sample.rows_in, sample.schema.groups.codes))
+            delta = delta * t_factors(sampling, group_rows, self.beta.shape[1], count, seed)
+        return Draws(method, seed, delta)
+
+    def _scores(self) -> Array:
+        """Taus x rows: the slope of the check loss, less its mean in each unit."""
+        sample, whole, found = self.design.sample, self.problems[0].subpanels[0], []
+        for problem, beta in zip(self.problems, self.beta):
+            r = sample.y - self.design.Z @ beta
+            effects = unit_quantiles(r[whole.rows], sample.weights[whole.rows], whole.panel.starts, problem.tau)
+            found.append(within_units(np.sign(r - effects[sample.unit]) / 2, sample.unit, sample.weights))
+        return np.array(found)
 
 # %% ../../nbs/book/2_extensions/05_fixed_effects.ipynb #e470e3a9
 NORMAL_IQR = 1.349  # in standard deviations
@@ -273,7 +292,7 @@ def _panel_process(design: Design, problem: PanelProblem, taus: Array, beta: Arr
         fitted = (design.Z @ beta[t])[whole.rows]
         effects[t] = unit_quantiles(y - fitted, weights, starts, tau)
         if len(problem.subpanels) > 1:
-            effects[t] -= problem.class_means(effects[t], np.ones(len(effects[t])))[problem.classes]
+            effects[t] -= problem.class_means(effects[t], np.add.reduceat(weights, starts[:-1]))[problem.classes]
         fitted += np.repeat(effects[t], np.diff(starts))
         on_fit = np.add.reduceat(np.abs(y - fitted) <= ON_FIT_TOL * whole.scale, starts[:-1], dtype=int)
         objective[t], ties = check_loss(y - fitted, tau, weights), max(ties, int((on_fit - 1).clip(0).sum()))
@@ -302,12 +321,11 @@ class PanelEstimator(SeriesEstimator):
 
         def work(problem: PanelProblem) -> tuple[Array, list[WarmStart]]:
             cold = [WarmStart(np.zeros(len(sub.rough)), sub.panel.starts[:-1]) for sub in problem.subpanels]
-            return problem.estimate(np.ones(count), cold)
+            return problem.estimate(np.ones(len(sample.y)), cold)
 
         found = workers.local(work, problems)
         beta, ends = np.array([own for own, _ in found]), [own for _, own in found]
-        units = sample.sampling.subset(one_row_each(sample.unit), renumber=False)
-        return _panel_process(design, problems[0], taus, beta, centre), PanelDraws(problems, beta, ends, units)
+        return _panel_process(design, problems[0], taus, beta, centre), PanelDraws(problems, beta, ends, design)
 
     def choose_method(self, asked: str, size: EffectiveSize) -> str:
         return "wbootstrap"

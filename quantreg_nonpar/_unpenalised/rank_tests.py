@@ -12,11 +12,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import sparse
 from scipy.special import eval_hermitenorm, log_ndtr, ndtri
 
 from .._data.sample import Sample, within_units
-from .._data.sampling import SamplingDesign
+from .._data.sampling import SamplingDesign, counted_once, folded
 from .._data.summaries import find_support
 from .._inference.methods import row_scales
 from .._qr.qr_fit import fit_taus
@@ -30,8 +29,8 @@ from .panel_fit import ON_FIT_TOL, PanelEstimator, PanelProcess
 from .series_fit import CUBIC, Spacing, place_breaks
 
 # %% auto #0
-__all__ = ['SHARED_RATE', 'EVERY_QUANTILE', 'SCORES', 'COSINES', 'MOST_COLUMNS', 'SCORE_SETS', 'GROUP_POWER', 'MOST_FLIPPED',
-           'FLIP_STREAM', 'ZERO_SCORE', 'Null', 'rank_scores', 'score_weights', 'flipped_sums', 'rank_test']
+__all__ = ['SHARED_RATE', 'EVERY_QUANTILE', 'SCORES', 'COSINES', 'MOST_COLUMNS', 'SCORE_SETS', 'GROUP_POWER', 'FLIP_STREAM',
+           'ZERO_SCORE', 'Null', 'rank_scores', 'score_weights', 'flipped_sums', 'rank_test']
 
 # %% ../../nbs/book/2_extensions/15_rank_tests.ipynb #96669ecf
 SHARED_RATE = 1 / 3  # the groups' common spline has the rows to this power as its intervals; moves the test's size
@@ -61,7 +60,7 @@ def _null_columns(design: Design, sample: Sample, null: Null) -> tuple[Array, li
         columns += [(w - w[len(w) // 2]) * (sample.group == code) for code in np.unique(sample.group)]
     if null.groups:
         support = find_support(w, sample.weights, merge=False)[0]
-        spacing = Spacing(support, (w[0], w[-1]), len(w), min(CUBIC, support.shape[1] - 1))
+        spacing = Spacing(support, (w[0], w[-1]), len(w), min(CUBIC, support.shape[1] - 1), key.cycle)
         breaks = place_breaks(spacing, min(round(len(w) ** SHARED_RATE), spacing.room))
         columns.append(splines_on(breaks, spacing.degree, key).evaluate(w, 0))
     X = np.column_stack(columns)
@@ -137,17 +136,20 @@ def _directions(sample: Sample, Z: Array, series: Array, scales: Array) -> tuple
 # %% ../../nbs/book/2_extensions/15_rank_tests.ipynb #e8805f92
 SCORE_SETS = {(0,): 0.6, (1,): 0.2, (0, 1, 2): 0.2}  # the prior weights; they move the power, and not the size
 GROUP_POWER = 2  # that of the cosines' number in the weight, for no difference; likewise
-MOST_FLIPPED = 1000  # clusters; more are merged, for speed
 FLIP_STREAM = (0, 2)  # a key of two numbers is no draw's own
 ZERO_SCORE = 1e-9  # a sum whose terms are smaller than this is only rounding
 
 
 def flipped_sums(scores: Array, directions: Array, sampling: SamplingDesign, count: int, seed: int) -> Array:
     """Studentised sums, draws x scores x directions. The first draw is the data's own, and `count` more follow."""
-    A = sparse.csr_array(sampling.contrasts)
-    merged = sparse.csr_array((A.data, A.indices % MOST_FLIPPED, A.indptr), (len(directions), MOST_FLIPPED))
-    merged = merged[:, : A.shape[1]].T
-    parts = np.hstack([merged.multiply(own) @ directions for own in scores])
+
+    def by_contrast(A: Any) -> list[Array]:
+        return [A.T.multiply(own) @ directions for own in scores]
+
+    each = by_contrast(folded(sampling.contrasts))
+    if sampling.overlap is not None:
+        each = [own @ counted_once(own, twice) for own, twice in zip(each, by_contrast(folded(sampling.overlap)))]
+    parts = np.hstack(each)
     errors, rng = np.linalg.norm(parts, axis=0), stream(seed, *FLIP_STREAM)
     signs = (rng.integers(2, size=(own.stop - own.start, len(parts)), dtype=bool) for own in blocks(count, 1000))
     sums = np.vstack([(scores @ directions).ravel(), *((2.0 * own - 1) @ parts for own in signs)])
@@ -185,7 +187,7 @@ def _rows_in(sample: Sample, codes: tuple[int, ...]) -> Sample:
 def rank_test(design: Design, null: Null, count: int, seed: int, workers: Workers) -> tuple[float, float] | None:
     """The statistic and p-value of a rank-score test, from `count` flips. None if it cannot be made."""
     sample, taus = _rows_in(design.sample, null.groups), np.array(null.taus or EVERY_QUANTILE)
-    if sample.w[0] == sample.w[-1] or sample.sampling.count < 2:
+    if sample.w[0] == sample.w[-1] or sample.sampling.clusters < 2:
         return None
     taus, (Z, left_out) = taus[spaced(len(taus), len(EVERY_QUANTILE))], _null_columns(design, sample, null)
     try:

@@ -12,6 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._data.cycles import Cycle
 from .._data.row_sources import Block
 from .._data.sample import Sample, group_sample, in_group, within_units
 from .._data.summaries import Facts, find_support
@@ -48,7 +49,7 @@ from quantreg_nonpar._series.smooth_terms import (
 )
 from .._smooth.start import Start, rich_spline
 from .._support.checks import MAX_CELLS, Array, check_size
-from .._support.parallel import Workers
+from .._support.parallel import Workers, spaced
 
 # %% auto #0
 __all__ = ['LEAST_ROWS', 'TERMS_PER_POINT', 'PILOT_TAUS', 'CHORD', 'MOST_BIAS', 'UNSEEN', 'COST_POWER', 'SCALE_RANGE',
@@ -71,6 +72,7 @@ class Spacing:
     span: tuple[float, float]
     rows: float
     degree: int
+    cycle: Cycle | None = None
 
     @property
     def longest_steps(self) -> Array:
@@ -87,6 +89,11 @@ class Spacing:
 def place_breaks(spacing: Spacing, count: int) -> Array:
     """The ends of `count` intervals of equal length times rows, as nearly as may be. There must be room for them."""
     (values, shares), longest = spacing.support, spacing.longest_steps
+    if spacing.cycle:  # the first point comes round again, and as many terms need more intervals
+        values, shares = np.r_[values, values[0] + spacing.cycle.period], np.r_[shares, shares[0]]
+        closed = Spacing(np.array([values, shares]), (values[0], values[-1]), spacing.rows, 0)
+        count = max(count + spacing.degree, 2)
+        return place_breaks(closed, count) if count <= closed.room else values[spaced(len(values), count + 1)]
     if (stable := np.minimum(longest, TERMS_PER_POINT)).sum() >= count:
         longest = stable
     lengths = np.sqrt((shares[1:] + shares[:-1]) * np.diff(values))
@@ -159,6 +166,8 @@ def relative_biases(sample: Sample, controls: Array, spacing: Spacing, most: int
         return splines_on(place_breaks(spacing, size), degree, sample.schema.key)
 
     def cost(size: int) -> float:
+        if spacing.cycle:  # the average slope is nearly zero by construction
+            return 1.0
         return slope_error(spline(size, max(spacing.degree, 1)), *spacing.support) / np.sqrt(size)
 
     true = _projection(spline(most) if most == spacing.room else None, pilot, start, spacing.support, at)[0]
@@ -234,7 +243,7 @@ CUBIC = 3
 def _support_points(sample: Sample, controls: Array, workers: Workers) -> Array:
     """Those of w, with each bunch as one point unless the outcome changes within the bunches."""
     facts, key, support = sample.facts, sample.schema.key, np.asarray(sample.facts.support)
-    if not facts.bunched or support.shape[1] > CUBIC or len(sample.w) <= controls.shape[1] + CUBIC:
+    if key.cycle or not facts.bunched or support.shape[1] > CUBIC or len(sample.w) <= controls.shape[1] + CUBIC:
         return support
     between, within = (splines_on(np.array(facts.span), d, key) for d in (support.shape[1] - 1, CUBIC))
     trials = prepare_trials(sample, controls, [between], workers)
@@ -254,7 +263,7 @@ def choose_series(basis: Basis | None, sample: Sample, controls: Array, workers:
             return series
     support = _support_points(sample, controls, workers)
     degree = basis.degree if isinstance(basis, BSplineBasis) else min(CUBIC, support.shape[1] - 1)
-    spacing = Spacing(support, facts.span, facts.effective_rows, degree)
+    spacing = Spacing(support, facts.span, facts.effective_rows, degree, key.cycle)
     spare = facts.effective_rows * (1 if sample.unit is None else 1 - (sample.unit.max() + 1) / len(sample.unit))
     most = max(min(spacing.room, MOST_INTERVALS, int((spare - controls.shape[1]) / ROWS_PER_INTERVAL)), 1)
     series = splines_on(place_breaks(spacing, _least_size(sample, controls, spacing, most)), degree, key)
@@ -333,7 +342,7 @@ def _pilot_series(sample: Sample) -> GroupedSeries:
     def pilot(facts: Facts) -> Series:
         support, rows = np.asarray(facts.support), facts.effective_rows
         degree = int(np.clip(rows // ROWS_PER_INTERVAL, 1, min(CUBIC, support.shape[1] - 1)))
-        spacing = Spacing(support, facts.span, rows, degree)
+        spacing = Spacing(support, facts.span, rows, degree, sample.schema.key.cycle)
         count = min(round(PILOT_SIZE * rows**SIZE_RATE), spacing.room, max(int(rows) // ROWS_PER_INTERVAL - CUBIC, 1))
         return splines_on(place_breaks(spacing, count), degree, sample.schema.key)
 
@@ -369,7 +378,7 @@ class SeriesProcess(QuantileProcess):
     @property
     def slope_ratio(self) -> float | None:
         facts, (series,) = self.facts, self.recipe.series.parts
-        if facts.support is None or not series.smoothness:
+        if facts.support is None or not series.smoothness or self.key.cycle:
             return facts.slope_ratio
         rows = (facts.grid, np.full(len(facts.grid), 1 / len(facts.grid))) if facts.bunched else facts.support
         return slope_error(series, *rows) / slope_error(splines_on(np.array(facts.span), 1, self.key), *rows)
