@@ -74,7 +74,7 @@ def series(
     rng: np.random.Generator, rho: float, n: int = 1000, of_w: float | None = None, error: Any = stats.norm,
     kept: float = 1, rows: int = 1, seasons: float = 0,
 ) -> Sample:  # fmt: skip
-    """AR(1) normal scores. The covariate is time, the season, or another AR(1). Several rows share half the variance."""
+    """AR(1) normal scores. The covariate is time, the season, or another AR(1). Rows at one time share half."""
     day = np.arange(n).repeat(rows)
     z = ar1(rng, rho, n)[day]
     z = z if rows == 1 else (z + rng.normal(size=len(z))) / 2**0.5
@@ -114,6 +114,7 @@ TUNING = {
     "skewed AR(1) of 0": (partial(series, rho=0, n=1200, error=stats.gamma(4, -2, 0.5)), logarithm),
     "skewed AR(1) of 0.4": (partial(series, rho=0.4, n=1200, error=stats.gamma(4, -2, 0.5)), logarithm),
     "skewed AR(1) of 0.85": (partial(series, rho=0.85, n=1200, error=stats.gamma(4, -2, 0.5)), logarithm),
+    "60 by 10": (partial(crossed, firms=60, years=10, share=0.1), wave),
     "a persistent covariate": (partial(series, rho=0.8, of_w=0.9), wave),
     "six short seasons": (partial(series, rho=0.75, n=900, seasons=150), wave),
 }

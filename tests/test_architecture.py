@@ -107,11 +107,10 @@ def test_only_the_named_places_know_the_estimators():
 
 
 def test_only_the_named_places_know_the_sampling_designs():
-    assert users("Clustered", "Independent") == named_for("a sampling design")
-    assert {module for module in users("psu") if not module.startswith("_data")} == {
-        "_smooth.rows",
-        "_smooth.groups",
-    }
+    assert users("Stratified", "Replicated", "TwoWay") == named_for("a sampling design")
+    outside = {module for module in TREES if not module.startswith("_data")}
+    assert users("Clustered", "Independent", "Serial") & outside == {"_api.pickles"}
+    assert users("psu") & outside == {"_models.warnings"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -176,8 +175,8 @@ class Paired(Clustered):
     def contrasts(self):
         return sparse.csr_array((1.0 - 2 * (self.psu % 2), (np.arange(len(self.psu)), self.psu // 2)))
 
-    def replicate(self, seed, number):
-        return 1 + np.outer(stream(seed, number).choice([-0.99, 0.99], self.count // 2), [1, -1]).ravel()
+    def replicate_weights(self, seed, number):
+        return 1 + np.outer(stream(seed, number).choice([-0.99, 0.99], self.count // 2), [1, -1]).ravel()[self.psu]
 
 
 @pytest.mark.parametrize("process", ["gaussian", "wbootstrap", "gbootstrap"])
@@ -186,7 +185,9 @@ def test_another_sampling_design_sets_the_errors(process, monkeypatch):
     data = pd.DataFrame({"psu": psu, "w": psu, "y": rng.normal(size=200)[psu // 2] + rng.normal(size=4000)})
     asked = {"basis": qn.PolynomialBasis(1), "taus": 0.5, "nderivs": 0, "at": 199.5, "cluster": "psu", "B": 400}
     clustered = quiet(data, "y ~ 1", process="gaussian", **asked)
-    monkeypatch.setattr("quantreg_nonpar._data.sample.sampling_design", lambda weights, ids, _: Paired(weights, ids))
+    monkeypatch.setattr(
+        "quantreg_nonpar._data.design_columns.sampling_design", lambda weights, ids, _: Paired(weights, ids)
+    )
     monkeypatch.setitem(pickles.DESIGNS, "paired", Paired)
     paired = pickle.loads(pickle.dumps(quiet(data, "y ~ 1", process="none", **asked))).update(process=process)
 

@@ -35,6 +35,10 @@ def npqr(
     rearrange=False,
     weights=None,
     cluster=None,
+    strata=None,
+    replicates=None,
+    time=None,
+    period=None,
     labels=None,
     rng=None,
     n_jobs=None,
@@ -54,6 +58,8 @@ def regressor(
     n_jobs=None,
     link=None,
     limits="auto",
+    period=None,
+    time=None,
 ): ...
 
 
@@ -63,6 +69,7 @@ SIGNATURES = {
     "FourierBasis": lambda n_basis, period=None: ...,
     "IndicatorBasis": lambda: ...,
     "PolynomialBasis": lambda degree: ...,
+    "Replicates": lambda columns, method="bootstrap", fay=0, scale=None: ...,
     "compare": lambda results, kind=None, *, ax=None, taus=None: ...,
     "curves": lambda formula, data, *, var, taus=(0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97), shape=None, **options: ...,
     "explore": lambda data, formula=None, **options: ...,
@@ -72,6 +79,7 @@ SIGNATURES = {
     "rearrange": lambda values, along="quantile", *, decreasing=False: ...,
     "datasets.engel": lambda: ...,
     "datasets.india": lambda path=None: ...,
+    "datasets.nhanes": lambda path=None: ...,
     "datasets.simulate_growth": lambda n, rng=None: ...,
     "NpqrResult.centile": lambda self, newdata, *, beyond="clip": ...,
     "NpqrResult.coefficient_bands": lambda self, terms=None: ...,
@@ -130,6 +138,7 @@ def test_the_released_members_hold():
         (qn.BSplineBasis(), "breaks n_intervals degree"),
         (qn.FourierBasis(3), "n_basis period"),
         (qn.PolynomialBasis(1), "degree"),
+        (qn.Replicates(["a", "b"]), "columns method fay scale"),
     ]
     assert [name for item, names in members for name in names.split() if not hasattr(item, name)] == []
     assert result.pvalues._fields == ("nonpositive", "nonnegative", "zero")

@@ -20,7 +20,7 @@ from .._support.parallel import stream
 
 # %% auto #0
 __all__ = ['NULL_TOL', 'MOST_CONTRASTS', 'one_row_each', 'holds_whole', 'counted_once', 'SamplingDesign', 'Clustered',
-           'Independent', 'sampling_design', 'folded', 'Merged', 'merged']
+           'Independent', 'sampling_design', 'folded', 'by_contrast', 'Merged', 'merged']
 
 # %% ../../nbs/book/2_extensions/01_sampling.ipynb #ae751781
 def one_row_each(unit: NDArray[np.intp]) -> NDArray[np.intp]:
@@ -59,6 +59,7 @@ class SamplingDesign(ABC):
     weight_scale: float = field(default=1.0, kw_only=True)  # the mean of the weights as they were given
     independent: ClassVar[bool] = False  # whether the rows are, so that their ranks can be simulated
     t_tails: ClassVar[bool] = False  # whether every inference method allows for the degrees of freedom
+    additive: ClassVar[bool] = True  # whether the contrasts are parts of the total, so that a test can flip their signs
     replicate_scale: ClassVar[float] = 1.0  # takes the change in a refit to a draw of the error
 
     @property
@@ -102,7 +103,10 @@ class SamplingDesign(ABC):
 
     @cached_property
     def contrasts(self) -> Any:
-        """A sparse matrix A, rows x contrasts, such that (A's)'(A's) estimates the variance of a sum of scores s."""
+        """A matrix A, rows x contrasts, such that (A's)'(A's) estimates the variance of a sum of scores s.
+
+        It is sparse, unless nearly every row is in every contrast.
+        """
         return self.correction * self.members
 
     @property
@@ -124,6 +128,10 @@ class SamplingDesign(ABC):
     def degrees_of_freedom(self, terms: float) -> float:
         """Those of a variance from the residuals of a fit with so many terms."""
         return max(self.clusters - terms, self.clusters / 2)
+
+    def shortfall(self, Z: Array) -> float:
+        """A true variance over the mean of its estimate, after an unpenalised fit on orthonormal columns Z."""
+        return 1.0
 
     def keeps_whole(self, unit: NDArray[np.intp]) -> bool:
         """Whether any dependence among the rows of each of some units is allowed for."""
@@ -214,15 +222,22 @@ MOST_CONTRASTS = 1000  # moves standard errors by about 2%
 
 def folded(A: Any) -> Any:
     """Some contrasts, added up into at most `MOST_CONTRASTS`."""
-    shape = A.shape[0], min(A.shape[1], MOST_CONTRASTS)
-    return sparse.csr_array((A.data, A.indices % MOST_CONTRASTS, A.indptr), shape)
+    if A.shape[1] <= MOST_CONTRASTS:
+        return A
+    A = sparse.csr_array(A)
+    return sparse.csr_array((A.data, A.indices % MOST_CONTRASTS, A.indptr), (A.shape[0], MOST_CONTRASTS))
+
+
+def by_contrast(A: Any, scores: Array, Z: Array) -> Array:
+    """Contrasts x columns: A's, where s is each row of Z times that row's score."""
+    return np.asarray(A.T.multiply(scores) @ Z if sparse.issparse(A) else A.T @ (scores[:, None] * Z))
 
 
 @dataclass(frozen=True)
 class Merged:
     """A design's folded contrasts that have any rows."""
 
-    matrix: Any  # sparse: rows x contrasts, and then those of any overlap
+    matrix: Any  # rows x contrasts, and then those of any overlap
     numbers: NDArray[np.intp]  # the contrasts' own, among those of all the groups
     shares: Array  # of a total, for each column
     clusters: int
@@ -239,8 +254,10 @@ class Merged:
 def merged(sampling: SamplingDesign) -> Merged:
     """The contrasts of a design, for a penalised fit."""
     A = folded(sampling.contrasts)
-    numbers, places = np.unique(A.indices, return_inverse=True)
-    A = sparse.csr_array((A.data / sampling.correction, places, A.indptr), (A.shape[0], len(numbers)))
+    numbers = np.arange(A.shape[1])
+    if sparse.issparse(A):
+        numbers, places = np.unique(A.indices, return_inverse=True)
+        A = sparse.csr_array((A.data / sampling.correction, places, A.indptr), (A.shape[0], len(numbers)))
     if sampling.overlap is not None:
         A = sparse.hstack([A, folded(sampling.overlap)], "csr")
     shares = sampling.weights @ A / A.shape[0] if sampling.t_tails else np.full(len(numbers), 1 / len(numbers))

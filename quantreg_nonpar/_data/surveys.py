@@ -51,6 +51,7 @@ class Stratified(SamplingDesign):
     stratum: NDArray[np.intp]  # each PSU's, in order; a PSU may have no rows
 
     t_tails: ClassVar[bool] = True
+    additive: ClassVar[bool] = False
     correction: ClassVar[float] = 1.0
     replicate_scale: ClassVar[float] = 1 / (1 - KEPT_WEIGHT)
 
@@ -178,6 +179,7 @@ class Replicated(SamplingDesign):
     method: str
 
     t_tails: ClassVar[bool] = True
+    additive: ClassVar[bool] = False
     correction: ClassVar[float] = 1.0
     replicate_scale: ClassVar[float] = 2.0
     ways: ClassVar[tuple[SamplingDesign, ...]] = ()
@@ -200,7 +202,7 @@ class Replicated(SamplingDesign):
 
     @cached_property
     def contrasts(self) -> Any:
-        return sparse.csr_array(self.changes)
+        return self.changes
 
     def replicate_weights(self, seed: int, number: int) -> Array:
         signs = stream(seed, number).choice([-1.0, 1.0], self.changes.shape[1])

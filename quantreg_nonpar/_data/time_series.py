@@ -17,13 +17,13 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.interpolate import BSpline
 from scipy.special import ndtri
 
-from .sampling import SamplingDesign
+from .sampling import SamplingDesign, by_contrast
 from .._support.checks import Array
 from .._support.parallel import stream
 
 # %% auto #0
-__all__ = ['STEPS', 'QUIET_LAGS', 'FEWEST_BLOCKS', 'TIMES_PER_COLUMN', 'MOST_COLUMNS', 'Serial', 'gamma_factors', 'block_length',
-           'normal_scores', 'dependence_length', 'neighbour_correlation']
+__all__ = ['STEPS', 'QUIET_LAGS', 'LONGER', 'FEWEST_BLOCKS', 'TIMES_PER_COLUMN', 'MOST_COLUMNS', 'Serial', 'gamma_factors',
+           'block_length', 'normal_scores', 'dependence_length', 'neighbour_correlation']
 
 # %% ../../nbs/book/2_extensions/19_time_series.ipynb #87537cf8
 STEPS = 4  # in a block; with more, answers hardly move
@@ -72,6 +72,12 @@ class Serial(SamplingDesign):
     def replicate_weights(self, seed: int, number: int) -> Array:
         return gamma_factors(self, 1, stream(seed, number))
 
+    def shortfall(self, Z: Array) -> float:
+        totals = by_contrast(self.members, self.weights, np.c_[np.ones(len(Z)), Z])
+        slow_terms = float(np.sum(totals[:, 1:] ** 2) / np.sum(totals[:, 0] ** 2))
+        missed = np.sqrt((self.length - 1) / (1.5 * len(np.unique(self.time))))
+        return float(self.clusters / self.degrees_of_freedom(slow_terms) / (1 - missed))
+
     @property
     def description(self) -> str:
         times = f"{len(np.unique(self.time)):,} times"
@@ -87,22 +93,25 @@ def gamma_factors(sampling: SamplingDesign, shape: float, rng: np.random.Generat
 
 # %% ../../nbs/book/2_extensions/19_time_series.ipynb #191c4c47
 QUIET_LAGS = 5  # Politis and White's
+LONGER = 1.5  # than the length with the least squared error; moves all bands
 FEWEST_BLOCKS = 5  # caps the length, where the series is nearly a random walk
 
 
 def block_length(series: Array) -> int:
-    """The length of Politis and White (2004), for the weights of Newey and West."""
+    """From the length of Politis and White (2004), for the weights of Newey and West."""
     T, centred = len(series), series - series.mean()
     if T < 2 * FEWEST_BLOCKS or not centred.any():
         return 1
     size = next_fast_len(2 * T, real=True)
     covariances = irfft(np.abs(rfft(centred, size)) ** 2, size)[: T // 2]
     loud = np.abs(covariances[1:]) > 2 * np.sqrt(np.log10(T) / T) * covariances[0]
-    last = max(int(np.argmin(np.convolve(np.r_[loud, np.zeros(QUIET_LAGS)], np.ones(QUIET_LAGS), "valid") > 0)), 1)
+    loud[0] |= covariances[1] > covariances[0] / np.sqrt(T)
+    if not (last := int(np.argmin(np.convolve(np.r_[loud, np.zeros(QUIET_LAGS)], np.ones(QUIET_LAGS), "valid") > 0))):
+        return 1
     lags = np.arange(1, min(2 * last, len(covariances)))
     tapered = 2 * np.minimum(2 - lags / last, 1) * covariances[lags]
     ratio = abs(lags @ tapered) / max(covariances[0] + tapered.sum(), covariances[0])
-    return int(np.clip(round((1.5 * T * ratio**2) ** (1 / 3)), 1, T // FEWEST_BLOCKS))
+    return int(np.clip(round(LONGER * (1.5 * T * ratio**2) ** (1 / 3)), 1, T // FEWEST_BLOCKS))
 
 # %% ../../nbs/book/2_extensions/19_time_series.ipynb #1caa0b51
 TIMES_PER_COLUMN, MOST_COLUMNS = 8, 512  # of the pilot; the second is for speed

@@ -32,6 +32,7 @@ class TwoWay(SamplingDesign):
     length: int | None = None  # of a block, if the second way is time
 
     t_tails: ClassVar[bool] = True
+    additive: ClassVar[bool] = False
     correction: ClassVar[float] = 1.0
     replicate_scale: ClassVar[float] = 2**0.5
 

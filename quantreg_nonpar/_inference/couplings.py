@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from .._data.row_sources import Block, InMemory, RowSource
-from .._data.sampling import SamplingDesign
+from .._data.sampling import SamplingDesign, by_contrast
 from .._qr.qr_fit import Fit
 from .._support.checks import Array, weighted_quantile
 from .._support.parallel import Workers, blocks, checkpoint, kernel, stream
@@ -232,7 +232,7 @@ def robust_variance(rows: RowSource, taus: Array) -> Array:
     """The variance of the score at each tau, from the fitted scores and the sampling design's contrasts."""
 
     def deviations(t: int, block: Block) -> Array:
-        return block.contrasts.T.multiply(_weighted_psi(block, taus, [t])) @ block.Z
+        return by_contrast(block.contrasts, _weighted_psi(block, taus, [t])[0], block.Z)
 
     by_tau = (rows.reduce(partial(deviations, t)) for t in range(len(taus)))
     return np.array([S.T @ S for S in by_tau])
@@ -244,10 +244,10 @@ BLOCK_CELLS, FEWEST_ROWS = 200_000, 16  # and for several
 
 def multiplier_scores(rows: RowSource, shape: tuple[int, ...], taus: Array, multipliers: Array) -> Array:
     """Draws of the score, each of `shape` (taus x terms), from multipliers (draws x contrasts)."""
-    count, by_contrast = len(multipliers), np.ascontiguousarray(multipliers.T)
+    count, transposed = len(multipliers), np.ascontiguousarray(multipliers.T)
 
     def score(block: Block) -> Array:
-        psi, xi = _weighted_psi(block, taus), (block.contrasts @ by_contrast).T
+        psi, xi = _weighted_psi(block, taus), (block.contrasts @ transposed).T
         if count == 1:
             return ((psi * xi) @ block.Z).ravel()
         return xi @ (psi.T[:, :, None] * block.Z[:, None, :]).reshape(len(block.Z), math.prod(shape))

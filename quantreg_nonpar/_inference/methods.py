@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._data.row_sources import Block, InMemory, RowSource
-from .._data.sampling import SamplingDesign, counted_once
+from .._data.sampling import SamplingDesign, by_contrast, counted_once
 from .._data.summaries import Facts
 from .bootstrap import bootstrap_draws, prepare_bootstrap
 from quantreg_nonpar._inference.couplings import (
@@ -155,7 +155,7 @@ def location_scale_sandwich(fit: Fit, sampling: SamplingDesign) -> Sandwich:
             psi = tau - (1 - sign) / 2
             own, both = own + psi @ psi, both + np.sum((psi @ way.contrasts / way.correction) ** 2)
         correlation = (both - own) / pairs / (own / len(Z) + TINY)
-        totals = members.T.multiply(weights) @ Z
+        totals = by_contrast(members, weights, Z)
         shared.append((max(correlation * way.clusters / way.degrees_of_freedom(Z.shape[1]), 0), totals.T @ totals))
     independent, whole = weighted_gram(InMemory(Z=Z, weights=weights)), max(sum(own for own, _ in shared), 1)
     variance = independent + sum(own / whole * (together - independent) for own, together in shared)
@@ -177,11 +177,16 @@ def t_factors(sampling: SamplingDesign, group_rows: Any, terms: int, count: int,
     return np.sqrt(df / stream(seed, *CHI_STREAM).chisquare(df, count))[:, None, None]
 
 
+def _widening(fit: Fit, sampling: SamplingDesign, count: int, seed: int) -> Array:
+    tails = t_factors(sampling, fit.group_rows, fit.beta.shape[1], count, seed)
+    return np.asarray(np.sqrt(sampling.shortfall(fit.problem.Z)) * tails)
+
+
 def _calibrated(fit: Fit, sampling: SamplingDesign, refits: Draws, workers: Workers) -> Draws:
     """Weighted-bootstrap draws plus Gaussian ones from the location-scale sandwich, with t tails under clusters."""
     m, (_, count, seed) = fit.beta.shape[1], refits.request
     share = max(LEAST_BOOTSTRAP_SHARE, sampling.clusters / (sampling.clusters + BOOTSTRAP_HALFWAY * m))
-    quiet, tails = Workers(workers.n_jobs, False), t_factors(sampling, fit.group_rows, m, count, seed)
+    quiet, tails = Workers(workers.n_jobs, False), _widening(fit, sampling, count, seed)
     if sampling.ways:  # the seed is apart from the refits'
         normal = bridge_draws(fit, location_scale_sandwich(fit, sampling), count, seed + 1, quiet)
     else:
@@ -223,8 +228,8 @@ class RememberedDraws(ABC):
 
 def overlap_maps(sampling: SamplingDesign, Z: Array, psi: Array) -> Array:
     """Taus x terms x terms: what takes out of a score's draws the part that two ways of clustering both count."""
-    both = sampling.contrasts.T, sampling.overlap.T
-    return np.array([counted_once(*(A.multiply(own * sampling.weights) @ Z for A in both)) for own in psi])
+    both = sampling.contrasts, sampling.overlap
+    return np.array([counted_once(*(by_contrast(A, own * sampling.weights, Z) for A in both)) for own in psi])
 
 
 @dataclass
@@ -260,7 +265,8 @@ class SeriesDraws(RememberedDraws):
             delta = np.einsum("btm,tmk->btk", delta, maps)
             covariance = None if covariance is None else maps.swapaxes(1, 2) @ covariance @ maps
         if sampling.t_tails:
-            delta = delta * t_factors(sampling, fit.group_rows, fit.beta.shape[1], count, seed)
+            delta = delta * _widening(fit, sampling, count, seed)
+            covariance = None if covariance is None else covariance * sampling.shortfall(fit.problem.Z)
         return Draws(method, seed, fit.scale * delta, covariance, unbounded)
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #10783f69

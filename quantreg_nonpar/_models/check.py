@@ -161,7 +161,7 @@ def half_gaps(values: Array, counts: Any) -> Array:
 
 
 def _squared_sums(members: Any, u: Array, contrasts: Any) -> Array:
-    return np.column_stack([(members.multiply(own) @ contrasts).power(2).sum(axis=1) for own in u.T])
+    return np.column_stack([((members.multiply(own) @ contrasts) ** 2).sum(axis=1) for own in u.T])
 
 
 def _effective_rows(members: Any, u: Array, sampling: SamplingDesign) -> Array:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from .._data.row_sources import Block, InMemory, RowSource
 from .._data.sample import Sample
@@ -128,7 +129,7 @@ def _by_row(low: Array, high: Array, mass: Array, table: Array) -> Array:
 
 
 @kernel
-def _by_contrast(first: Any, local: Array, V: Array, scores: Array, A: tuple[Any, Any, Array], sums: Array) -> None:
+def _by_sparse(first: Any, local: Array, V: Array, scores: Array, A: tuple[Any, Any, Array], sums: Array) -> None:
     m, (starts, contrasts, values) = sums.shape[1] - V.shape[1], A
     for i in range(len(scores)):
         for j in range(starts[i], starts[i + 1]):
@@ -143,9 +144,14 @@ def _by_contrast(first: Any, local: Array, V: Array, scores: Array, A: tuple[Any
                     own[m + c, k] += x * scores[i, k]
 
 
-def _parts_of(A: Any, rows: slice = slice(0, None)) -> tuple[Any, Any, Array]:
-    """Some rows of a sparse matrix, for the kernel."""
-    return A.indptr[rows.start :], A.indices, A.data
+def _add_by_contrast(first: Any, local: Array, V: Array, scores: Array, A: Any, sums: Array) -> None:
+    """Dense contrasts take one matrix product for each run of rows that share their B-splines."""
+    if sparse.issparse(A):
+        return _by_sparse(first, local, V, scores, (A.indptr, A.indices, A.data), sums)
+    starts, controls = np.flatnonzero(np.diff(first, prepend=-1)), np.arange(sums.shape[1] - V.shape[1], sums.shape[1])
+    for run in map(slice, starts, np.r_[starts[1:], len(first)]):
+        products = np.hstack([local[run], V[run]])[:, :, None] * scores[run, None]
+        sums[:, np.r_[first[run.start] + np.arange(local.shape[1]), controls]] += np.tensordot(A[run].T, products, 1)
 
 
 @kernel
@@ -257,7 +263,7 @@ class Rows:
         if not by_cluster or self.contrasts is None:
             return total
         sums = np.vstack([total, np.zeros((self.contrasts.matrix.shape[1], *total.shape[1:]))])
-        _by_contrast(*self.parts(), scores, _parts_of(self.contrasts.matrix), sums[1:])
+        _add_by_contrast(*self.parts(), scores, self.contrasts.matrix, sums[1:])
         return sums
 
 # %% ../../nbs/book/3_smooth/2_ranks.ipynb #cd8a40d6
@@ -311,7 +317,8 @@ def sum_scores(
         sums = np.zeros((block.A.shape[1], m + block.V.shape[1], table.shape[1]))
         for part in blocks(len(block.low), PART_ROWS):
             scores = _by_row(*np.ascontiguousarray(block.ends[part].T), mass, table) * block.score_weights[part, None]
-            _by_contrast(block.first[part], block.local[part], block.V[part], scores, _parts_of(block.A, part), sums)
+            A = block.A if len(block.low) <= PART_ROWS else block.A[part]  # speed only
+            _add_by_contrast(block.first[part], block.local[part], block.V[part], scores, A, sums)
         return sums
 
     if not by_cluster or rows.contrasts is None:

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import eval_hermitenorm, log_ndtr, ndtri
+from scipy.special import eval_hermitenorm, log_ndtr, ndtri, stdtr
 
 from .._data.sample import Sample, within_units
-from .._data.sampling import SamplingDesign, counted_once, folded
+from .._data.sampling import SamplingDesign, by_contrast, counted_once, folded
 from .._data.summaries import find_support
 from .._inference.methods import row_scales
 from .._qr.qr_fit import fit_taus
@@ -140,20 +140,32 @@ FLIP_STREAM = (0, 2)  # a key of two numbers is no draw's own
 ZERO_SCORE = 1e-9  # a sum whose terms are smaller than this is only rounding
 
 
+def _parts(scores: Array, directions: Array, sampling: SamplingDesign) -> Array:
+    """Contrasts x (scores and directions). Unless they are to be flipped, each gives up its share of the total."""
+
+    def sums(A: Any) -> list[Array]:
+        shares = sampling.weights @ A / len(directions) * (not sampling.additive)
+        return [by_contrast(A, own, directions) - np.outer(shares, own @ directions) for own in scores]
+
+    each = sums(folded(sampling.contrasts))
+    if sampling.overlap is not None:
+        each = [own @ counted_once(own, twice) for own, twice in zip(each, sums(folded(sampling.overlap)))]
+    return np.hstack(each)
+
+
 def flipped_sums(scores: Array, directions: Array, sampling: SamplingDesign, count: int, seed: int) -> Array:
     """Studentised sums, draws x scores x directions. The first draw is the data's own, and `count` more follow."""
-
-    def by_contrast(A: Any) -> list[Array]:
-        return [A.T.multiply(own) @ directions for own in scores]
-
-    each = by_contrast(folded(sampling.contrasts))
-    if sampling.overlap is not None:
-        each = [own @ counted_once(own, twice) for own, twice in zip(each, by_contrast(folded(sampling.overlap)))]
-    parts = np.hstack(each)
-    errors, rng = np.linalg.norm(parts, axis=0), stream(seed, *FLIP_STREAM)
-    signs = (rng.integers(2, size=(own.stop - own.start, len(parts)), dtype=bool) for own in blocks(count, 1000))
-    sums = np.vstack([(scores @ directions).ravel(), *((2.0 * own - 1) @ parts for own in signs)])
-    return (sums / np.where(errors > ZERO_SCORE, errors, np.inf)).reshape(count + 1, len(scores), -1)
+    parts, rng = _parts(scores, directions, sampling), stream(seed, *FLIP_STREAM)
+    errors, shapes = np.linalg.norm(parts, axis=0), [(own.stop - own.start, len(parts)) for own in blocks(count, 1000)]
+    if sampling.additive:
+        draws = ((2.0 * rng.integers(2, size=shape, dtype=bool) - 1) @ parts for shape in shapes)
+    else:
+        draws = (rng.standard_normal(shape) @ parts for shape in shapes)
+    sums = np.vstack([(scores @ directions).ravel(), *draws]) / np.where(errors > ZERO_SCORE, errors, np.inf)
+    if not sampling.additive:
+        tails = stdtr(max(sampling.effective_clusters - 1, 1), -np.abs(sums[0]))
+        sums[0] = -np.sign(sums[0]) * ndtri(tails.clip(np.finfo(float).tiny))
+    return np.asarray(sums.reshape(count + 1, len(scores), -1))
 
 
 def _evidence(sums: Array, places: NDArray[np.intp], power: int) -> Iterator[Array]:
