@@ -38,6 +38,7 @@ website:
         contents:
           - manual/api.ipynb
           - manual/inputs.ipynb
+          - manual/designs.ipynb
           - manual/tests.ipynb
           - manual/files.ipynb
           - manual/accuracy.ipynb

@@ -18,12 +18,12 @@ INDIA_FORMULA = (
     " + edupartner + csex + ctwin + cbirthorder + munemployed + mreligion + mresidence + wealth"
     " + electricity + radio + television + refrigerator + bicycle + motorcycle + car"
 )
-NO_INDIA = "india.rda is not in the folder named by QUANTREG_NONPAR_DATA"
+NO_INDIA = "india.rda or NHANES is not in the folder named by QUANTREG_NONPAR_DATA"
 
 
 def have_india():
     folder = os.environ.get("QUANTREG_NONPAR_DATA")
-    return bool(folder) and (Path(folder) / "india.rda").is_file()
+    return bool(folder) and all((Path(folder) / name).is_file() for name in ("india.rda", "DEMO_G.xpt"))
 
 
 def reference(name):

@@ -21,6 +21,7 @@ def test_the_truths_are_true(name):
     np.testing.assert_allclose(np.average(below, axis=0, weights=data.get("weight")), TAUS, atol=0.012)
 
 
+@pytest.mark.slow
 def test_the_default_covers_where_the_textbook_band_does_not():
     rows = [row for seed in range(60) for row in one_sample(REPORTED["skewed"], 500, seed, ["auto", "gaussian"])]
     covered = pd.DataFrame(rows).groupby(["process", "functional"]).covered.sum()
@@ -29,6 +30,7 @@ def test_the_default_covers_where_the_textbook_band_does_not():
 
 
 @pytest.mark.filterwarnings("ignore::quantreg_nonpar.NpqrWarning")
+@pytest.mark.slow
 def test_true_nulls_are_seldom_rejected():
     names = 0, "increasing", "decreasing", "convex", "concave", "linear", "constant"
     fits = (fit(size_and_power.REPORTED, 500, seed, average=False)[0].update(process="auto") for seed in range(30))
@@ -42,17 +44,20 @@ def test_the_cases_are_quantile_functions(name):
     assert (np.diff(quantile(covariate.ppf(levels[::10, None]), levels)) > 0).all()
 
 
+@pytest.mark.slow
 def test_the_smooth_band_covers_with_clusters():
     rows = [row for seed in range(10, 40) for row in smooth_coverage.one_sample("clustered", 300, seed)]
     assert pd.DataFrame(rows).groupby("functional").covered.sum().min() >= 25  # at 95%, fewer has probability 0.003
 
 
+@pytest.mark.slow
 def test_the_series_band_holds_the_slope_of_a_steep_rise():
     rows = pd.DataFrame([row for seed in range(12) for row in one_sample(REPORTED["steep"], 2000, seed, ["auto"])])
     assert rows.groupby("functional").covered.sum().min() >= 9  # at 95%, fewer has probability 0.002
 
 
 @pytest.mark.parametrize(("name", "n"), [("steep", 300), ("normal", 2000)])
+@pytest.mark.slow
 def test_the_smooth_errors_are_of_the_right_size_where_the_prior_is_wrong(name, n):
     rows = pd.DataFrame([row for seed in range(25) for row in smooth_coverage.one_sample(name, n, seed + 10)])
     for functional, most in {"curve": 1.3, "slope": 1.6}.items():
@@ -61,17 +66,20 @@ def test_the_smooth_errors_are_of_the_right_size_where_the_prior_is_wrong(name, 
         assert 0.8 < smooth_coverage.error_ratio(own) < most
 
 
+@pytest.mark.slow
 def test_the_band_of_a_difference_covers_with_clusters_that_span_the_groups():
     pair = group_coverage.REPORTED["spanning clusters"]
     table = pd.DataFrame([group_coverage.one_sample(pair, 500, seed, smooth=True) for seed in range(12)])
     assert table.sum().min() >= 9  # at 95%, fewer has probability 0.002
 
 
+@pytest.mark.slow
 def test_the_gradient_bootstrap_covers_with_a_long_tailed_covariate():
     rows = pd.DataFrame([row for seed in range(16) for row in one_sample(TUNING["sizes"], 500, seed, ["gbootstrap"])])
     assert rows.groupby("functional").covered.sum().min() >= 13  # at 95%, fewer has probability 0.007
 
 
+@pytest.mark.slow
 def test_smooth_tests_of_shape_are_not_blunted_by_follow_up_data():
     pvalues = []
     for seed in range(25):

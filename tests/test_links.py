@@ -132,6 +132,7 @@ def test_differences_and_gaps_are_in_the_outcomes_units(estimator, asked):
     assert_allclose(gap.std_error, (unsorted.draws[:, 2] - unsorted.draws[:, 0]).std(axis=1, ddof=1))
 
 
+@pytest.mark.slow
 def test_standard_errors_are_the_spread_over_samples():
     found = []
     for seed in range(150):
@@ -334,6 +335,7 @@ QUESTIONS = [
 
 @every_estimator
 @pytest.mark.parametrize("asked", [{"link": "auto"}, {"limits": (0.1, 30)}, LINKS["logit"][0]], ids=str)
+@pytest.mark.slow
 def test_pickles_and_files_keep_the_link_and_the_limits(estimator, asked, tmp_path):
     result = fit(estimator, **asked)
     pairs = [result.update(average=True, at=None, rearrange=True).difference("a", "b")] if "groups" in estimator else []

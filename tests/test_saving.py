@@ -198,7 +198,13 @@ def test_a_loaded_result_takes_the_labels_that_the_original_does(tmp_path):
 
 @pytest.mark.parametrize("again", [False, True], ids=["as stored", "saved again"])
 @pytest.mark.parametrize(
-    "version, name", [*product([1, 2, 3, 4], ["smooth", "exact", "panel"]), *product([3, 4], ["linked", "limited"])]
+    "version, name",
+    [
+        *product(range(1, 6), ["smooth", "exact", "panel"]),
+        *product([3, 4, 5], ["linked", "limited"]),
+        (5, "cyclic"),
+        (5, "survey"),
+    ],
 )
 def test_released_files_open_whole(version, name, again, tmp_path):
     """`saved/write.py` makes the files and their numbers, which are never written again."""

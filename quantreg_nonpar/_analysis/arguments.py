@@ -228,7 +228,7 @@ def _checked_copy(value: Any, name: str, limit: int) -> Any:
 
 
 def _cluster(value: Any) -> Any:
-    names = tuple(dict.fromkeys(columns_named(value.tolist() if isinstance(value, pd.Index) else value)))
+    names = tuple(dict.fromkeys(columns_named(value)))
     return names[0] if len(names) == 1 else names or _checked_copy(value, "cluster", MAX_CELLS)
 
 

@@ -28,7 +28,7 @@ def columns_named(value: Any) -> tuple[str, ...]:
     """The columns that one of the arguments names. None and a vector name none."""
     if isinstance(value, Replicates):
         return tuple(value.columns)
-    if isinstance(value, list | tuple) and len(value) <= 2 and all(isinstance(name, str) for name in value):
+    if isinstance(value, list | tuple | pd.Index) and len(value) <= 2 and all(isinstance(name, str) for name in value):
         return tuple(value)
     return (value,) if isinstance(value, str) else ()
 

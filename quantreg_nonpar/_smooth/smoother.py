@@ -107,7 +107,7 @@ def _priors(kinds: list[tuple[Any, Array, bool, float]], centres: Array, support
     charges = GAP_CHARGE * gaps**2 @ np.minimum(shares[1:], shares[:-1])
     return Priors(matern_roots(choices, gram), odds - charges)
 
-
+# %% ../../nbs/book/3_smooth/3_smoother.ipynb #f67c05e7
 def periodic_priors(spline: OpenSplines, cycle: Cycle, support: Array, gram: Array) -> Priors:
     """Priors on a circle of length one, under which a period's first and last B-splines share their coefficients."""
     ties = tied_splines(spline.knots, spline.degree, cycle)

@@ -2,8 +2,8 @@
 
 Run it once for each format, as `python tests/pickles/write.py 3`, with the lowest versions in settings.ini: newer
 numpy and pandas read older pickles, but not the other way round. `write.py 3 smooth` does the same for the smooth
-estimator, `grouped` for groups and smooth terms, `panel` for fixed effects, and `linked` for links and limits.
-The files are never rewritten.
+estimator, `grouped` for groups and smooth terms, `panel` for fixed effects, `linked` for links and limits, and
+`designs` for sampling designs and periods. The files are never rewritten.
 """
 
 import lzma
@@ -98,6 +98,16 @@ def grouped_answers(result, newdata):
     return smooth_answers(result, newdata) | {f"difference's {name}": value for name, value in gap.items()}
 
 
+def write_several(kind, fitted, data):
+    stored = {
+        "results": [pickle.dumps(result) for result in fitted],
+        "newdata": data[:8],
+        "answers": [grouped_answers(result, data[:8]) for result in fitted],
+    }
+    with lzma.open(Path(__file__).with_name(f"{kind}_{sys.argv[1]}.pickle.xz"), "xb") as file:
+        pickle.dump(stored, file)
+
+
 def write_grouped(data):
     options = {
         "var": "age",
@@ -109,13 +119,7 @@ def write_grouped(data):
         "rng": 0,
     }
     fitted = [qn.curves("height ~ s(age, mother_bmi)", data, smooth=smooth, **options) for smooth in (True, False)]
-    stored = {
-        "results": [pickle.dumps(result) for result in fitted],
-        "newdata": data[:8],
-        "answers": [grouped_answers(result, data[:8]) for result in fitted],
-    }
-    with lzma.open(Path(__file__).with_name(f"grouped_{sys.argv[1]}.pickle.xz"), "xb") as file:
-        pickle.dump(stored, file)
+    write_several("grouped", fitted, data)
 
 
 def write_panel(data):
@@ -130,13 +134,21 @@ def write_linked(data):
     options = {"var": "age", "by": "sex", "at": [3, 20, 50], "taus": [0.3, 0.7], "B": 20, "rng": 0}
     scales = [{"link": "log"}, {"link": "logit", "limits": (30, 150), "smooth": False}]
     fitted = [qn.curves("height ~ mother_bmi", data, **options, **scale) for scale in scales]
-    stored = {
-        "results": [pickle.dumps(result) for result in fitted],
-        "newdata": data[:8],
-        "answers": [grouped_answers(result, data[:8]) for result in fitted],
-    }
-    with lzma.open(Path(__file__).with_name(f"linked_{sys.argv[1]}.pickle.xz"), "xb") as file:
-        pickle.dump(stored, file)
+    write_several("linked", fitted, data)
+
+
+def write_designs(data):
+    options = {"var": "age", "by": "sex", "at": [3, 20, 50], "taus": [0.3, 0.7], "B": 20, "rng": 0}
+    rows = data.assign(stratum=data.village // 2, row=data.index)
+    rows = rows.assign(**{f"r{k}": data.weight * 1.25 * (data.index % 5 != k) for k in range(5)})
+    designs = [
+        {"strata": "stratum", "cluster": "village", "smooth": False},
+        {"replicates": qn.Replicates([f"r{k}" for k in range(5)], "jackknife"), "weights": "weight"},
+        {"cluster": ["village", "visit"], "smooth": False},
+        {"time": "row", "period": 60},
+    ]
+    fitted = [qn.curves("height ~ mother_bmi", rows, **options, **design) for design in designs]
+    write_several("designs", fitted, data)
 
 
 def write_exact(data):
@@ -158,4 +170,5 @@ def write_exact(data):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qn.NpqrWarning)
     kinds = {"smooth": write_smooth, "grouped": write_grouped, "panel": write_panel, "linked": write_linked}
+    kinds |= {"designs": write_designs}
     kinds.get(sys.argv[-1], write_exact)(small_survey())

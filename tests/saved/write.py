@@ -32,6 +32,8 @@ CALLS = {
         "at": [2, 5, 8],
     },
     "limited": {"formula": "np.maximum(y, 1) ~ x + g", "link": "sqrt", "limits": (1, None), "process": "gaussian"},
+    "cyclic": {"formula": "y ~ x", "period": 7.5, "cluster": ["unit", "g"], "average": False, "at": [2, 8]},
+    "survey": {"formula": "y ~ x", "period": 7.5, "strata": "g", "cluster": "unit", "smooth": True},
 }  # fmt: skip
 
 
