@@ -5,14 +5,19 @@ BIN := $(abspath $(VENV))/bin
 INSTALL ?= $(BIN)/python -m pip install
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint export outputs docs serve lab bench accuracy real ablation coverage gallery
+.PHONY: demo test test-slow lint export outputs docs serve lab bench accuracy real ablation coverage gallery
 
 demo: $(VENV)/has-base  ## Fit a simulated survey, print the report and save demo.png
 	$(BIN)/python tools/demo.py
 
 # One BLAS thread a worker: the two workers' thread pools would otherwise fight for the same cores.
-test: $(VENV)/has-dev  ## Run every notebook and test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+
+test: $(VENV)/has-dev  ## Run every notebook, and all but the slow tests
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/has-dev  ## Run the Monte Carlo tests and the exhaustive ones
+	$(PYTEST) -m slow
 
 lint: $(VENV)/has-dev  ## ruff and mypy
 	$(BIN)/ruff check .

@@ -103,6 +103,7 @@ REPORTED = {
     **{f"AR(1) of {rho}": (partial(series, rho=rho), np.square) for rho in (0, 0.5, 0.7, 0.8)},
     "AR(1) of 0.8, a wave": (partial(series, rho=0.8), wave),
     "AR(1) of 0.7, gaps, 3 rows a time": (partial(series, rho=0.7, kept=0.8, rows=3), np.square),
+    "AR(1) of 0.95, 3 rows a time": (partial(series, rho=0.95, rows=3), np.square),
     "three years of seasons": (partial(series, rho=0.6, n=1096, seasons=365.25), wave),
 }
 TUNING = {
@@ -163,4 +164,4 @@ def main(samples: int, tuning: bool, parts: list[str]) -> None:
 
 if __name__ == "__main__":
     tuning = "--tuning" in sys.argv
-    main(60 if tuning else 150, tuning, [part for part in sys.argv[1:] if part != "--tuning"])
+    main(60 if tuning else 120, tuning, [part for part in sys.argv[1:] if part != "--tuning"])

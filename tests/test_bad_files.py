@@ -88,6 +88,7 @@ def spoilt_arrays(array, rng):
 
 
 @every_file
+@pytest.mark.slow
 def test_an_array_of_the_wrong_shape_or_not_finite_is_refused(good, tmp_path):
     """Version 1 gives no shapes, and has a few arrays that nothing reads. A change to those must change nothing."""
     rng, expected = random.Random(0), answers(qn.load(good))
@@ -106,6 +107,7 @@ NONSENSE = [None, True, -1, 0, 2, 10**30, 0.5, float("nan"), float("inf"), "", "
 
 
 @every_file
+@pytest.mark.slow
 def test_a_file_with_any_field_changed_is_refused_or_works(good, tmp_path):
     """Some changes leave a valid file, such as another count of rows. It must then give finite numbers."""
     rng, text, refused = random.Random(0), members_of(good)["result.json"], 0

@@ -47,6 +47,7 @@ def test_true_shapes_are_kept_and_false_ones_rejected(curve, true, smooth):
 
 
 @pytest.mark.parametrize("design", size_and_power.DESIGNS)
+@pytest.mark.slow
 def test_p_values_are_uniform_where_w_only_goes_with_a_control(design):
     found = []
     for seed in range(25):

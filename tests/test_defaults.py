@@ -32,6 +32,7 @@ def visits(rng):
         (visits, lambda w: 0.5 * w, lambda w: 0.5, 3, 0.1),
     ],
 )
+@pytest.mark.slow
 def test_the_average_slope_is_near_the_truth(covariate, curve, slope, noise, target):
     errors = []
     for rng in map(np.random.default_rng, range(60)):
@@ -91,6 +92,7 @@ def test_a_dear_basis_is_named_and_keeps_its_breaks():
     np.testing.assert_allclose(by_count.point_est, default(w, y, basis=qn.BSplineBasis(breaks))[0].point_est)
 
 
+@pytest.mark.slow
 def test_one_sided_tests_hold_their_level_on_follow_up_data():
     subject, rejected = np.repeat(np.arange(30), 9), []
     for seed in range(100):

@@ -114,6 +114,7 @@ def test_few_degrees_of_freedom_widen_every_method(process):
 
 @pytest.mark.parametrize("formula", ["y ~ 1", "y ~ 1 | firm"])
 @pytest.mark.parametrize("share", [0, 0.3])
+@pytest.mark.slow
 def test_two_way_errors_are_the_true_ones(formula, share):
     def slope(seed, **options):
         data = design_coverage.crossed(np.random.default_rng(seed), share=share).data
@@ -233,3 +234,10 @@ def test_a_vector_must_come_again_with_new_data():
         result.update(data=designed(seed=1))
     with pytest.raises(ValueError, match="own time"):
         result.check(designed(seed=1))
+
+
+@pytest.mark.parametrize("estimator", [{"process": "auto"}, SMOOTH], ids=["series", "smooth"])
+def test_time_costs_independent_rows_nothing(estimator):
+    result = pickle.loads(pickle.dumps(quiet(lingering(0), "y ~ 1", time="day", **estimator)))
+    assert_same(result, quiet(lingering(0), "y ~ 1", **estimator))
+    assert "no serial correlation found" in result.summary()

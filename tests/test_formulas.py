@@ -176,6 +176,7 @@ both_ways = pytest.mark.parametrize("hide", [False, True], ids=["exactly", "nume
 @both_ways
 @pytest.mark.parametrize("period", [1, 0.25, 1 / 24, 2, 7, 64, 2 * np.pi, 0.001])
 @pytest.mark.parametrize(("start", "span"), [(0, 365), (0, 4096), (19_000, 365)])
+@pytest.mark.slow
 def test_periodic_terms(period, start, span, hide):
     w, omega = start + np.r_[0, 50.1234, RNG(0).uniform(0, span, 500), span], 2 * np.pi / period
     wave, tol = f"sin({omega!r} * W)", 1e-4 if hide else 1e-12

@@ -91,6 +91,7 @@ def test_a_corrected_fit_is_tested_by_its_posterior():
     assert result.update(at=[3, 12]).test("increasing").pvalue > 0.05
 
 
+@pytest.mark.slow
 def test_the_bands_of_a_corrected_fit_cover_and_are_of_use():
     points, rng = np.array([5.0, 7, 9, 11, 13]), np.random.default_rng(99)
     many = [turbine(rng, np.full(10**5, w)) * (rng.random(10**5) > 0.08) + rng.normal(0, 3, 10**5) for w in points]

@@ -57,6 +57,7 @@ def test_a_git_url_gives_the_same_files_and_requirements_as_the_wheel(source, tm
     assert members(*tmp_path.glob("*.whl")) == members(wheel_from_sdist(source))
 
 
+@pytest.mark.slow
 def test_the_readme_example_runs_from_an_install(source, tmp_path):
     python, wheel = tmp_path / "venv" / "bin" / "python", wheel_from_sdist(source)
     run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=tmp_path)

@@ -35,6 +35,7 @@ def address():
         server.shutdown()
 
 
+@pytest.mark.slow
 def test_every_page_fits_a_laptop(address):
     from playwright.sync_api import sync_playwright
 

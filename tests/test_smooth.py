@@ -242,6 +242,7 @@ NOISELESS = {"line": lambda w: 2 * w, "wave": lambda w: np.sin(6 * w), "cube": l
 
 
 @pytest.mark.parametrize(("name", "n"), [*((name, n) for name in NOISELESS for n in (50, 1000)), ("wave", 20_000)])
+@pytest.mark.slow
 def test_an_outcome_with_no_noise_is_followed(name, n):
     curve = NOISELESS[name]
     result = quietly(curves, sample(n, quantile=lambda w, u: curve(w)))

@@ -85,6 +85,7 @@ def test_the_band_of_a_slope_holds_the_truth_at_the_held_control(surface):
     assert surface.test(truth).pvalue > 0.05 and surface.test(0).pvalue <= 0.01 and "x = 0.2" in surface.summary()
 
 
+@pytest.mark.slow
 def test_the_band_of_a_slope_holds_a_steep_ridge():
     """With a TERM_DOUBT of 2, it holds in only 36 of these 40 samples."""
     held, taus = [], np.array([0.1, 0.25, 0.5, 0.75, 0.9])

@@ -28,7 +28,7 @@ from .._data.sampling import Clustered, Independent, sampling_design
 from .._data.summaries import Facts, Groups, Occupancy, Percentiles, Schema, find_facts
 from .._data.surveys import Replicated, Stratified
 from .._data.terms import Memory, Terms, relearn
-from .._data.time_series import Serial
+from .._data.time_series import Serial, Uncorrelated
 from .._data.two_way import TwoWay
 from .._inference.bands import Bands, PValues, Surface
 from .._inference.methods import Draws, SeriesDraws
@@ -192,7 +192,7 @@ def restore_model(state: State) -> QuantileProcess:
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #300e33dc
 DESIGNS: dict[str, Any] = {
     "independent": Independent, "clustered": Clustered, "stratified": Stratified, "replicated": Replicated,
-    "serial": Serial, "two-way": TwoWay,
+    "serial": Serial, "uncorrelated": Uncorrelated, "two-way": TwoWay,
 }  # fmt: skip
 
 

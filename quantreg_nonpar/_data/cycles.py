@@ -42,7 +42,7 @@ def wrapped(w: Array, cycle: Cycle, *, in_days: bool = False) -> Array:
 def checked_period(value: Any) -> float | pd.Timedelta:
     """The argument `period`, as a number or a duration."""
     period: Any = real(value, "period")
-    is_text = isinstance(value, str) and re.fullmatch(r"\d+(\.\d+)? ?[a-zA-Z]+", value)
+    is_text = isinstance(value, str) and re.fullmatch(r"\d+(\.\d+)? ?[a-zA-Z]+|\d+ days \d\d:\d\d:\d\d(\.\d+)?", value)
     if is_text or isinstance(value, datetime.timedelta | np.timedelta64):
         with suppress(ValueError, OverflowError):  # a month or a year has no one length
             period = pd.Timedelta(value)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .columns import NEAR_ZERO, as_series, interpret, pick, read_labels, scaled_sas_zeros
 from .sampling import SamplingDesign, holds_whole, one_row_each, sampling_design
 from .surveys import Replicated, Replicates, Stratified, scales_of
-from .time_series import Serial
+from .time_series import Serial, Uncorrelated
 from .two_way import TwoWay
 from .._support.checks import Array, count_values, listing
 
@@ -123,6 +123,8 @@ def _stratified(
     stratum, count = pd.factorize(strata[every])[0][one_row_each(psu)], psu[: len(rows)].max() + 1
     keys = np.r_[np.random.default_rng(0).random(count), np.ones(len(stratum) - count)]
     order, alone = np.lexsort((keys, stratum)), np.bincount(stratum) == 1
+    if count == 1:
+        raise ValueError("strata: all the usable rows lie in one primary unit, so their error cannot be told.")
     if alone.all():
         raise ValueError(
             "strata: every stratum has one primary unit, so their error cannot be told. Merge strata in pairs, or "
@@ -165,6 +167,14 @@ def _replicate_changes(given: Replicates, data: pd.DataFrame, rows: Any, weights
     return changes
 
 # %% ../../nbs/book/6_appendix/17_design_columns.ipynb #4c0e8767
+def _in_time(weights: Array, mean: float, time: NDArray[np.intp], length: int, cluster: Any) -> SamplingDesign:
+    if cluster is not None and not holds_whole(time, cluster):
+        return TwoWay(weights, cluster, time, length, weight_scale=mean)
+    if length == 1 and time.max() + 1 == len(time):
+        return Uncorrelated(weights, weight_scale=mean)
+    return Serial(weights, time, length, weight_scale=mean)
+
+
 @dataclass(frozen=True)
 class DesignColumns:
     """The arguments' values on all the rows of a frame. A code of -1 is missing."""
@@ -205,9 +215,7 @@ class DesignColumns:
         if self.time is not None:
             if not (time := np.unique(self.time[rows], return_inverse=True)[1]).any():
                 raise ValueError("time has one value only, so it orders nothing. Leave it out.")
-            if not ways or holds_whole(time, ways[0]):
-                return Serial(weights, time, length(time), weight_scale=mean)
-            return TwoWay(weights, ways[0], time, length(time), weight_scale=mean)
+            return _in_time(weights, mean, time, length(time), next(iter(ways), None))
         ways.sort(key=np.max)
         if len(ways) == 2 and not holds_whole(*ways):
             return TwoWay(weights, ways[0], ways[1], weight_scale=mean)

@@ -73,7 +73,7 @@ class Stratified(SamplingDesign):
 
     @property
     def clusters(self) -> int:
-        return int(np.sum(self.sizes - 1)) + 1
+        return int(np.sum(self.sizes - 1)) + 1 if np.ptp(self.cluster) else 1  # one total of scores is zero
 
     @property
     def effective_clusters(self) -> float:

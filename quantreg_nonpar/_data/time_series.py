@@ -17,13 +17,14 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.interpolate import BSpline
 from scipy.special import ndtri
 
-from .sampling import SamplingDesign, by_contrast
+from .sampling import Independent, SamplingDesign, by_contrast
 from .._support.checks import Array
 from .._support.parallel import stream
 
 # %% auto #0
-__all__ = ['STEPS', 'QUIET_LAGS', 'LONGER', 'FEWEST_BLOCKS', 'TIMES_PER_COLUMN', 'MOST_COLUMNS', 'Serial', 'gamma_factors',
-           'block_length', 'normal_scores', 'dependence_length', 'neighbour_correlation']
+__all__ = ['STEPS', 'QUIET_LAGS', 'LONGER', 'FEWEST_BLOCKS', 'MOVING_AVERAGES', 'EPSILON', 'MEMORY', 'TIMES_PER_COLUMN',
+           'MOST_COLUMNS', 'Serial', 'Uncorrelated', 'gamma_factors', 'block_length', 'normal_scores',
+           'dependence_length', 'neighbour_correlation']
 
 # %% ../../nbs/book/2_extensions/19_time_series.ipynb #87537cf8
 STEPS = 4  # in a block; with more, answers hardly move
@@ -86,6 +87,15 @@ class Serial(SamplingDesign):
         return f"{times}, in moving blocks of {self.length:,}, chosen from the data"
 
 
+@dataclass(frozen=True, eq=False)
+class Uncorrelated(Independent):
+    """One row at each time, with no sign of serial correlation."""
+
+    @property
+    def description(self) -> str:
+        return Serial(self.weights, self.psu, 1).description
+
+
 def gamma_factors(sampling: SamplingDesign, shape: float, rng: np.random.Generator) -> Array:
     """For each row, a gamma variable of some shape, which it shares as it does its clusters or blocks."""
     steps = getattr(sampling, "steps", 1)
@@ -105,15 +115,17 @@ def block_length(series: Array) -> int:
     size = next_fast_len(2 * T, real=True)
     covariances = irfft(np.abs(rfft(centred, size)) ** 2, size)[: T // 2]
     loud = np.abs(covariances[1:]) > 2 * np.sqrt(np.log10(T) / T) * covariances[0]
-    loud[0] |= covariances[1] > covariances[0] / np.sqrt(T)
+    loud[0] |= covariances[1] > 2 * covariances[0] / np.sqrt(T)
     if not (last := int(np.argmin(np.convolve(np.r_[loud, np.zeros(QUIET_LAGS)], np.ones(QUIET_LAGS), "valid") > 0))):
         return 1
     lags = np.arange(1, min(2 * last, len(covariances)))
     tapered = 2 * np.minimum(2 - lags / last, 1) * covariances[lags]
-    ratio = abs(lags @ tapered) / max(covariances[0] + tapered.sum(), covariances[0])
+    ratio = lags @ np.abs(tapered) / max(covariances[0] + tapered.sum(), covariances[0])
     return int(np.clip(round(LONGER * (1.5 * T * ratio**2) ** (1 / 3)), 1, T // FEWEST_BLOCKS))
 
 # %% ../../nbs/book/2_extensions/19_time_series.ipynb #1caa0b51
+MOVING_AVERAGES, EPSILON = (0, 0.5), 1e-16  # the first move the length; the second keeps a logarithm finite
+MEMORY = 20  # lags, after which a moving average's inverse is under a millionth
 TIMES_PER_COLUMN, MOST_COLUMNS = 8, 512  # of the pilot; the second is for speed
 
 
@@ -126,7 +138,14 @@ def _pilots(w: Array, controls: Array, group: NDArray[np.intp], most: int) -> It
         B = BSpline.design_matrix(place / max(place.max(), 1), knots, 3, extrapolate=True)
         columns = B.indices + (count + 3) * group.repeat(4)
         yield sparse.hstack([controls, sparse.csr_array((B.data, columns, B.indptr), (len(w), curves * (count + 3)))])
-        count *= 2
+        count = int(np.ceil(count * np.sqrt(2)))
+
+
+def _innovations(series: Array, theta: float) -> float:
+    """The sum of squares of an ARMA(1, 1), with the best autoregression for a given moving average."""
+    u = np.convolve(series, theta ** np.arange(MEMORY))[: len(series)]
+    squares, lagged = float(u @ u), float(u[1:] @ u[:-1])
+    return squares - max(lagged, 0) ** 2 / (squares or 1) + EPSILON
 
 
 def _pilot_residuals(y: Array, pilots: list[Any], time: NDArray[np.intp]) -> Array:
@@ -137,8 +156,7 @@ def _pilot_residuals(y: Array, pilots: list[Any], time: NDArray[np.intp]) -> Arr
     for X in pilots:
         beta, _, rank, _ = np.linalg.lstsq((X.T @ X).toarray(), X.T @ y, rcond=1e-10)
         sums = np.bincount(time, r := y - X @ beta) / np.sqrt(sizes)
-        squares, lagged = float(sums @ sums + np.finfo(float).eps), float(sums[1:] @ sums[:-1])
-        if (bic := T * np.log(squares - max(lagged, 0) ** 2 / squares) + rank * np.log(T)) < best:
+        if (bic := T * np.log(min(_innovations(sums, theta) for theta in MOVING_AVERAGES)) + rank * np.log(T)) < best:
             best, found = bic, r
     return found
 
@@ -174,4 +192,4 @@ def neighbour_correlation(
     steps = (before**2 + after**2 + noise[:-2] + 2 * noise[1:-1] + noise[2:])[whole].sum() / 4 + np.finfo(float).tiny
     apart = whole & ~np.isclose(clusters[2:], clusters[:-2], 1e-12, 0)
     terms = (before * after + (before**2 + after**2) / 4)[apart]
-    return float(terms.sum() / steps), float(np.sqrt(np.sum((before * after)[apart] ** 2) * 2 / 5) / steps)
+    return float(terms.sum() / steps), float(np.sqrt(terms @ terms * 8 / 9) / steps)
