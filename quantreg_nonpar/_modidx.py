@@ -1381,6 +1381,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                                 'quantreg_nonpar/_data/surveys.py'),
                                                'quantreg_nonpar._data.surveys.Replicated.keeps_whole': ( 'book/2_extensions/surveys.html#replicated.keeps_whole',
                                                                                                          'quantreg_nonpar/_data/surveys.py'),
+                                               'quantreg_nonpar._data.surveys.Replicated.members': ( 'book/2_extensions/surveys.html#replicated.members',
+                                                                                                     'quantreg_nonpar/_data/surveys.py'),
                                                'quantreg_nonpar._data.surveys.Replicated.psu': ( 'book/2_extensions/surveys.html#replicated.psu',
                                                                                                  'quantreg_nonpar/_data/surveys.py'),
                                                'quantreg_nonpar._data.surveys.Replicated.replicate_weights': ( 'book/2_extensions/surveys.html#replicated.replicate_weights',

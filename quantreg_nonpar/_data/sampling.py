@@ -139,7 +139,7 @@ class SamplingDesign(ABC):
 
     @property
     def ways(self) -> tuple[SamplingDesign, ...]:
-        """The designs whose `members` share a shock: this one, the two that it crosses, or none if that is hidden."""
+        """The designs whose `members` share a shock: this one, or the two that it crosses."""
         return (self,)
 
     @property

@@ -20,7 +20,7 @@ from .._support.checks import MAX_DRAWS, Array, brief, check_length, one_of, rea
 from .._support.parallel import stream
 
 # %% auto #0
-__all__ = ['KEPT_WEIGHT', 'REPLICATE_METHODS', 'RANK_SHARE', 'haar_contrasts', 'Stratified', 'Replicates', 'scales_of',
+__all__ = ['KEPT_WEIGHT', 'REPLICATE_METHODS', 'RANK_SHARE', 'SKETCH', 'haar_contrasts', 'Stratified', 'Replicates', 'scales_of',
            'Replicated']
 
 # %% ../../nbs/book/2_extensions/18_surveys.ipynb #4fb5ad68
@@ -169,6 +169,7 @@ def scales_of(given: Replicates) -> Array:
 
 # %% ../../nbs/book/2_extensions/18_surveys.ipynb #dd83b306
 RANK_SHARE = 0.99  # moves the degrees of freedom
+SKETCH = 64  # random columns; with more, answers hardly move
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +183,6 @@ class Replicated(SamplingDesign):
     additive: ClassVar[bool] = False
     correction: ClassVar[float] = 1.0
     replicate_scale: ClassVar[float] = 2.0
-    ways: ClassVar[tuple[SamplingDesign, ...]] = ()
 
     @property
     def psu(self) -> NDArray[np.intp]:
@@ -203,6 +203,12 @@ class Replicated(SamplingDesign):
     @cached_property
     def contrasts(self) -> Any:
         return self.changes
+
+    @property
+    def members(self) -> Any:
+        """Rows x columns, such that two rows' product is near one if they share a primary unit, and else near zero."""
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (2, self.changes.shape[1], SKETCH))
+        return np.hstack([self.changes, np.multiply(*(self.changes @ signs)) / np.sqrt(SKETCH)]) / np.sqrt(2)
 
     def replicate_weights(self, seed: int, number: int) -> Array:
         signs = stream(seed, number).choice([-1.0, 1.0], self.changes.shape[1])

@@ -187,11 +187,7 @@ def _calibrated(fit: Fit, sampling: SamplingDesign, refits: Draws, workers: Work
     m, (_, count, seed) = fit.beta.shape[1], refits.request
     share = max(LEAST_BOOTSTRAP_SHARE, sampling.clusters / (sampling.clusters + BOOTSTRAP_HALFWAY * m))
     quiet, tails = Workers(workers.n_jobs, False), _widening(fit, sampling, count, seed)
-    if sampling.ways:  # the seed is apart from the refits'
-        normal = bridge_draws(fit, location_scale_sandwich(fit, sampling), count, seed + 1, quiet)
-    else:
-        parts = Sandwich(_location_scale_inverse(fit), np.empty(0))
-        normal = gaussian_draws(fit, parts, sampling, count, seed + 1, quiet)
+    normal = bridge_draws(fit, location_scale_sandwich(fit, sampling), count, seed + 1, quiet)  # a seed of its own
     plain = refits.delta / tails if sampling.t_tails else refits.delta
     return Draws("calibrated", seed, (np.sqrt(share) * plain + np.sqrt(1 - share) * fit.scale * normal) * tails)
 
