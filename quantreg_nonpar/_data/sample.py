@@ -170,7 +170,8 @@ def _with_period(w: Array, key: Column, period: Any, notes: list[str]) -> tuple[
     key = replace(key, cycle=Cycle(0, size))
     local = w if key.zone is None else clock_days(w, key.zone)
     cycle, w = cycle_of(local, size, dates=key.kind == "date"), local if key.on_clock else w
-    key = replace(key, cycle=cycle._replace(start=cycle.start + round((w[0] - local[0]) * SECONDS) / SECONDS))
+    offset = round((w.min() - local.min()) * SECONDS) / SECONDS  # so that instants too start at a local midnight
+    key = replace(key, cycle=Cycle(cycle.start + offset, size))
     if np.spacing(np.abs(w).max()) > size / 1e4:
         raise ValueError(
             f"period={size:g} is too small for the digits of {key.name!r}. Correct it, or wrap them first."

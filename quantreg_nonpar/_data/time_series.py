@@ -98,7 +98,7 @@ class Uncorrelated(Independent):
 
 def gamma_factors(sampling: SamplingDesign, shape: float, rng: np.random.Generator) -> Array:
     """For each row, a gamma variable of some shape, which it shares as it does its clusters or blocks."""
-    steps = getattr(sampling, "steps", 1)
+    steps = sampling.steps if isinstance(sampling, Serial) else 1
     return np.convolve(rng.gamma(shape / steps, size=sampling.count + steps - 1), np.ones(steps), "valid")[sampling.psu]
 
 # %% ../../nbs/book/2_extensions/19_time_series.ipynb #191c4c47
