@@ -22,6 +22,7 @@ import quantreg_nonpar as qn
 
 Array = np.ndarray
 TAUS = {"smooth": np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97]), "series": np.array([0.25, 0.5, 0.75])}
+SAMPLES = {"smooth": 120, "series": 300}
 
 
 class Sample(NamedTuple):
@@ -147,11 +148,11 @@ def one_sample(draw: Callable[..., Sample], curve: Callable[[Array], Array], est
     return found
 
 
-def main(samples: int, tuning: bool, parts: list[str]) -> None:
+def main(tuning: bool, parts: list[str]) -> None:
     rows = []
     with Parallel(n_jobs=-1) as pool:
         for name, population in (TUNING if tuning else REPORTED).items():
-            for estimator in TAUS:
+            for estimator, samples in SAMPLES.items():
                 if parts and not any(part in f"{name}; {estimator}" for part in parts):
                     continue
                 if any(found := pool(delayed(one_sample)(*population, estimator, seed) for seed in range(samples))):
@@ -163,5 +164,4 @@ def main(samples: int, tuning: bool, parts: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    tuning = "--tuning" in sys.argv
-    main(60 if tuning else 120, tuning, [part for part in sys.argv[1:] if part != "--tuning"])
+    main("--tuning" in sys.argv, [part for part in sys.argv[1:] if part != "--tuning"])

@@ -114,13 +114,19 @@ def block_length(series: Array) -> int:
         return 1
     size = next_fast_len(2 * T, real=True)
     covariances = irfft(np.abs(rfft(centred, size)) ** 2, size)[: T // 2]
-    loud = np.abs(covariances[1:]) > 2 * np.sqrt(np.log10(T) / T) * covariances[0]
-    loud[0] |= covariances[1] > 2 * covariances[0] / np.sqrt(T)
+    rho = covariances / covariances[0]
+    chance = 2 * np.sqrt(np.maximum(2 * np.cumsum(rho**2)[:-1] - 1, np.log10(T)) / T)
+    loud = np.abs(rho[1:]) > chance
+    loud[0] |= rho[1] > 2 / np.sqrt(T)
     if not (last := int(np.argmin(np.convolve(np.r_[loud, np.zeros(QUIET_LAGS)], np.ones(QUIET_LAGS), "valid") > 0))):
         return 1
-    lags = np.arange(1, min(2 * last, len(covariances)))
-    tapered = 2 * np.minimum(2 - lags / last, 1) * covariances[lags]
-    ratio = lags @ np.abs(tapered) / max(covariances[0] + tapered.sum(), covariances[0])
+    risen = 1 + np.flatnonzero(((rho - np.minimum.accumulate(rho))[1:] > chance)[:last] & (rho[1 : last + 1] > 0))
+    first_rise = risen[risen - np.arange(risen.size) == risen[:1]]
+    if risen.size and (cycle := int(first_rise[rho[first_rise].argmax()])) <= T // FEWEST_BLOCKS:
+        return cycle * block_length(series[: T // cycle * cycle].reshape(-1, cycle).sum(axis=1))
+    lags = np.arange(1, min(2 * last, len(rho)))
+    tapered = 2 * np.minimum(2 - lags / last, 1) * np.abs(rho[lags])
+    ratio = lags @ tapered / (1 + tapered.sum())
     return int(np.clip(round(LONGER * (1.5 * T * ratio**2) ** (1 / 3)), 1, T // FEWEST_BLOCKS))
 
 # %% ../../nbs/book/2_extensions/19_time_series.ipynb #1caa0b51

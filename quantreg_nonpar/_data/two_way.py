@@ -84,5 +84,7 @@ class TwoWay(SamplingDesign):
 
     @property
     def description(self) -> str:
-        first, second = (f"{len(np.unique(own)):,} clusters" for own in (self.cluster, self.other))
-        return f"{first}, crossed with {self.ways[1].description or second}"
+        first, second = (len(np.unique(own)) for own in (self.cluster, self.other))
+        if self.length is None:
+            return f"two-way clusters, {first:,} in the coarser way and {second:,} in the finer"
+        return f"{first:,} clusters, crossed with {self.ways[1].description}"

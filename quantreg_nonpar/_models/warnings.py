@@ -424,7 +424,8 @@ def few_clusters(model: QuantileProcess) -> str | None:
     if facts.design:
         return (
             f"Few degrees of freedom: the design ({facts.design}) is worth {facts.effective_clusters:.0f} clusters of "
-            f"equal size. Bands are widened for that, but with fewer than {FEW_CLUSTERS} they are only rough."
+            f"equal size. Bands are widened for that, but with fewer than {FEW_CLUSTERS} they are only rough. "
+            "Tests have little power, so a large p-value says little."
         )
     return (
         f"Few clusters: {facts.clusters:,}, worth {facts.effective_clusters:.0f} of equal size. With fewer than "
