@@ -189,13 +189,12 @@ def neighbour_correlation(
     order = np.lexsort((place, series))
     r, place, series, psu = normal_scores(r)[order], place[order], series[order], psu[order]
     first = np.flatnonzero(np.r_[True, (place[1:] != place[:-1]) | (series[1:] != series[:-1])])
-    means, squares = (np.add.reduceat(own, first) / np.diff(first, append=len(r)) for own in (r, r * r))
-    series, clusters = series[first], np.add.reduceat(np.sqrt(psu + np.pi), first) / np.diff(first, append=len(r))
+    means, clusters = (np.add.reduceat(own, first) / np.diff(first, append=len(r)) for own in (r, np.sqrt(psu + np.pi)))
+    series = series[first]
     if not (whole := series[2:] == series[:-2]).any():
         return 0.0, np.inf
     before, after = np.diff(means)[:-1], np.diff(means)[1:]
-    noise = squares - means**2  # within each value
-    steps = (before**2 + after**2 + noise[:-2] + 2 * noise[1:-1] + noise[2:])[whole].sum() / 4 + np.finfo(float).tiny
+    steps = (before**2 + after**2)[whole].sum() / 4 + np.finfo(float).tiny
     apart = whole & ~np.isclose(clusters[2:], clusters[:-2], 1e-12, 0)
     terms = (before * after + (before**2 + after**2) / 4)[apart]
     return float(terms.sum() / steps), float(np.sqrt(terms @ terms * 8 / 9) / steps)
