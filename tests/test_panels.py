@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.interpolate import BSpline
 from scipy.optimize import linprog
 from scipy.stats import norm
 
@@ -66,6 +67,18 @@ def check_against_highs(outcome, units, rows, seed):
 @pytest.mark.parametrize("outcome", OUTCOMES)
 def test_objective_and_predictions_equal_highs_on_dummies(outcome, units, rows, seed):
     check_against_highs(outcome, units, rows, seed)
+
+
+def test_a_minimum_that_is_not_unique_is_certified():
+    """With nearly a term for each value of w, rounding in the last steps is enough to upset the units' sums."""
+    rng = np.random.default_rng(692)
+    w = rng.integers(20, size=4000)
+    data = pd.DataFrame({"w": w, "y": 2.0 * (w > 10) + rng.normal(size=4000), "unit": rng.integers(200, size=4000)})
+    breaks = np.linspace(0, 19, 16)
+    result = fit(data, "y ~ 1 | unit", basis=qn.BSplineBasis(breaks=breaks), taus=[0.25, 0.5, 0.75])
+    X = BSpline.design_matrix(w, np.pad(breaks, 3, mode="edge"), 3)[:, 1:]
+    best = [highs(X, data.unit, data.y.to_numpy(), tau, np.ones(4000)) for tau in result.taus]
+    np.testing.assert_allclose(result.objective, best, rtol=1e-9)
 
 
 def test_a_point_is_kept_only_if_its_loss_is_lower():

@@ -256,7 +256,10 @@ class _WithinUnits:
         return state[ABOVE] @ self.Z + self.h[:, 0] @ self.centred
 
     def dual_step(self, state: Array, d: Array) -> None:
-        np.multiply(np.sqrt(state[Q]), self.h[:, 0] - self.centred @ d, out=state[DA])
+        root = np.sqrt(state[Q])
+        step = (self.h[:, 0] - self.centred @ d) / root
+        _centre(step.reshape(-1, 1), self.starts, state[Q], self.h, np.empty(1))  # again, for the rounding in `step`
+        np.multiply(root, self.h[:, 0], out=state[DA])
 
 # %% ../../nbs/book/4_solver/4_panel_solver.ipynb #d7e03f36
 LEAST_SHARE, LEAST_WIDTH, OWN_WIDTH = 1e-14, 1e-4, 0.01
