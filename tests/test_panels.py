@@ -81,6 +81,15 @@ def test_a_minimum_that_is_not_unique_is_certified():
     np.testing.assert_allclose(result.objective, best, rtol=1e-9)
 
 
+def test_weights_that_all_but_underflow_count_for_nothing():
+    """A kernel gives such weights, and on the central path they round to zero."""
+    data = panel(balanced=True)
+    faint = data.index % 10 == 0
+    result, kept = fit(data.assign(mass=np.where(faint, 1e-300, 1)), taus=[0.3], weights="mass"), data[~faint]
+    best = highs(kept[["x", "w"]].to_numpy(), kept.unit, kept.y.to_numpy(), 0.3, np.ones(len(kept)))
+    np.testing.assert_allclose(result.objective, best, rtol=1e-9)
+
+
 def test_a_point_is_kept_only_if_its_loss_is_lower():
     """The slopes at the two ends cannot tell, and a search that took up a far point might never come back."""
     from quantreg_nonpar._qr.panel_solver import _better, evaluate_point

@@ -257,7 +257,7 @@ class _WithinUnits:
 
     def dual_step(self, state: Array, d: Array) -> None:
         root = np.sqrt(state[Q])
-        step = (self.h[:, 0] - self.centred @ d) / root
+        step = (self.h[:, 0] - self.centred @ d) / (root + TINY)  # a faint row's q may underflow
         _centre(step.reshape(-1, 1), self.starts, state[Q], self.h, np.empty(1))  # again, for the rounding in `step`
         np.multiply(root, self.h[:, 0], out=state[DA])
 
