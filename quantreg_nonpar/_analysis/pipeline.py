@@ -14,10 +14,12 @@ import numpy as np
 import pandas as pd
 
 from .arguments import Arguments, check_combinations
-from .training import AnyTraining, Training, check_draw_size, estimator_for, prepare_training
+from .large_data import read_data
+from .training import AnyTraining, Training, check_draw_size, estimator_for
 from .._inference.bands import Bands, Surface, find_bands
 from .._inference.methods import effective_size
 from .._inference.rearrangement import rearrange
+from .._large.passes import heading
 from .._models.quantile_process import Estimator, QuantileProcess
 from .._models.warnings import about_bands, about_estimates, sentences
 from quantreg_nonpar._series.functionals import (
@@ -182,18 +184,18 @@ def _check_labels(given: Arguments, training: AnyTraining, accepted: Any) -> Non
     """Refuse a label that names nothing. `accepted` have been checked before."""
     if not given.labels:
         return
-    schema, data = training.recipe.schema, training.data if isinstance(training, Training) else pd.DataFrame()
+    schema, data = training.recipe.schema, heading(training.data) if isinstance(training, Training) else pd.DataFrame()
     known = {*LABELLED, *accepted, schema.outcome_name, *schema.columns, *data, *given.sampling.columns}
     for levels in [schema.groups.labels * len(schema.groups.columns), *map(schema.levels, schema.columns)]:
         known |= {*(levels or ()), *map(str, levels or ())}
     for name in given.labels:
         if name not in known and not data.select_dtypes(exclude="floating").isin([name]).any(axis=None):
             hint = suggest(str(name), [other for other in known if isinstance(other, str)])
-            if isinstance(training, Training):
+            if len(data):
                 raise ValueError(
                     f"labels: {brief(name)} is not a known column, factor level or quantity, nor 'tau'.{hint}"
                 )
-            warn([f"labels: the model does not use {brief(name)}.{hint}"])  # it may be a column that the file lacks
+            warn([f"labels: the model does not use {brief(name)}.{hint}"])  # it may be in rows that are not here
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #ce445ef7
 @one_blas_thread()
@@ -204,7 +206,7 @@ def analyse(
     """Answer the arguments. `names` are the caller's. A `previous` answer for the same design replaces the data."""
     check_combinations(given)
     estimator = estimator or estimator_for(given)
-    training = previous.training if previous else prepare_training(given, data, names, estimator, workers)
+    training = previous.training if previous else read_data(given, data, names, estimator, workers)
     _check_labels(given, training, previous and previous.arguments.labels or ())
     if given.load is None:
         _check_held(given, training)
@@ -217,4 +219,4 @@ def analyse(
         model, training = training.at_taus(given, previous.model if previous else None, workers)
         if functional.tangent is not None:  # a stored one, for the old taus
             functional = training.functional(given)
-    return _answer(given, model, training, model.linearised(functional), workers)
+    return _answer(given, model, training, training.completed(model, given, functional, workers), workers)

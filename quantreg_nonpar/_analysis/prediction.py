@@ -14,14 +14,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .hypotheses import surface_for
+from .large_data import gathered_or_pilot
 from .pipeline import Answer, reported
 from .training import rows_of
-from .._data.columns import as_frame, pick
+from .._data.columns import as_frame, is_dask, pick
 from .._data.sample import sampling_of
 from .._data.sampling import SamplingDesign
-from .._data.summaries import Schema, check_finite
+from .._data.summaries import Facts, Schema, check_finite
 from .._data.time_series import dependence_length
 from .._inference.bands import Bands
+from .._large.passes import as_table
+from .._large.pilot import Block, Pilot
+from .._large.sums import cells_for
 from .._models.check import CHECK_TAUS, Calibration, all_cells, calibration, with_remedy
 from .._models.quantile_process import NO_DRAWS, QuantileProcess, middle_quantile
 from quantreg_nonpar._models.warnings import (
@@ -34,7 +38,7 @@ from quantreg_nonpar._models.warnings import (
 )
 from .._series.functionals import Functional, at_rows
 from .._support.checks import MAX_CELLS, Array, check_size, one_of, warn
-from .._support.parallel import blocks, one_blas_thread
+from .._support.parallel import Workers, blocks, one_blas_thread
 
 # %% auto #0
 __all__ = ['BLOCK_CELLS', 'clean_rows', 'row_blocks', 'predict', 'predict_bands', 'outcomes', 'score', 'check']
@@ -141,16 +145,39 @@ def score(model: QuantileProcess, newdata: Any, beyond: str, name: str) -> pd.Se
     return pd.Series(values, index=data.index, name=name)
 
 # %% ../../nbs/book/2_extensions/07_prediction.ipynb #6ff399de
+def _inflation(model: QuantileProcess, new: SamplingDesign | Facts) -> float:
+    """The factor on a share's variance that allows for the error of the fit."""
+    clusters = 0 if np.isinf(new.effective_clusters) else new.effective_clusters / model.facts.effective_clusters
+    return 1 + max(new.effective_rows / model.facts.effective_rows, clusters)
+
+
+def _judged(model: QuantileProcess, found: Calibration, cells: Any, y: Array, inflation: float) -> Calibration:
+    found, shaped = (
+        replace(found, effective=np.maximum(found.effective / inflation, 1)),
+        model.unconstrained is not model,
+    )
+    return with_remedy(found, model.schema, () if shaped else cells, model.last_remedy, signed=y.min() < 0)
+
+
 def _calibration(
     model: QuantileProcess, frame: pd.DataFrame, sampling: SamplingDesign, inflation: float
 ) -> Calibration:
-    shaped, y = model.unconstrained is not model, outcomes(model, frame).ravel()
-    model = model.interpolated(CHECK_TAUS) or model
-    q = np.vstack([model.in_units(model.quantiles(rows)) for _, rows in row_blocks(model, frame)])
-    cells = list(all_cells(model.schema, frame, q[:, np.abs(model.taus - 0.5).argmin()]))
-    found = calibration(y, q, model.taus, cells, sampling)
-    found = replace(found, effective=np.maximum(found.effective / inflation, 1))
-    return with_remedy(found, model.schema, () if shaped else cells, model.last_remedy, signed=y.min() < 0)
+    own, y = model.interpolated(CHECK_TAUS) or model, outcomes(model, frame).ravel()
+    q = np.vstack([own.in_units(own.quantiles(rows)) for _, rows in row_blocks(own, frame)])
+    cells = list(all_cells(model.schema, frame, q[:, np.abs(own.taus - 0.5).argmin()]))
+    return _judged(model, calibration(y, q, own.taus, cells, sampling), cells, y, inflation)
+
+
+def _of_all_rows(model: QuantileProcess, pilot: Pilot, workers: Workers) -> Calibration:
+    own = replace(model.interpolated(CHECK_TAUS) or model, draws=None)
+    q = np.vstack([own.in_units(own.quantiles(rows)) for _, rows in row_blocks(own, pilot.frame)])
+    cells, partitions = cells_for(pilot, own.taus, q)
+
+    def count(block: Block) -> Any:
+        return cells.count(block, own.in_units(own.quantiles(at_rows(own.recipe, block.frame))))
+
+    found = cells.calibration(pilot.sum_over_all(count, workers, "Checking", 2 * _width(own)))
+    return _judged(model, found, partitions, pilot.y, _inflation(model, pilot.facts))
 
 
 @one_blas_thread()
@@ -160,8 +187,11 @@ def check(answer: Answer, newdata: Any) -> Calibration:
     if newdata is None:
         if model.own_check:
             return model.own_check
-        sample = rows_of(answer.training, "check()", "Give it rows, as in check(data).").sample
-        return _calibration(model, sample.frame.iloc[sample.order], sample.sampling, 1)
+        training = rows_of(answer.training, "check()", "Give it rows, as in check(data).")
+        found, sample = training.check(model, Workers(given.n_jobs, given.progress)), training.sample
+        return found or _calibration(model, sample.frame.iloc[sample.order], sample.sampling, 1)
+    if is_dask(newdata) and isinstance(newdata := gathered_or_pilot(given, model.schema, as_table(newdata)), Pilot):
+        return _of_all_rows(model, newdata, Workers(given.n_jobs, given.progress))
     data, asked = as_frame(newdata, "data"), given.sampling
     if vectors := asked.vectors:
         raise ValueError(f"check(data) needs the rows' own {vectors[0]}. Fit with {vectors[0]} as a column's name.")
@@ -174,6 +204,4 @@ def check(answer: Answer, newdata: Any) -> Calibration:
 
     asked = replace(asked, cluster=asked.cluster or model.schema.controls.formula.unit)
     usable, sampling = sampling_of(data, asked, complete, length)
-    rows = sampling.effective_rows / model.facts.effective_rows
-    clusters = 0 if sampling.independent else sampling.effective_clusters / model.facts.effective_clusters
-    return _calibration(model, frame[usable[complete]], sampling, 1 + max(rows, clusters))
+    return _calibration(model, frame[usable[complete]], sampling, _inflation(model, sampling))

@@ -5,7 +5,7 @@
 # %% ../../nbs/book/5_package/04_training.ipynb #83303333
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import permutations, product
@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .arguments import Arguments
-from .._data.formulas import translate
+from .._data.formulas import Translation, translate
 from .._data.links import limits_named, link_named
 from quantreg_nonpar._data.sample import (
     Sample,
@@ -45,6 +45,7 @@ from quantreg_nonpar._inference.methods import (
     fewest_clusters,
     spaced_loadings,
 )
+from .._models.check import Calibration
 from .._models.link_choice import TRIAL_TAUS, Trial, choose_link
 from .._models.quantile_process import DrawSource, Estimator, QuantileProcess
 from .._models.warnings import sentences, serial_correlation
@@ -70,9 +71,9 @@ from .._unpenalised.series_fit import SeriesEstimator
 
 # %% auto #0
 __all__ = ['FINGERPRINT_TOL', 'LEAST_COSINE', 'AnyTraining', 'SYNTHETIC_SETS', 'MOST_ORDER', 'MOST_PAIRED', 'Training',
-           'check_draw_size', 'estimator_for', 'prepare_training', 'needs_data', 'question', 'StoredFunctional',
-           'StoredTests', 'StoredSummaries', 'rows_of', 'reads_bands', 'method_for_tests', 'summary_keys',
-           'summarise_rows']
+           'check_draw_size', 'estimator_for', 'formula_for', 'read_sample', 'training_for', 'prepare_training',
+           'needs_data', 'question', 'StoredFunctional', 'StoredTests', 'StoredSummaries', 'rows_of', 'reads_bands',
+           'method_for_tests', 'summary_keys', 'summarise_rows']
 
 # %% ../../nbs/book/5_package/04_training.ipynb #f4da5445
 FINGERPRINT_TOL = 1e-4  # its entries are about one; an ill-conditioned design is good to about 1e-6
@@ -96,7 +97,7 @@ def _rebuild(recipe: Recipe, sample: Sample, expected: Array) -> Design:
 class Training:
     """The sample's rows and their design, with the estimator that works on them."""
 
-    data: pd.DataFrame  # a private copy of all that was given, for later updates
+    data: Any  # a private copy of all that was given, or a Dask frame, for later updates
     sample: Sample
     recipe: Recipe
     estimator: Estimator
@@ -132,6 +133,22 @@ class Training:
 
     def functional(self, given: Arguments) -> Functional:
         return asked_functional(self.design, given.nderivs, given.average, given.at, given.controls, given.pair)
+
+    def completed(self, model: QuantileProcess, given: Arguments, found: Functional, workers: Workers) -> Functional:
+        """The functional that was found for some arguments, with whatever depends on the fit."""
+        return model.linearised(found)
+
+    def expect(self, model: QuantileProcess, questions: Sequence[Arguments], workers: Workers) -> None:
+        """Get ready for several questions, if they are cheaper together."""
+
+    def check(self, model: QuantileProcess, workers: Workers) -> Calibration | None:
+        """The check of these rows, if the fit had to make it in passing."""
+        return None
+
+    @property
+    def shown(self) -> Any:
+        """An index for the rows that a plot may show."""
+        return slice(None)
 
     def at_taus(
         self, given: Arguments, old: QuantileProcess | None, workers: Workers
@@ -184,16 +201,24 @@ def estimator_for(given: Arguments) -> Estimator:
     return Smooth(given.shape or ()) if given.smooth else SeriesEstimator()
 
 
-def prepare_training(
-    given: Arguments, data: pd.DataFrame, names: Mapping[str, Any], estimator: Estimator, workers: Workers
-) -> Training:
-    """Read the rows and build their design. `names` are the caller's, for the formula."""
+def formula_for(given: Arguments, data: pd.DataFrame, names: Mapping[str, Any]) -> Translation:
+    """The formula, in terms of the columns of `data`. `names` are the caller's."""
     formula = translate(given.formula, data, names, reserved=[given.var, given.by, *given.sampling.columns])
-    formula = checked_smooths(formula, given.var, given.by)
+    return checked_smooths(formula, given.var, given.by)
+
+
+def read_sample(given: Arguments, formula: Translation, data: pd.DataFrame) -> tuple[Sample, Array]:
+    """The sample of all the rows, and its controls."""
     formula = formula if given.by is None else grouped_formula(formula, data, given.var, given.by)
     sample, controls = prepare(formula, data, given.var, given.sampling, by=given.by, period=given.period)
     sample = with_units(sample) if formula.unit else sample
-    sample = sample if given.by is None else with_groups(sample, data, given.by)
+    return sample if given.by is None else with_groups(sample, data, given.by), controls
+
+
+def training_for(
+    given: Arguments, data: Any, sample: Sample, controls: Array, estimator: Estimator, workers: Workers
+) -> Training:
+    """Put a sample on the link's scale, and build its design."""
     check_draw_size(given.B or 0, len(given.taus), controls.shape[1])
     limits = limits_named(given.limits)
     sample = with_found_limits(sample) if given.smooth and limits == "auto" else sample
@@ -208,6 +233,13 @@ def prepare_training(
 
     best = choose_link(sample, limits, fit)
     return Training(data, best.design.sample, best.design.recipe, estimator, best.design, _trial=best)
+
+
+def prepare_training(
+    given: Arguments, data: pd.DataFrame, names: Mapping[str, Any], estimator: Estimator, workers: Workers
+) -> Training:
+    """Read all the rows into memory, and build their design."""
+    return training_for(given, data, *read_sample(given, formula_for(given, data, names), data), estimator, workers)
 
 # %% ../../nbs/book/5_package/04_training.ipynb #c3765281
 def needs_data(what: str, remedy: str = "") -> ValueError:
@@ -314,6 +346,9 @@ class _Summaries:
     def rows_behind(self, loadings: Array) -> Array:
         return _interpolated_behind(self.probes, self.behind, loadings)
 
+    def completed(self, model: QuantileProcess, given: Arguments, found: Functional, workers: Workers) -> Functional:
+        return model.linearised(found)
+
     def can_draw(self, request: tuple[str, int, int]) -> bool:
         return any(draws.request == request for draws in self.sets)
 
@@ -391,11 +426,13 @@ def _stored_functionals(
 ) -> tuple[StoredFunctional, ...]:
     """The reported functional and the sample averages, worked out from the rows."""
     found: list[StoredFunctional] = []
-    for asked in [given] * (given.load is None) + _variants(given, model, average=True):
+    questions = [given] * (given.load is None) + _variants(given, model, average=True)
+    training.expect(model, questions, workers := Workers(given.n_jobs, given.progress))
+    for asked in questions:
         with suppress(ValueError):
             key = question(model.recipe, model.facts, asked)
             if all(key != kept.question for kept in found):
-                functional = model.linearised(training.functional(asked))
+                functional = training.completed(model, asked, training.functional(asked), workers)
                 errors = {own.method: e for own in sets if (e := training.averaging_error(functional, model.beta, own))}
                 found.append(StoredFunctional(key, replace(functional, own=()), errors))
     return tuple(found)

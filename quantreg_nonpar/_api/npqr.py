@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from .._analysis.arguments import NAMES, Arguments, read_arguments
 from .._analysis.pipeline import analyse
 from .result import NpqrResult
-from .._data.columns import as_frame
 from .._data.formulas import caller_names
 from .._data.surveys import Replicates
+from .._large.passes import as_table
 from .._series.bases import Basis
 from .._support.checks import warn
 from .._support.parallel import Workers
@@ -34,7 +34,7 @@ def result_of(passed: Mapping[str, Any], more: Mapping[str, Any], names: Mapping
     arguments = {name: defaulted[name] for name in NAMES} | dict(more)
     given, progress = Arguments(**read_arguments(arguments)), arguments["progress"]
     workers = Workers(given.n_jobs, progress if callable(progress) else given.progress)
-    answer = analyse(given, as_frame(passed["data"]), names, workers)
+    answer = analyse(given, as_table(passed["data"]), names, workers)
     warn(answer.notes)
     return NpqrResult(answer)
 

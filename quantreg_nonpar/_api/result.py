@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from .._analysis import hypotheses, prediction, testing
 from .._analysis.arguments import Arguments, read_arguments
+from .._analysis.large_data import LargeTraining, changes_route
 from .._analysis.pipeline import Answer, analyse
 from .._analysis.training import Training, rows_of
 from .pickles import State, for_pickle, from_format_1, from_pickle
@@ -24,7 +26,9 @@ from .._data.columns import as_frame
 from .._data.design_columns import DESIGN_ARGUMENTS
 from .._data.formulas import caller_names
 from .._inference.bands import PValues
+from .._large.passes import as_table, lazily
 from .._models.check import Check
+from .._models.quantile_process import QuantileProcess
 from .._reporting.report import Summary, row_labels, summarise, tidy
 from .._support.checks import MAX_CELLS, Array, check_size, top_level, warn
 from .._support.parallel import Workers, one_blas_thread
@@ -44,6 +48,11 @@ def _frozen(values: Any) -> Any:
 @dataclass(frozen=True, repr=False, eq=False)
 class _Part:
     _answer: Answer
+
+    @property
+    def _bare(self) -> QuantileProcess:
+        """The model without its draws, which a Dask worker need not get."""
+        return replace(self._answer.model, draws=None)
 
 # %% ../../nbs/book/5_package/07_result.ipynb #6792edfa
 class _Numbers(_Part):
@@ -162,7 +171,7 @@ class _Predictions(_Part):
         >>> chart.predict(girl).to_numpy().round()
         array([[78., 82., 86.]])
         """
-        return prediction.predict(self._answer.model, newdata, sort=self._answer.arguments.sorts)
+        return lazily(partial(prediction.predict, self._bare, sort=self._answer.arguments.sorts), newdata)
 
     def predict_bands(self, newdata: Any) -> pd.DataFrame:
         """The quantiles of `predict` with their confidence bands, laid out like `to_frame()`.
@@ -203,7 +212,7 @@ class _Scores(_Part):
         >>> chart.centile(girl).round(2).tolist()
         [0.17]
         """
-        return prediction.score(self._answer.model, newdata, beyond, "centile")
+        return lazily(partial(prediction.score, self._bare, beyond=beyond, name="centile"), newdata)
 
     def zscore(self, newdata: Any, *, beyond: str = "clip") -> pd.Series:
         """The normal score of `centile`, with the same arguments: 0 at the median, and -2 at the 2.3rd centile.
@@ -218,7 +227,7 @@ class _Scores(_Part):
         >>> chart.zscore(girl).round(1).tolist()
         [-1.0]
         """
-        return prediction.score(self._answer.model, newdata, beyond, "zscore")
+        return lazily(partial(prediction.score, self._bare, beyond=beyond, name="zscore"), newdata)
 
     def check(self, data: Any = None) -> Check:
         """Whether the right share of the rows lies below each curve, along `var` and across the controls.
@@ -412,13 +421,13 @@ NEW_DESIGN = {
 }
 
 
-def _data_for(answer: Answer, changes: Mapping[str, Any]) -> pd.DataFrame | None:
+def _data_for(answer: Answer, changes: Mapping[str, Any]) -> Any:
     """The rows, if the changes call for a new design."""
     if not (changed := sorted(changes.keys() & NEW_DESIGN)):
         return None
     if "data" not in changes:
         return rows_of(answer.training, f"A change of {changed[0]}").data
-    data, given = as_frame(changes["data"]), answer.arguments
+    data, given = as_table(changes["data"]), answer.arguments
     for name in given.sampling.vectors:
         if name not in changes:
             raise ValueError(f"{name} was a vector for the old data. Pass {name} again with the new data.")
@@ -444,12 +453,14 @@ def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any])
     if answer.arguments.pair and fields.get("by", answer.arguments.by) != answer.arguments.by:
         raise ValueError("This result is a difference, so by cannot change. Update the result that it came from.")
     given, data = replace(answer.arguments, **fields), _data_for(answer, changes)
-    data = rows_of(answer.training, "A refit").data if data is None and _needs_refit(answer, given) else data
+    if data is None and (_needs_refit(answer, given) or changes_route(answer.training, answer.arguments, given)):
+        data = rows_of(answer.training, "A refit").data
     own = answer.model.schema.caller_names
     progress = changes["progress"] if callable(changes.get("progress")) else given.progress
     previous = answer if data is None else None
     known = {**own, **names} if "formula" in changes else own
-    estimator = None if changes.keys() & {"formula", "smooth", "shape", "debias"} else answer.training.estimator
+    fresh = changes.keys() & {"formula", "smooth", "shape", "debias"} or isinstance(answer.training, LargeTraining)
+    estimator = None if fresh else answer.training.estimator
     return analyse(given, data, known, Workers(given.n_jobs, progress), previous, estimator)
 
 # %% ../../nbs/book/5_package/07_result.ipynb #b1779a99

@@ -125,7 +125,7 @@ def _leverage(training: Training) -> str | None:
         return None
 
     def high(block: Block) -> int:
-        leverage = np.einsum("ij,ij->i", block.Z, block.Z) / training.sample.facts.rows_used
+        leverage = np.einsum("ij,ij->i", block.Z, block.Z) / len(training.sample.y)
         return int(np.sum(leverage >= HIGH_LEVERAGE - 1e-9))
 
     if not (count := training.design.rows.reduce(high)):

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import datetime
 import re
+import sys
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -35,7 +36,7 @@ from quantreg_nonpar._support.checks import (
 # %% auto #0
 __all__ = ['EXACT_WHOLE', 'SINGLE_PRECISION', 'WIDEST_GAPS', 'SAS_ZERO', 'NEAR_ZERO', 'SAS_ZERO_DECADES', 'FEW_CODES',
            'FEW_TIMES', 'SAMPLED_LABELS', 'DAY', 'FEW_STEPS', 'spelling', 'normal_form', 'may_be_rounded',
-           'drop_unused_levels', 'read_labels', 'as_series', 'as_frame', 'suggest_column', 'pick', 'Column',
+           'drop_unused_levels', 'read_labels', 'as_series', 'is_dask', 'as_frame', 'suggest_column', 'pick', 'Column',
            'clock_days', 'scaled_sas_zeros', 'interpret']
 
 # %% ../../nbs/book/6_appendix/02_columns.ipynb #ba1e89ca
@@ -190,8 +191,18 @@ def _from_table(data: Any, name: str) -> pd.DataFrame:
     return frame
 
 # %% ../../nbs/book/6_appendix/02_columns.ipynb #dc30ecdc
+def is_dask(data: Any) -> bool:
+    """Whether it is a Dask data frame. This never imports Dask."""
+    return isinstance(data, getattr(sys.modules.get("dask.dataframe"), "DataFrame", ()))
+
+
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     """A pandas copy of a table, with text for column names."""
+    if is_dask(data):
+        raise TypeError(
+            f"{name} cannot be a Dask frame here, since all its rows would have to come to this process. Give some of "
+            "them, as in .sample(frac=0.001).compute()."
+        )
     if isinstance(data, pd.DataFrame):
         frame = data.copy()
     elif hasattr(data, "to_pandas"):

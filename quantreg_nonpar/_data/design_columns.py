@@ -21,7 +21,8 @@ from .two_way import TwoWay
 from .._support.checks import Array, count_values, listing
 
 # %% auto #0
-__all__ = ['DESIGN_ARGUMENTS', 'MOST_MISFIT', 'columns_named', 'DesignArguments', 'per_row', 'DesignColumns', 'read_design']
+__all__ = ['DESIGN_ARGUMENTS', 'ONE_CLUSTER', 'MOST_MISFIT', 'columns_named', 'DesignArguments', 'per_row', 'read_weights',
+           'DesignColumns', 'read_design']
 
 # %% ../../nbs/book/6_appendix/17_design_columns.ipynb #da18d01c
 def columns_named(value: Any) -> tuple[str, ...]:
@@ -81,7 +82,7 @@ def per_row(values: Any, data: pd.DataFrame, name: str) -> pd.Series:
     return as_series(values.array if isinstance(values, pd.Series) else values)
 
 
-def _read_weights(weights: Any, data: pd.DataFrame, notes: list[str]) -> Array:
+def read_weights(weights: Any, data: pd.DataFrame, notes: list[str]) -> Array:
     if weights is None:
         return np.ones(len(data))
     label = weights if isinstance(weights, str) else "weights"
@@ -140,6 +141,7 @@ def _stratified(
     return {"cluster": np.argsort(order)[psu[: len(rows)]], "stratum": stratum[order]}
 
 # %% ../../nbs/book/6_appendix/17_design_columns.ipynb #00e127ac
+ONE_CLUSTER = "cluster has one value only. Cluster-robust inference needs two clusters, and wants 30 or more."
 MOST_MISFIT = 1.5  # a ratio of variances or of total weights, either way; moves a warning and an error
 
 
@@ -209,9 +211,7 @@ class DesignColumns:
             own = _stratified(self.strata, next(iter(self.clusters), None), rows, notes)
             return Stratified(weights, **own, weight_scale=mean)
         if any(own.max() == 0 for own in ways):
-            raise ValueError(
-                "cluster has one value only. Cluster-robust inference needs two clusters, and wants 30 or more."
-            )
+            raise ValueError(ONE_CLUSTER)
         if self.time is not None:
             if not (time := np.unique(self.time[rows], return_inverse=True)[1]).any():
                 raise ValueError("time has one value only, so it orders nothing. Leave it out.")
@@ -229,7 +229,7 @@ def read_design(asked: DesignArguments, data: pd.DataFrame, notes: list[str], no
         return _read_codes(labels, data, name, [] if isinstance(labels, str) and labels in noted else notes)
 
     ways = () if asked.cluster is None else columns_named(asked.cluster) or [asked.cluster]
-    weights, clusters = _read_weights(asked.weights, data, notes), [codes(own, "cluster") for own in ways]
+    weights, clusters = read_weights(asked.weights, data, notes), [codes(own, "cluster") for own in ways]
     if (strata := None if asked.strata is None else codes(asked.strata, "strata")) is not None:
         clusters = [np.where(own < 0, -1, pd.factorize(own * (strata.max() + 2) + strata)[0]) for own in clusters]
     time = None if asked.time is None else _read_times(asked.time, data, notes)

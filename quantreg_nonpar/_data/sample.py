@@ -47,24 +47,38 @@ from .._support.checks import Array, listing
 from .._support.parallel import spaced
 
 # %% auto #0
-__all__ = ['MOST_PASSES', 'MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'ROUND_TRIP_TOL', 'sampling_of', 'Sample', 'prepare',
-           'grouped_formula', 'group_sample', 'in_group', 'common_span', 'within', 'with_groups', 'within_units',
-           'with_units', 'with_found_limits', 'with_link']
+__all__ = ['MOST_PASSES', 'MAX_GROUPS', 'NEARLY_ALL', 'FEWEST_POINTS', 'ROUND_TRIP_TOL', 'count_unusable', 'dropped_rows',
+           'sampling_of', 'Sample', 'prepare', 'grouped_formula', 'group_sample', 'in_group', 'common_span', 'within',
+           'read_groups', 'with_groups', 'within_units', 'with_units', 'with_found_limits', 'with_link']
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #2304271a
-def _usable_rows(missing: Mapping[str, Any], weights: Array, notes: list[str]) -> NDArray[np.bool_]:
+def count_unusable(missing: Mapping[str, Any], weights: Array) -> tuple[NDArray[np.bool_], dict[str, Any]]:
+    """Which rows can be used, and counts of the rest."""
     incomplete = np.logical_or.reduce(list(missing.values()))
-    counts = ", ".join(f"{name}: {gaps.sum():,}" for name, gaps in missing.items() if gaps.any())
-    if incomplete.any():
-        notes.append(f"Dropped {incomplete.sum():,} of {len(weights):,} rows with missing values ({counts}).")
-    if unweighted := ((weights == 0) & ~incomplete).sum():
-        notes.append(f"Dropped {unweighted:,} of {len(weights):,} rows with zero weights.")
-    usable = ~incomplete & (weights > 0)
-    if not usable.any():
+    usable, by_name = ~incomplete & (weights > 0), {name: int(gaps.sum()) for name, gaps in missing.items()}
+    counts = {"given": len(weights), "incomplete": int(incomplete.sum()), "usable": int(usable.sum())}
+    return usable, counts | {"missing": by_name}
+
+
+def dropped_rows(counts: Mapping[str, Any]) -> list[str]:
+    """The notes for those counts. It is an error if no row is left."""
+    given, incomplete, notes = counts["given"], counts["incomplete"], []
+    where = ", ".join(f"{name}: {count:,}" for name, count in counts["missing"].items() if count)
+    if incomplete:
+        notes.append(f"Dropped {incomplete:,} of {given:,} rows with missing values ({where}).")
+    if unweighted := given - incomplete - counts["usable"]:
+        notes.append(f"Dropped {unweighted:,} of {given:,} rows with zero weights.")
+    if not counts["usable"]:
         raise ValueError(
-            f"No rows are left: 0 of the {len(weights):,} rows in data are complete and have positive weights"
-            f"{f' (missing values in {counts})' if counts else ''}. A fit needs more rows than terms, 2 at least."
+            f"No rows are left: 0 of the {given:,} rows in data are complete and have positive weights"
+            f"{f' (missing values in {where})' if where else ''}. A fit needs more rows than terms, 2 at least."
         )
+    return notes
+
+
+def _usable_rows(missing: Mapping[str, Any], weights: Array, notes: list[str]) -> NDArray[np.bool_]:
+    usable, counts = count_unusable(missing, weights)
+    notes += dropped_rows(counts)
     return usable
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #06d27d35
@@ -356,7 +370,7 @@ def _one_grid(sample: Sample, groups: Sequence[Facts]) -> Array:
     return grid
 
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #c447b5ee
-def _read_groups(sample: Sample, data: pd.DataFrame, by: str) -> Groups:
+def read_groups(sample: Sample, data: pd.DataFrame, by: str) -> Groups:
     column = sample.schema.columns[by]
     if column.categories is not None:
         return Groups(by, *[tuple(column.categories.categories.tolist())] * 2)
@@ -367,7 +381,7 @@ def _read_groups(sample: Sample, data: pd.DataFrame, by: str) -> Groups:
 # %% ../../nbs/book/6_appendix/07_sample.ipynb #4794de48
 def with_groups(sample: Sample, data: pd.DataFrame, by: str) -> Sample:
     """A sample of a grouped formula, with its rows' codes and each group's facts."""
-    groups, key = _read_groups(sample, data, by), sample.schema.key
+    groups, key = read_groups(sample, data, by), sample.schema.key
     if len(groups.values) == 1:
         raise ValueError(f"by={by!r} has one group only in the usable rows, {listing(groups.labels)}. Use by=None.")
     codes = groups.of(sample.frame, "by")[sample.order]

@@ -20,7 +20,7 @@ from .._support.parallel import stream
 
 # %% auto #0
 __all__ = ['NULL_TOL', 'MOST_CONTRASTS', 'one_row_each', 'holds_whole', 'counted_once', 'SamplingDesign', 'Clustered',
-           'Independent', 'sampling_design', 'folded', 'by_contrast', 'Merged', 'merged']
+           'Independent', 'sampling_design', 'folded', 'Folded', 'by_contrast', 'Merged', 'merged']
 
 # %% ../../nbs/book/2_extensions/01_sampling.ipynb #ae751781
 def one_row_each(unit: NDArray[np.intp]) -> NDArray[np.intp]:
@@ -226,6 +226,17 @@ def folded(A: Any) -> Any:
         return A
     A = sparse.csr_array(A)
     return sparse.csr_array((A.data, A.indices % MOST_CONTRASTS, A.indptr), (A.shape[0], MOST_CONTRASTS))
+
+
+@dataclass(frozen=True, eq=False)
+class Folded(Clustered):
+    """A block of the rows of clusters that have been added up into `total`. Blocks' contrasts can be added."""
+
+    total: int
+
+    @cached_property
+    def count(self) -> int:
+        return self.total
 
 
 def by_contrast(A: Any, scores: Array, Z: Array) -> Array:

@@ -21,7 +21,7 @@ from .._support.parallel import blocks, stream
 
 # %% auto #0
 __all__ = ['RANK_TOL', 'BLOCK_CELLS', 'AVERAGE_STREAM', 'PValues', 'critical_rank', 'Surface', 'Bands', 'find_bands',
-           'average_error']
+           'average_draws', 'average_error']
 
 # %% ../../nbs/book/1_components/6_bands.ipynb #6b9eb325
 @top_level
@@ -148,18 +148,22 @@ def _shares(own: RowLoadings, design: Design, beta: Array) -> Array:
 AVERAGE_STREAM = (0, 0)  # a key of two numbers is no draw's own
 
 
+def average_draws(covariance: Array, averages: int, sign: int, count: int, seed: int) -> tuple[Array, Array]:
+    """As `average_error`, with normal draws, from the covariance of so many averages at every tau."""
+    draws = sign * stream(seed, *AVERAGE_STREAM).standard_normal((count, len(covariance))) @ matrix_root(covariance)
+    return draws.reshape(count, averages, -1).swapaxes(1, 2), np.diag(covariance).reshape(averages, -1)
+
+
 def average_error(
     each: Sequence[RowLoadings], design: Design, beta: Array, count: int, seed: int, *, reweighted: bool
 ) -> tuple[Array, Array]:
     """For some averages over the same rows: draws (draws x taus x averages) of their own error, and its variance."""
     sampling, shares = design.sample.sampling, np.hstack([_shares(own, design, beta) for own in each])
     covariance = sampling.variance(shares)
-    if reweighted:
-        redrawn, mass = (sampling.replicate_weights(seed, b) for b in range(count)), each[0].weights
-        draws = np.array([e @ shares * (mass.sum() / (e @ mass)) for e in redrawn]) * sampling.replicate_scale
-        if sampling.overlap is not None:
-            draws = draws @ counted_once(sampling.contrasts.T @ shares, sampling.overlap.T @ shares)
-    else:
-        draws = stream(seed, *AVERAGE_STREAM).standard_normal((count, len(covariance))) @ matrix_root(covariance)
-        draws *= each[0].sign
+    if not reweighted:
+        return average_draws(covariance, len(each), each[0].sign, count, seed)
+    redrawn, mass = (sampling.replicate_weights(seed, b) for b in range(count)), each[0].weights
+    draws = np.array([e @ shares * (mass.sum() / (e @ mass)) for e in redrawn]) * sampling.replicate_scale
+    if sampling.overlap is not None:
+        draws = draws @ counted_once(sampling.contrasts.T @ shares, sampling.overlap.T @ shares)
     return draws.reshape(count, len(each), -1).swapaxes(1, 2), np.diag(covariance).reshape(len(each), -1)

@@ -25,9 +25,9 @@ from .._support.parallel import Workers, blocks, checkpoint, kernel, stream
 __all__ = ['BANDWIDTH_ALPHA', 'NORMAL_IQR', 'EQUAL_TOL', 'LEAST_DIVISOR', 'BLOCK_ROWS', 'KERNEL_REACH', 'EIGENVALUE_TOL',
            'LEAST_WIDTH', 'TABLE_SIZE', 'PIVOTAL_ROWS', 'NULL_TOL', 'PIVOTAL_CELLS', 'PIVOTAL_BATCH', 'BRIDGE_CELLS',
            'ONE_DRAW_ROWS', 'BLOCK_CELLS', 'FEWEST_ROWS', 'CLUSTER_CELLS', 'CLUSTER_BATCH', 'hall_sheather',
-           'bandwidth', 'gram', 'weighted_gram', 'Sandwich', 'sandwich', 'pivotal_scores', 'matrix_root',
-           'pivotal_draws', 'bridge_draws', 'residual_signs', 'binned_draws', 'score_rows', 'robust_variance',
-           'multiplier_scores', 'gaussian_draws']
+           'bandwidth', 'gram', 'kernel_jacobian', 'inverted', 'weighted_gram', 'Sandwich', 'sandwich',
+           'pivotal_scores', 'matrix_root', 'pivotal_draws', 'bridge_draws', 'residual_signs', 'binned_grams',
+           'binned_draws', 'score_rows', 'robust_variance', 'multiplier_scores', 'gaussian_draws']
 
 # %% ../../nbs/book/1_components/3_couplings.ipynb #b4ad6329
 BANDWIDTH_ALPHA = 0.05  # the size of the test for which Hall and Sheather's width is best
@@ -82,6 +82,17 @@ EIGENVALUE_TOL = 1e-14  # of the largest
 LEAST_WIDTH = 1e-9  # of the widest group's bandwidth, for a group whose residuals are all equal
 
 
+def kernel_jacobian(Z: Array, r: Array, h: Array, weights: Array) -> Array:
+    """The sum of z z' times a normal kernel in the residual, with a width h for each row."""
+    rows = np.flatnonzero(np.abs(r) < KERNEL_REACH * h)
+    return gram(Z, rows, weights[rows] * np.exp(-0.5 * (r[rows] / h[rows]) ** 2) / (h[rows] * np.sqrt(2 * np.pi)))
+
+
+def inverted(jacobian: Array) -> Array:
+    values, vectors = np.linalg.eigh(jacobian)
+    return (vectors / values.clip(EIGENVALUE_TOL * values[-1])) @ vectors.T
+
+
 def _inverse_jacobian(fit: Fit, r: Array, tau: float) -> Array:
     """The inverse of Powell's (1991) kernel estimate of the Jacobian, or zero for a perfect fit."""
     checkpoint()
@@ -91,10 +102,7 @@ def _inverse_jacobian(fit: Fit, r: Array, tau: float) -> Array:
     if not h.any():
         return np.zeros((Z.shape[1],) * 2)
     h = h.clip(LEAST_WIDTH * h.max())
-    rows = np.flatnonzero(np.abs(r) < KERNEL_REACH * h)
-    H = gram(Z, rows, weights[rows] * np.exp(-0.5 * (r[rows] / h[rows]) ** 2) / (h[rows] * np.sqrt(2 * np.pi)))
-    values, vectors = np.linalg.eigh(H)
-    return (vectors / values.clip(EIGENVALUE_TOL * values[-1])) @ vectors.T
+    return inverted(kernel_jacobian(Z, r, h, weights))
 
 # %% ../../nbs/book/1_components/3_couplings.ipynb #471a612e
 def weighted_gram(rows: RowSource) -> Array:
@@ -206,12 +214,19 @@ def _binned_scores(roots: Array, psi: Array, seed: int, numbers: range) -> Array
     return psi @ (normals.swapaxes(0, 1) @ roots).swapaxes(0, 1)
 
 
-def binned_draws(fit: Fit, inverse_jacobian: Array, count: int, seed: int, workers: Workers) -> tuple[Array, Sandwich]:
-    """Gaussian draws and their sandwich, for independent rows whose weights may depend on the outcome."""
-    signs, bins = residual_signs(fit), np.arange(len(fit.taus) + 1)
+def binned_grams(Z: Array, weights: Array, signs: NDArray[np.int8]) -> Array:
+    """For each bin between the fitted quantiles: the sum of z z' times the squared weight. `signs` are taus x rows."""
     lowest, highest = (signs > 0).sum(axis=0), (signs >= 0).sum(axis=0)
-    masses = (np.add(lowest == k, highest == k, dtype=float) / 2 * fit.weights**2 for k in bins)
-    grams = np.array([gram(fit.problem.Z, np.flatnonzero(mass), mass[mass > 0]) for mass in masses])
+    masses = (np.add(lowest == k, highest == k, dtype=float) / 2 * weights**2 for k in range(len(signs) + 1))
+    return np.array([gram(Z, np.flatnonzero(mass), mass[mass > 0]) for mass in masses])
+
+
+def binned_draws(
+    fit: Fit, inverse_jacobian: Array, count: int, seed: int, workers: Workers, grams: Array | None = None
+) -> tuple[Array, Sandwich]:
+    """Gaussian draws and their sandwich, for independent rows whose weights may depend on the outcome."""
+    grams = binned_grams(fit.problem.Z, fit.weights, residual_signs(fit)) if grams is None else grams
+    bins = np.arange(len(fit.taus) + 1)
     psi = fit.taus[:, None] - (bins <= bins[:-1, None])
     parts = Sandwich(inverse_jacobian, np.tensordot(psi**2, grams, 1))
     work = partial(_binned_scores, np.array([matrix_root(own) for own in grams]), psi, seed)

@@ -5,7 +5,7 @@
 # %% ../../nbs/book/2_extensions/12_check.ipynb #1caee0f0
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -27,7 +27,8 @@ from .._support.parallel import kernel
 
 # %% auto #0
 __all__ = ['CHECK_TAUS', 'CHECK_ALPHA', 'LEAST_MISS', 'LEAST_CELL', 'NEAR_TOL', 'Partition', 'all_cells', 'coarse_cells',
-           'Calibration', 'half_gaps', 'calibration', 'with_remedy', 'Check']
+           'Calibration', 'half_gaps', 'Ties', 'ties_in', 'cell_sums', 'calibration_from', 'calibration', 'with_remedy',
+           'Check']
 
 # %% ../../nbs/book/2_extensions/12_check.ipynb #0b8a8230
 class Partition(NamedTuple):
@@ -37,6 +38,18 @@ class Partition(NamedTuple):
     labels: Sequence[str]
     control: str = ""  # the one that the cells depend on, if any
     crossed: bool = False  # whether they depend on w as well
+    cuts: tuple[tuple[str | None, Any], ...] = ()  # by column, or None for the median: its inner edges, or its levels
+
+    def of(self, frame: pd.DataFrame, median: Array) -> Partition:
+        """The same cells, for the rows of another clean frame, which have those fitted medians."""
+        codes = np.zeros(len(frame), np.intp)
+        for name, cut in self.cuts:
+            values = median if name is None else frame[name].array
+            if isinstance(cut, pd.Index):
+                codes = codes * len(cut) + pd.Categorical(values, cut).codes
+            else:
+                codes = codes * (len(cut) + 1) + np.searchsorted(cut, np.asarray(values), side="right")
+        return self._replace(codes=codes)
 
 
 def _range_text(column: Column, low: float, high: float) -> str:
@@ -52,8 +65,8 @@ def _bins(column: Column, values: Any, count: int, control: str = "") -> Partiti
     midranks = (counts.cumsum() - counts / 2) / len(values)
     first = np.flatnonzero(np.diff((count * midranks).astype(int), prepend=-1))
     ends = zip(distinct[first], distinct[np.r_[first[1:], 0] - 1])
-    codes = np.searchsorted(distinct[first[1:]], values, side="right")
-    return Partition(codes, [_range_text(column, *own) for own in ends], control)
+    codes = np.searchsorted(edges := distinct[first[1:]], values, side="right")
+    return Partition(codes, [_range_text(column, *own) for own in ends], control, cuts=((column.name, edges),))
 
 
 def _partition(schema: Schema, name: str, values: Any, bins: int) -> Partition:
@@ -62,21 +75,20 @@ def _partition(schema: Schema, name: str, values: Any, bins: int) -> Partition:
         return _bins(schema.columns[name], values, bins, name)
     coded = pd.Series(values).astype("category").cat
     labels = [f"{name} = {schema.columns[name].text(level)}" for level in coded.categories]
-    return Partition(coded.codes.to_numpy(np.intp), labels, name)
+    return Partition(coded.codes.to_numpy(np.intp), labels, name, cuts=((name, coded.categories),))
 
 
 def _crossed(one: Partition, other: Partition) -> Partition:
     labels = [f"{a} and {b}" for a, b in product(one.labels, other.labels)]
-    return Partition(one.codes * len(other.labels) + other.codes, labels, one.control, crossed=True)
+    return Partition(one.codes * len(other.labels) + other.codes, labels, one.control, True, one.cuts + other.cuts)
 
 # %% ../../nbs/book/2_extensions/12_check.ipynb #c35b453e
 def _general_cells(key: Column, w: Array, median: Array | None) -> list[Partition]:
     cells = [Partition(np.zeros(len(w), np.intp), ["all rows"]), _bins(key, w, 5)]
     if median is not None:
-        codes = _bins(key, median, 5).codes  # a label has no values, which may be on a link's scale
-        cells.append(
-            Partition(codes, [f"part {k + 1} of the rows, by their fitted median" for k in range(codes.max() + 1)])
-        )
+        fifths = _bins(key, median, 5)  # a label has no values, which may be on a link's scale
+        labels = [f"part {k + 1} of the rows, by their fitted median" for k in range(len(fifths.labels))]
+        cells.append(Partition(fifths.codes, labels, cuts=((None, fifths.cuts[0][1]),)))
     return cells
 
 
@@ -160,18 +172,29 @@ def half_gaps(values: Array, counts: Any) -> Array:
     return np.where((counts > 1) & (len(values) > 1), np.minimum(gaps[1:], gaps[:-1]) / 2, 0)
 
 
-def _squared_sums(members: Any, u: Array, contrasts: Any) -> Array:
-    return np.column_stack([((members.multiply(own) @ contrasts) ** 2).sum(axis=1) for own in u.T])
+class Ties(NamedTuple):
+    """The repeated outcomes of a sample, and the intervals that they stand for."""
+
+    values: Array
+    halves: Array
+    near: float  # a row this near to a curve lies on it
+
+    def half_widths(self, y: Array) -> Array:
+        if not len(self.values):
+            return np.zeros(len(y))
+        nearest = np.searchsorted(self.values[:-1], y)
+        return np.asarray(self.halves[nearest] * (self.values[nearest] == y))
+
+    def sides(self, y: Array, q: Array) -> NDArray[np.bool_]:
+        """Rows x twice the taus: whether a row is surely below each quantile, and then whether it may be."""
+        half = self.near + 4 * np.spacing(np.abs(y)) + self.half_widths(y)
+        return np.ascontiguousarray(np.hstack([(y + half)[:, None] < q, (y - half)[:, None] <= q]))
 
 
-def _effective_rows(members: Any, u: Array, sampling: SamplingDesign) -> Array:
-    """Cells x taus. `members` is cells x rows and holds the weights, and `u` is rows x taus."""
-    weights = np.asarray(members.sum(axis=1)).reshape(-1, 1)
-    variances = members.power(2) @ u**2 if sampling.independent else _squared_sums(members, u, sampling.contrasts)
-    if sampling.overlap is not None:
-        variances = np.maximum(variances - _squared_sums(members, u, sampling.overlap), variances / 2)
-    kish = weights**2 / np.asarray(members.power(2).sum(axis=1)).reshape(-1, 1)
-    return np.asarray(weights * (members @ u**2) / np.maximum(variances, weights * (members @ u**2) / kish + 1e-300))
+def ties_in(y: Array) -> Ties:
+    values, counts = np.unique(y, return_counts=True)
+    near = NEAR_TOL * float(np.median(np.abs(y - np.median(y))))
+    return Ties(values[counts > 1], half_gaps(values, counts)[counts > 1], near)
 
 # %% ../../nbs/book/2_extensions/12_check.ipynb #40d13033
 @kernel
@@ -181,33 +204,57 @@ def _add_by_cell(codes: Any, weights: Array, sides: Any, sums: Array) -> None:
             sums[codes[i], t] += weights[i] * sides[i, t]
 
 
-def _sides(y: Array, q: Array) -> NDArray[np.bool_]:
-    """Rows x twice the taus: whether a row is surely below each quantile, and then whether it may be."""
-    values, counts = np.unique(y, return_counts=True)
-    half = NEAR_TOL * np.median(np.abs(y - np.median(y))) + 4 * np.spacing(np.abs(y))
-    if (tied := counts > 1).any():
-        nearest = np.searchsorted(values[tied][:-1], y)
-        half += half_gaps(values, counts)[tied][nearest] * (values[tied][nearest] == y)
-    return np.ascontiguousarray(np.hstack([(y + half)[:, None] < q, (y - half)[:, None] <= q]))
+def cell_sums(sides: Any, taus: Array, cells: Sequence[Partition], sampling: SamplingDesign, *, simple: bool) -> Any:
+    """For each partition in turn, all that the test needs. They are sums, so blocks of rows can be added up."""
+    weights, u = sampling.weights, None if simple else taus.clip(*np.hsplit(sides, 2)) - taus
+    for own in cells:
+        count, below = len(own.labels), np.zeros((len(own.labels), 2 * len(taus)))
+        _add_by_cell(own.codes, weights, sides, below)
+        sums: dict[str, Any] = {"rows": np.bincount(own.codes, minlength=count), "below": below}
+        sums["weight"] = np.bincount(own.codes, weights, count)[:, None]
+        if u is not None:
+            members = sparse.csc_array((weights, own.codes, np.arange(len(u) + 1)), shape=(count, len(u))).tocsr()
+            sums |= {"squares": np.bincount(own.codes, weights**2, count)[:, None], "spread": members @ u**2}
+            if sampling.independent:
+                sums["variance"] = members.power(2) @ u**2
+            for name in () if sampling.independent else ("contrasts", "overlap"):
+                if (A := getattr(sampling, name)) is not None:
+                    sums[name] = [members.multiply(column) @ A for column in u.T]
+        yield sums
+
+
+def _effective_rows(sums: dict[str, Any], kept: Any) -> Array:
+    """Some cells x taus."""
+
+    def squared(name: str) -> Array:
+        return np.column_stack([(own**2).sum(axis=1) for own in sums[name]])[kept]
+
+    variances = sums["variance"][kept] if "variance" in sums else squared("contrasts")
+    if "overlap" in sums:
+        variances = np.maximum(variances - squared("overlap"), variances / 2)
+    weights = sums["weight"][kept]
+    spread, kish = weights * sums["spread"][kept], weights**2 / sums["squares"][kept]
+    return np.asarray(spread / np.maximum(variances, spread / kish + 1e-300))
+
+
+def calibration_from(each: Iterable[dict[str, Any]], taus: Array, cells: Sequence[Partition]) -> Calibration:
+    """The shares in the cells that have enough rows, from `cell_sums`."""
+    labels, parts = [], []
+    for own, sums in zip(cells, each):
+        kept = np.flatnonzero(sums["rows"] >= min(LEAST_CELL, sums["rows"].sum()))
+        shares = taus.clip(*np.hsplit(sums["below"][kept] / sums["weight"][kept], 2)).clip(0, 1)
+        effective = _effective_rows(sums, kept) if "spread" in sums else np.outer(sums["rows"][kept], taus > 0)
+        labels += [own.labels[cell] for cell in kept.tolist()]
+        parts.append((sums["rows"][kept], np.maximum(effective, 1.0), shares))
+    rows, effective, shares = map(np.concatenate, zip(*parts))
+    return Calibration(tuple(labels), taus, rows, effective, shares)
 
 
 def calibration(y: Array, q: Array, taus: Array, cells: Sequence[Partition], sampling: SamplingDesign) -> Calibration:
-    """Count the outcomes below their quantiles (rows x taus), in the cells that have enough rows."""
-    sides, weights, labels, parts = _sides(y, q), sampling.weights, [], []
-    u = None if sampling.simple else taus.clip(*np.hsplit(sides, 2)) - taus
-    for own in cells:
-        sizes, sums = np.bincount(own.codes, minlength=len(own.labels)), np.zeros((len(own.labels), 2 * len(taus)))
-        kept = np.flatnonzero(sizes >= min(LEAST_CELL, len(y)))
-        _add_by_cell(own.codes, weights, sides, sums)
-        shares = taus.clip(*np.hsplit(sums[kept] / np.bincount(own.codes, weights)[kept, None], 2)).clip(0, 1)
-        effective = np.outer(sizes[kept], taus > 0)
-        if u is not None:
-            members = sparse.csc_array((weights, own.codes, np.arange(len(y) + 1)), shape=(len(sizes), len(y)))
-            effective = _effective_rows(members.tocsr()[kept], u, sampling)
-        labels += [own.labels[cell] for cell in kept.tolist()]
-        parts.append((sizes[kept], np.maximum(effective, 1.0), shares))
-    rows, effective, shares = map(np.concatenate, zip(*parts))
-    return Calibration(tuple(labels), taus, rows, effective, shares)
+    """Count the outcomes below their quantiles (rows x taus)."""
+    return calibration_from(
+        cell_sums(ties_in(y).sides(y, q), taus, cells, sampling, simple=sampling.simple), taus, cells
+    )
 
 # %% ../../nbs/book/2_extensions/12_check.ipynb #14d69254
 def _remedies(schema: Schema, cells: Sequence[Partition], label: str, *, signed: bool) -> Iterator[str]:

@@ -189,9 +189,9 @@ def observed(answer: Answer, data: Any, *, controls: bool) -> Observed | None:
     if data is None:
         if not isinstance(answer.training, Training):
             return None
-        sample = answer.training.sample
-        y = answer.model.in_units(sample.y)
-        return Observed(sample.frame.iloc[sample.order], y, sample.weights, sample.group, True)
+        sample, own = answer.training.sample, answer.training.shown
+        y = answer.model.in_units(sample.y[own])
+        return Observed(sample.frame.iloc[sample.order[own]], y, sample.weights[own], sample.group[own], True)
     data = as_frame(data)
     needed = list(schema.columns) if controls else schema.axes + schema.outcome.columns
     rows, complete = clean_rows(schema, data, needed)
@@ -212,7 +212,8 @@ def _dots(answer: Answer, ax: Any, seen: Observed, codes: list[int]) -> tuple[Ar
     """The places (rows x 2) of some groups' rows, or of a sample of them, and their name in the legend."""
     rows, var = np.flatnonzero(np.isin(seen.group, codes)), answer.arguments.var
     shown = rows[np.random.default_rng(0).permutation(len(rows))[:MOST_DOTS]]
-    name = "data" if len(shown) == len(rows) else f"{len(shown):,} of {len(rows):,} rows"
+    total = sum(answer.model.facts.groups[code].rows_used for code in codes) if seen.fitted else len(rows)
+    name = "data" if len(shown) == total else f"{len(shown):,} of {total:,} rows"
     if len(codes) < len(group_titles(answer)) and np.bincount(seen.group).max() > MOST_DOTS:
         name = f"up to {MOST_DOTS:,} rows"
     x = abscissa(titled(answer, var), seen.frame[var].to_numpy()[shown], ax.xaxis)

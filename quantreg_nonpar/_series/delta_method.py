@@ -20,7 +20,7 @@ from .functionals import Chain, Functional, Tangent
 from .._support.checks import MAX_CELLS, Array, check_size
 
 # %% auto #0
-__all__ = ['ZERO_CONTRAST', 'chain_rule', 'row_terms', 'linearised', 'largest_share']
+__all__ = ['ZERO_CONTRAST', 'chain_rule', 'row_terms', 'overflow_error', 'linearised', 'largest_share']
 
 # %% ../../nbs/book/2_extensions/10_delta_method.ipynb #13f6b7c5
 def chain_rule(link: Link, etas: Sequence[Array]) -> tuple[Array, list[Array]]:
@@ -76,6 +76,13 @@ def _at_one_tau(
     return value, contrasts, rows
 
 
+def overflow_error(schema: Schema) -> ValueError:
+    return ValueError(
+        f"link={schema.link.name!r} takes some of the fitted quantiles to infinity. Use more central taus, "
+        "values in at and controls that are nearer to the data, an upper limit in limits, or a higher power."
+    )
+
+
 def _curves(chain: Chain, lifts: Sequence[Array], coefficients: Array, centre: float) -> list[Array]:
     """The rows' fitted values on the link's scale, and their derivatives."""
     etas = [own.values @ (lift @ coefficients) for own, lift in zip(chain.orders, lifts)]
@@ -89,10 +96,7 @@ def _tangent(chain: Chain, recipe: Recipe, beta: Array, centre: float, blur: flo
     found = [_at_one_tau(chain, recipe.schema, lifts, _curves(chain, lifts, own, centre), blur) for own in beta]
     values, gradient, rows = map(np.array, zip(*found))
     if not (np.isfinite(values).all() and np.isfinite(gradient).all()):
-        raise ValueError(
-            f"link={recipe.schema.link.name!r} takes some of the fitted quantiles to infinity. Use more central taus, "
-            "values in at and controls that are nearer to the data, an upper limit in limits, or a higher power."
-        )
+        raise overflow_error(recipe.schema)
     return Tangent(values.T, gradient), rows.T
 
 # %% ../../nbs/book/2_extensions/10_delta_method.ipynb #89010d87

@@ -32,9 +32,9 @@ from quantreg_nonpar._support.checks import (
 
 # %% auto #0
 __all__ = ['OVERSHOOT', 'Functional', 'RowLoadings', 'Chain', 'Tangent', 'chained', 'contrasted', 'at_fixed_controls',
-           'report_points', 'check_order', 'chosen_in', 'at_points', 'at_rows', 'user_functional', 'stacked',
-           'rows_by_group', 'subtracted', 'groups_asked', 'has_data', 'points_for', 'by_group', 'at_chosen_points',
-           'asked_functional']
+           'row_loadings', 'report_points', 'check_order', 'chosen_in', 'at_points', 'at_rows', 'user_functional',
+           'stacked', 'rows_by_group', 'subtracted', 'groups_asked', 'has_data', 'points_for', 'by_group',
+           'at_chosen_points', 'asked_functional']
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #44cbd279
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ def at_fixed_controls(
     return chained(_functional(recipe, k, average, rows(k), points, held), recipe, k, average, rows)
 
 # %% ../../nbs/book/1_components/5_functionals.ipynb #53889a63
-def _row_loadings(design: Design, k: int, held: Mapping[str, Any], group: int, used: NDArray[np.bool_]) -> RowLoadings:
+def row_loadings(design: Design, k: int, held: Mapping[str, Any], group: int, used: NDArray[np.bool_]) -> RowLoadings:
     """Those of the k-th derivative in w, with every row put into `group`. `used` marks the rows that count."""
     recipe, sample, schema = design.recipe, design.sample, design.recipe.schema
     order, weights = sample.order, sample.weights
@@ -149,7 +149,7 @@ def _row_loadings(design: Design, k: int, held: Mapping[str, Any], group: int, u
 
 def _sample_average(design: Design, k: int, chosen: Mapping[str, Any], group: int, used: Any) -> Functional:
     sample, held = design.sample, read_controls(design.recipe.schema, chosen)
-    rows = cache(lambda j: _row_loadings(design, j, held, group, used))
+    rows = cache(lambda j: row_loadings(design, j, held, group, used))
     found = _functional(design.recipe, k, True, rows(k).mean, sample.facts.grid, held)
     return chained(replace(found, own=(rows(k),)), design.recipe, k, True, rows)
 
@@ -165,7 +165,7 @@ def _cell_means(design: Design, k: int, average: bool, points: Array, group: int
 
     @cache
     def rows(j: int) -> Array:
-        own = _row_loadings(design, j, {}, group, np.isin(sample.w, places))
+        own = row_loadings(design, j, {}, group, np.isin(sample.w, places))
         means = np.array([sample.weights[cell] @ own.values[cell] / sample.weights[cell].sum() for cell in cells])
         return means @ own.lift
 

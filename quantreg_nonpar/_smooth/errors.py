@@ -119,7 +119,7 @@ def covariance_of(fit: SmoothFit) -> Covariance:
     (gain, doubt), replaced = posterior.factors(problem), REPLACED * (rows.contrasts is not None)
     free = gain * posterior.free_effects + doubt * posterior.on_free**2
     parts, maps, biases = [], [], []
-    for k, (W, total, noise, bias) in enumerate(_joined([posterior, *posterior.beside], len(rows.weights))):
+    for k, (W, total, noise, bias) in enumerate(_joined([posterior, *posterior.beside], rows.count)):
         effect, A = posterior.effects[k], posterior.responses[k > 0].smoother.free
         biases.append(effect**0.5 * BIAS_FACTOR * (bias + A @ ((gain[k] - 1) * gain[k] * posterior.on_free[k])))
         total, noise = total + A * free[k] @ A.T, noise + A * (gain[k] ** 2 * posterior.free_effects[k]) @ A.T

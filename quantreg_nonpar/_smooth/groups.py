@@ -12,33 +12,48 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._data.sample import group_sample
+from .._data.sample import Sample, group_sample
 from .._inference.methods import Draws
 from .._series.design import Design, constants_on
+from .._series.smooth_terms import Margin
 from .errors import Curve, as_draws, draw_errors, errors_of
 from .rows import Known, spline_of
 from .scoring import fit_smooth
 from .smoother import Block, block_of, margin_priors
-from .start import rich_margin, rich_spline, term_blocks, with_spline
+from .start import Start, rich_margin, rich_spline, term_blocks, with_spline
 from .undersmoothing import undersmoothed
 from .._support.checks import Array
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['GROUP_INTERVALS', 'POOLED_ROOM', 'Shared', 'share_controls', 'group_design', 'GroupedFit']
+__all__ = ['GROUP_INTERVALS', 'POOLED_ROOM', 'group_margins', 'group_columns', 'Shared', 'share_controls', 'group_design',
+           'GroupedFit']
 
 # %% ../../nbs/book/2_extensions/14_smooth_groups.ipynb #90b0e9d4
 GROUP_INTERVALS, POOLED_ROOM = (4, 2, 8), 1.5  # as for a smooth term; the spline's terms, over n to the third root
 
 
+def group_margins(sample: Sample) -> dict[int, Margin]:
+    """The spline by which each group but the largest may depart from the common curve."""
+    codes = np.argsort([-facts.effective_rows for facts in sample.facts.groups], kind="stable")[1:].tolist()
+    members = {code: sample.group == code for code in codes}
+    return {
+        code: rich_margin(sample.w[own], sample.weights[own], GROUP_INTERVALS, curved=False)
+        for code, own in members.items()
+    }
+
+
+def group_columns(sample: Sample, code: int, margin: Margin) -> Array:
+    values, own = np.zeros((len(sample.w), margin.mix.shape[1])), sample.group == code
+    values[own] = margin.rows(sample.w[own])
+    return values
+
+
 def _group_terms(design: Design) -> Iterator[Block]:
     sample = design.sample
-    for code in np.argsort([-facts.effective_rows for facts in sample.facts.groups], kind="stable")[1:]:
+    for code, margin in group_margins(sample).items():
         w, weights = sample.w[own := sample.group == code], sample.weights[own]
-        margin = rich_margin(w, weights, GROUP_INTERVALS, curved=False)
-        values = np.zeros((len(own), margin.mix.shape[1]))
-        values[own] = margin.rows(w)
-        yield block_of(values, sample.weights, margin_priors(margin, w, weights, "few"))
+        yield block_of(group_columns(sample, code, margin), sample.weights, margin_priors(margin, w, weights, "few"))
 
 
 @dataclass(frozen=True)
@@ -46,6 +61,8 @@ class Shared:
     pooled: Curve
     columns: slice  # the controls', among the pooled fit's
     means: Array  # groups x controls
+    design: Design  # the pooled fit's
+    start: Start
 
     @cached_property
     def known(self) -> Known:
@@ -63,11 +80,11 @@ def share_controls(design: Design, workers: Workers) -> Shared | None:
         return None
     room = int(POOLED_ROOM * len(sample.w) ** (1 / 3))
     series, start = rich_spline(design, 3, room, [*term_blocks(design), *_group_terms(design)])
-    pooled = Curve(fit_smooth(with_spline(design, series), workers, start, few=True), sample, series.centres)
+    pooled = Curve(fit_smooth(design := with_spline(design, series), workers, start, few=True), sample, series.centres)
     rows = start.rows
     members = (sample.group == code for code in range(len(sample.facts.groups)))
     means = np.array([np.average(rows.V[own, :count], axis=0, weights=sample.weights[own]) for own in members])
-    return Shared(pooled, slice(rows.size, rows.size + count), means)
+    return Shared(pooled, slice(rows.size, rows.size + count), means, design, start)
 
 
 def group_design(design: Design, code: int) -> Design:

@@ -24,6 +24,7 @@ __all__ = ['LEAST_TAU', 'USUAL_ROWS', 'GROWTH', 'HALF_GRID', 'BEYOND_PER_ROOT', 
 class Grid:
     zeta: Array  # increasing, with zero in the middle
     rows: float  # the effective number
+    growth: float  # the factor on its size, and on the number of departures
 
     @cached_property
     def taus(self) -> Array:
@@ -48,9 +49,11 @@ def size_factor(rows: float) -> float:
     return float((rows / USUAL_ROWS) ** GROWTH)
 
 
-def grid_for(rows: float) -> Grid:
-    half, reach = int(HALF_GRID * max(size_factor(rows), 1)), np.ceil(-100 * ndtri(LEAST_TAU)) / 100
-    return Grid(2 * np.sinh(np.arange(-half, half + 1) / half * np.arcsinh(reach / 2)), rows)
+def grid_for(rows: float, most: float = np.inf) -> Grid:
+    """It grows no further beyond `most` rows."""
+    growth, reach = size_factor(min(rows, most)), np.ceil(-100 * ndtri(LEAST_TAU)) / 100
+    half = int(HALF_GRID * max(growth, 1))
+    return Grid(2 * np.sinh(np.arange(-half, half + 1) / half * np.arcsinh(reach / 2)), rows, growth)
 
 
 def between(grid: Array, points: Array) -> Array:
@@ -100,7 +103,7 @@ def cosines_on(grid: Grid) -> Array:
     """Departures x grid: the cosine basis, before it is scaled by the baseline's slope."""
     inside, edge = inside_edge(grid), -ndtri(BEYOND_PER_ROOT / grid.rows**0.5)
     along = ndtr(COSINE_STRETCH * grid.zeta.clip(-edge, edge))
-    count = min(round(DEPARTURES * size_factor(grid.rows)), int(inside.sum()) // 3)
+    count = min(round(DEPARTURES * grid.growth), int(inside.sum()) // 3)
     return np.cos(np.arange(2, count + 2)[:, None] * np.pi * (along - along[0]) / np.ptp(along))
 
 # %% ../../nbs/book/3_smooth/1_model.ipynb #460fe4a8

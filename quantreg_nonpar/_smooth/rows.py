@@ -21,7 +21,7 @@ from .._data.summaries import LEAST_POINT_MASS
 from .._models.check import half_gaps
 from .._series.bases import OpenSplines
 from .._series.design import Design
-from .model import between, grid_for
+from .model import Grid, between, grid_for
 from .._support.checks import Array, weighted_quantile
 from .._support.parallel import Workers, blocks, inner, kernel
 
@@ -209,6 +209,15 @@ class Rows:
         return self.clusters < np.inf
 
     @property
+    def count(self) -> int:
+        """The number of rows that these stand for, which is the sum of the weights."""
+        return len(self.weights)
+
+    @property
+    def grid(self) -> Grid:
+        return grid_for(self.effective)
+
+    @property
     def size(self) -> int:
         return int(self.B.shape[1])
 
@@ -266,6 +275,12 @@ class Rows:
         _add_by_contrast(*self.parts(), scores, self.contrasts.matrix, sums[1:])
         return sums
 
+    def binned(
+        self, beta: Array, mass: Array, table: Array, weights: Array, workers: Workers, *, by_cluster: bool
+    ) -> tuple[Array, Array | None]:
+        """One pass: the sums by bin, with the rows' own weights last; and the scores' sums by contrast, if asked."""
+        return _one_pass(self, self.with_known(beta), mass, table, weights, workers, by_cluster)
+
 # %% ../../nbs/book/3_smooth/2_ranks.ipynb #cd8a40d6
 def spline_of(design: Design, code: int = 0) -> OpenSplines:
     return cast(OpenSplines, design.recipe.series.parts[code])
@@ -279,14 +294,12 @@ def read_rows(design: Design, more: Sequence[Array] = (), known: Known | None = 
         series.local(sample.w.clip(*series.knots[[0, -1]])),
         np.ascontiguousarray(np.hstack([design.Z[:, 1:], *more])),
     )
-    contrasts, facts = None if sample.sampling.simple else merged(sample.sampling), sample.facts
+    contrasts, effective = None if sample.sampling.simple else merged(sample.sampling), sample.sampling.effective_rows
     first, outcome = B.indices[B.indptr[:-1]].astype(np.intp), read_outcome(sample)
     if known:
-        known = Known(known.V, zeta := grid_for(facts.effective_rows).zeta, known.at(zeta) / outcome.unit)
-    spare = V.shape[1] - (design.Z.shape[1] - 1)
-    return Rows(
-        outcome, B, first, V, sample.weights, contrasts, facts.effective_clusters, facts.effective_rows, spare, known
-    )
+        known = Known(known.V, zeta := grid_for(effective).zeta, known.at(zeta) / outcome.unit)
+    spare, clusters = V.shape[1] - (design.Z.shape[1] - 1), sample.facts.effective_clusters
+    return Rows(outcome, B, first, V, sample.weights, contrasts, clusters, effective, spare, known)
 
 
 def _interval_places(beta: Array, block: Block) -> Array:
@@ -300,11 +313,10 @@ def _interval_places(beta: Array, block: Block) -> Array:
     return ends.T
 
 
-def sum_scores(
-    rows: Rows, beta: Array, mass: Array, table: Array, weights: Array, workers: Workers, *, by_cluster: bool
-) -> tuple[Array, Array]:
-    """One pass under coefficients `beta`: the weighted sums of the scores, and the share of the rows in each bin."""
-    places, m = partial(_interval_places, rows.with_known(beta)), rows.size
+def _one_pass(
+    rows: Rows, beta: Array, mass: Array, table: Array, weights: Array, workers: Workers, by_cluster: bool
+) -> tuple[Array, Array | None]:
+    places, m = partial(_interval_places, beta), rows.size
     parts: dict[str, Any] = {"size": PART_ROWS, "workers": workers}
 
     def by_bin(block: Block, ends: Array) -> Array:
@@ -322,8 +334,15 @@ def sum_scores(
         return sums
 
     if not by_cluster or rows.contrasts is None:
-        bins = rows.source(score_weights=weights).reduce(lambda own: by_bin(own, places(own)), **parts)
-        return (bins[:, :-1].T @ table)[None], bins[:, -1] / bins[:, -1].sum()
+        return rows.source(score_weights=weights).reduce(lambda own: by_bin(own, places(own)), **parts), None
     source = rows.source(score_weights=weights, A=rows.contrasts.matrix).derive("ends", places, **parts)
-    bins = source.reduce(lambda own: by_bin(own, own.ends), **parts)
-    return np.vstack([[bins[:, :-1].T @ table], source.reduce(by_contrast)]), bins[:, -1] / bins[:, -1].sum()
+    return source.reduce(lambda own: by_bin(own, own.ends), **parts), source.reduce(by_contrast)
+
+
+def sum_scores(
+    rows: Rows, beta: Array, mass: Array, table: Array, weights: Array, workers: Workers, *, by_cluster: bool
+) -> tuple[Array, Array]:
+    """One pass under coefficients `beta`: the weighted sums of the scores, and the share of the rows in each bin."""
+    bins, by_contrast = rows.binned(beta, mass, table, weights, workers, by_cluster=by_cluster)
+    total = (bins[:, :-1].T @ table)[None]
+    return total if by_contrast is None else np.vstack([total, by_contrast]), bins[:, -1] / bins[:, -1].sum()

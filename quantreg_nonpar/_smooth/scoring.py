@@ -11,7 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._series.design import Design
-from .model import Components, Grid, State, assemble, components_for, cosines_on, grid_for
+from .model import Components, Grid, State, assemble, components_for, cosines_on
 from .rows import Rows, sum_scores
 from quantreg_nonpar._smooth.smoother import (
     LARGE,
@@ -40,8 +40,8 @@ from .._support.parallel import Workers
 # %% auto #0
 __all__ = ['WILD_ROWS', 'MOST_CHANGE', 'ZETA_LENGTHS', 'TAU_LENGTHS', 'WILD', 'LEAST_SPREAD_SHARE', 'MOST_LOCATION',
            'CENSORED_POWER', 'LEAST_INFORMATION', 'HALF_TEMPERED', 'KEPT_PRIORS', 'RENEWALS', 'MOST_ITERATIONS',
-           'CONVERGED', 'BaselineSmoother', 'baseline_smoother', 'improved_baseline', 'Problem', 'Working', 'Posterior',
-           'SmoothFit', 'fit_smooth']
+           'CONVERGED', 'BaselineSmoother', 'baseline_smoother', 'improved_baseline', 'Problem', 'Working',
+           'row_spreads', 'Posterior', 'SmoothFit', 'fit_smooth']
 
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #1f2a2c75
 WILD_ROWS = 2
@@ -99,9 +99,9 @@ def _terms(design: Design) -> list[Array]:
 
 
 def _problem(design: Design, start: Start, *, few: bool = False) -> Problem:
-    rows, grid, sizes = start.rows, grid_for(start.rows.effective), np.abs(start.residuals)
+    rows, grid, sizes = start.rows, start.rows.grid, np.abs(start.residuals)
     weights = rows.weights * (sizes <= max(WILD, np.partition(sizes, -WILD_ROWS - 1)[-WILD_ROWS - 1]))
-    gram = rows.gram(rows.weights / len(rows.weights))[: rows.size, : rows.size]
+    gram = rows.gram(rows.weights / rows.count)[: rows.size, : rows.size]
     priors = priors_for(design, gram, few=few)
     return Problem(rows, grid, gram, priors, baseline_smoother(grid), weights, _terms(design), start.blocks)
 
@@ -123,6 +123,10 @@ class Working:
     beside: list[tuple[Smoother, Smoother]]  # the same for each smooth term
 
 
+def row_spreads(rows: Rows, state: State) -> Array:
+    return np.maximum(rows.times(state.spread), LEAST_SPREAD_SHARE * (rows.B @ state.spread[: state.size]))
+
+
 def _information(problem: Problem, beta: Array) -> Array:
     rows, taus, outcome = problem.rows, problem.grid.taus, problem.rows.outcome
     censored = np.zeros(len(rows.weights))
@@ -138,7 +142,7 @@ def _renewed(
     """Working weights, and the same fit with its location at the point that the new scores estimate."""
     rows, roots, m = problem.rows, problem.priors.roots, state.size
     parts = components_for(problem.grid, state.baseline, tempering)
-    s = np.maximum(rows.times(state.spread), LEAST_SPREAD_SHARE * (rows.B @ state.spread[:m]))
+    s = row_spreads(rows, state)
     middle, theta = state.theta[0, :m] + (parts.centring @ state.baseline) * state.spread[:m], state.theta.copy()
     theta[0] += parts.shift * state.spread
     state = State(theta, state.baseline - parts.shift, m)
@@ -284,12 +288,14 @@ RENEWALS, MOST_ITERATIONS = (0, 2, 6, 12), 20
 CONVERGED = 0.02  # a mean squared move, in standard errors
 
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #3cd2ff16
-def fit_smooth(design: Design, workers: Workers, start: Start | None = None, *, few: bool = False) -> SmoothFit:
-    """Fisher scoring on the penalised likelihood of the rows' ranks. `few` takes fewer priors, for speed."""
+def fit_smooth(
+    design: Design, workers: Workers, start: Start | None = None, *, few: bool = False, state: State | None = None
+) -> SmoothFit:
+    """Fisher scoring on the penalised likelihood of the rows' ranks, from any `state`. `few` takes fewer priors."""
     start = start or find_start(design)
     problem, rows, used, leverages = _problem(design, start, few=few), start.rows, start.edf + 1, start.leverages
     working, posterior, tempering = None, None, 1.0
-    state, free = _first_state(problem, start, workers), 1 + rows.V.shape[1] - rows.spare
+    state, free = state or _first_state(problem, start, workers), 1 + rows.V.shape[1] - rows.spare
     steps = np.ones(len(state.theta) + 1)  # the last is the baseline's
     for iteration in range(MOST_ITERATIONS):
         # 1. Now and then, new working weights.

@@ -260,7 +260,7 @@ PRIOR_CLUSTERS = 3
 
 def design_effects(rows: Rows, smoother: Smoother, sums: Array, edf: float) -> tuple[Array, Array]:
     """For each component's curve, and for its free directions. `sums` are as from `Rows.sums`."""
-    kish, components = len(rows.weights) / rows.effective, sums.shape[2]
+    kish, components = rows.count / rows.effective, sums.shape[2]
     if not rows.clustered or rows.contrasts is None:
         return np.full(components, kish), np.full((components, smoother.free.shape[1]), kish)
     strengths, count = smoother.strengths[0], rows.contrasts.clusters

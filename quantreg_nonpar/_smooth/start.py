@@ -43,7 +43,7 @@ from .._support.checks import Array
 # %% auto #0
 __all__ = ['LEAST_SPREAD', 'HUBER_CAPS', 'SIZE_CAP', 'BEYOND_LIMIT', 'BINS_PER_INTERVAL', 'LEFT_OVER', 'INTERVALS', 'PER_VALUE',
            'MOST_INTERVALS', 'MOST_RATE', 'TERM_INTERVALS', 'SURFACE_INTERVALS', 'leverages_of', 'bounded', 'Start',
-           'find_start', 'rich_spline', 'with_spline', 'rich_margin', 'rich_terms', 'term_blocks']
+           'find_start', 'rich_breaks', 'rich_spline', 'with_spline', 'rich_margin', 'rich_terms', 'term_blocks']
 
 # %% ../../nbs/book/3_smooth/4_start.ipynb #de12e475
 LEAST_SPREAD = 1e-5  # in the outcome's `unit`
@@ -51,7 +51,7 @@ LEAST_SPREAD = 1e-5  # in the outcome's `unit`
 
 def leverages_of(rows: Rows, weights: Array, variance: Array, design_effect: float) -> Array:
     """The rows' leverages on the location, from their working weights and the spline's posterior variance."""
-    controls = (rows.V.shape[1] - rows.spare) * rows.weights / len(weights)
+    controls = (rows.V.shape[1] - rows.spare) * rows.weights / rows.count
     return np.minimum(design_effect * (weights * rows.quadratic(variance) + controls) / rows.weights, 1)
 
 
@@ -158,6 +158,11 @@ def _knot_scale(w: Array, weights: Array, cycle: Cycle | None = None) -> tuple[A
 def _breaks(values: Array, places: Array, count: int) -> Array:
     return np.unique([values[0], values[-1], *np.interp(np.linspace(0, 1, count + 1)[1:-1], places, values)])
 
+
+def rich_breaks(x: Array, weights: Array, count: int) -> Array:
+    """The ends of so many intervals, for a sorted covariate."""
+    return _breaks(*_knot_scale(x, weights), count)
+
 # %% ../../nbs/book/3_smooth/4_start.ipynb #4f16dabc
 BINS_PER_INTERVAL, LEFT_OVER = (2, 6, 18), 4  # the last is in standard deviations
 
@@ -216,7 +221,7 @@ def rich_margin(x: Array, weights: Array, sizes: tuple[int, int, int], *, curved
     count = int(np.clip(round(sizes[0] * size_factor(len(x))), *sizes[1:]))
     degree = 1 if len(breaks) == 2 else 3
     if len(breaks) > count + 1:
-        breaks = _breaks(*_knot_scale(x[order], weights[order]), count)
+        breaks = rich_breaks(x[order], weights[order], count)
     return margin_on(breaks, degree, x, weights, curved=curved)
 
 

@@ -25,7 +25,7 @@ from threadpoolctl import ThreadpoolController
 
 # %% auto #0
 __all__ = ['PART_BYTES', 'Progress', 'BAR_DELAY', 'LOG_LINES', 'one_blas_thread', 'blocks', 'spaced', 'stream', 'checkpoint',
-           'Workers', 'kernel', 'inner']
+           'ThreadGroup', 'reporter', 'Workers', 'kernel', 'inner']
 
 # %% ../../nbs/book/6_appendix/15_parallel.ipynb #83e9a3b5
 @cache
@@ -76,14 +76,14 @@ def checkpoint() -> None:
         raise CancelledError
 
 
-class _ThreadGroup:
+class ThreadGroup:
     """The threads at work on one job. A copy sent to another process starts afresh."""
 
     def __init__(self) -> None:
         self.stop, self.idle, self.busy = threading.Event(), threading.Condition(), 0
 
     def __reduce__(self) -> tuple[type, tuple]:
-        return _ThreadGroup, ()
+        return ThreadGroup, ()
 
     def run(self, work: Callable[[Any], Any], piece: Any) -> Any:
         with self.idle:
@@ -124,7 +124,7 @@ def _shared(work: Callable[[Any], Any], backend: Any) -> Any:
     return client.submit(_unpack, *parts, pure=False)
 
 
-def _run(group: _ThreadGroup, work: Callable[[Any], Any], piece: Any) -> Any:
+def _run(group: ThreadGroup, work: Callable[[Any], Any], piece: Any) -> Any:
     return group.run(work, piece)
 
 # %% ../../nbs/book/6_appendix/15_parallel.ipynb #bd685384
@@ -133,20 +133,23 @@ BAR_DELAY = 2  # seconds
 LOG_LINES = 10  # at most
 
 
-def _plain_lines() -> Callable[[int, int], None]:
+def _plain_lines(title: str) -> Callable[[int, int], None]:
     printed = 0
 
     def report(done: int, total: int) -> None:
         nonlocal printed
         if (due := LOG_LINES * done // total) > printed:
             printed = due
-            print(f"Draws: {done:,} of {total:,}", file=sys.stderr, flush=True)
+            print(f"{title}: {done:,} of {total:,}", file=sys.stderr, flush=True)
 
     return report
 
 
 @contextmanager
-def _reporter(progress: Progress, count: int) -> Iterator[Callable[[int, int], Any]]:
+def reporter(
+    progress: Progress, count: int, title: str = "Draws", unit: str = "draw"
+) -> Iterator[Callable[[int, int], Any]]:
+    """A function that takes the number done and the total, and shows them as `progress` asks."""
     if callable(progress) or progress is False:
         yield progress if callable(progress) else lambda done, total: None
         return
@@ -157,10 +160,10 @@ def _reporter(progress: Progress, count: int) -> Iterator[Callable[[int, int], A
 
     in_notebook = any(base.__module__ == "tqdm.notebook" for base in tqdm.__mro__)
     if in_notebook or getattr(sys.stderr, "isatty", bool)():
-        with Bar(total=count, desc="Draws", unit="draw", delay=0 if progress else BAR_DELAY, leave=False) as bar:
+        with Bar(total=count, desc=title, unit=unit, delay=0 if progress else BAR_DELAY, leave=False) as bar:
             yield lambda done, total: bar.update(done - bar.n)
     else:
-        yield _plain_lines() if progress else lambda done, total: None
+        yield _plain_lines(title) if progress else lambda done, total: None
 
 # %% ../../nbs/book/6_appendix/15_parallel.ipynb #27cfc31d
 @cache
@@ -174,7 +177,7 @@ def _configured_jobs() -> int | None:
     return 1 if isinstance(backend, SequentialBackend) else n_jobs
 
 
-def _outputs(group: _ThreadGroup, work: Any, batches: list[range], n_jobs: int) -> Generator[Any, None, None]:
+def _outputs(group: ThreadGroup, work: Any, batches: list[range], n_jobs: int) -> Generator[Any, None, None]:
     """`work(batch)` for each batch in turn, from the active joblib backend."""
     backend, _ = get_active_backend(prefer="threads")
     if isinstance(backend, SequentialBackend):
@@ -211,14 +214,14 @@ class Workers:
         with one_blas_thread():
             if min(self.threads, len(pieces)) == 1:
                 return [work(piece) for piece in pieces]
-            with ThreadPoolExecutor(self.threads) as pool, closing(_ThreadGroup()) as group:
+            with ThreadPoolExecutor(self.threads) as pool, closing(ThreadGroup()) as group:
                 return list(pool.map(lambda piece: group.run(work, piece), pieces))
 
     def draws(self, work: Callable[[range], Any], count: int, size: int) -> list[Any]:
         """`work(numbers)` for batches of at most `size` draws, on the active joblib backend."""
         batches = [range(start, min(start + size, count)) for start in range(0, count, size)]
         n_jobs, results = self.n_jobs or _configured_jobs() or self.threads, []
-        with one_blas_thread(), closing(_ThreadGroup()) as group, _reporter(self.progress, count) as report:
+        with one_blas_thread(), closing(ThreadGroup()) as group, reporter(self.progress, count) as report:
             running = _outputs(group, work, batches, n_jobs)
             try:
                 for result, batch in zip(running, batches, strict=True):
