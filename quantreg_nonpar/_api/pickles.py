@@ -17,9 +17,18 @@ from formulaic.materializers.types import EvaluatedFactor, FactorValues, ScopedF
 from formulaic.parser.types import Factor, Term
 
 from .._analysis.arguments import Arguments, Seed
+from .._analysis.large_data import LargeTraining, large_estimator
 from .._analysis.pipeline import Answer
-from .._analysis.training import StoredFunctional, StoredSummaries, StoredTests, Training, estimator_for
-from .._data.columns import Column
+from .._analysis.testing import tests_to_store
+from quantreg_nonpar._analysis.training import (
+    StoredFunctional,
+    StoredSummaries,
+    StoredTests,
+    Training,
+    estimator_for,
+    summarise_rows,
+)
+from .._data.columns import Column, is_dask
 from .._data.cycles import Cycle
 from .._data.formulas import Translation
 from .._data.links import UNLIMITED, link_named
@@ -32,6 +41,7 @@ from .._data.time_series import Serial, Uncorrelated
 from .._data.two_way import TwoWay
 from .._inference.bands import Bands, PValues, Surface
 from .._inference.methods import Draws, SeriesDraws
+from .._large.pilot import Pilot, Reader
 from .._models.check import Calibration
 from .._models.quantile_process import QuantileProcess
 from .._qr.preprocessing import Distinct, Preconditioner, make_problem
@@ -51,7 +61,7 @@ __all__ = ['FORMAT', 'State', 'PROCESSES', 'DESIGNS', 'spec_of', 'model_state', 
            'for_pickle', 'from_pickle', 'from_format_4', 'from_format_1']
 
 # %% ../../nbs/book/6_appendix/09_pickles.ipynb #f1c1ecbb
-FORMAT = 8
+FORMAT = 9
 State = dict[str, Any]
 
 
@@ -201,6 +211,7 @@ def _training_state(training: Training | StoredSummaries) -> State:
         rows = training.sample
         sample = _fields(rows, "schema", "facts")
         sample |= {"sampling": _named(rows.sampling, DESIGNS), "group": rows.group.astype(np.int8)}
+        sample |= {"reader": _fields(rows.reader)} if isinstance(rows, Pilot) else {}
         own = {"fingerprint": training.fingerprint, "tests_from_bands": training.tests is None}
         return {"training": {"data": training.data, "sample": sample} | own}
     summaries = {
@@ -219,6 +230,9 @@ def _training(state: State, model: QuantileProcess, given: Arguments) -> Trainin
     if rows := state.get("training"):
         (kind, own), group = rows["sample"]["sampling"], rows["sample"]["group"].astype(np.intp)
         restored = rows["sample"] | {"sampling": DESIGNS[kind](**own), "group": group}
+        if "reader" in restored:
+            pilot = Pilot(**restored | {"reader": Reader(**restored["reader"])}, schema=model.schema, facts=model.facts)
+            return LargeTraining(rows["data"], pilot, model.recipe, large_estimator(given), rows["fingerprint"])
         sample = Sample(**restored, schema=model.schema, facts=model.facts)
         tests: State | None = None if rows.get("tests_from_bands", True) else {}
         return Training(rows["data"], sample, model.recipe, estimator_for(given), rows["fingerprint"], tests=tests)
@@ -278,7 +292,11 @@ def _with_context(state: State, convert: Callable[[Any], Any]) -> State:
 
 
 def for_pickle(answer: Answer) -> State:
-    """The state that a result hands to pickle."""
+    """The state that a result hands to pickle. A Dask frame may not outlive its cluster, so summaries stand in."""
+    if isinstance(training := answer.training, Training) and is_dask(training.data):
+        answer = replace(
+            answer, training=summarise_rows(training, answer.model, answer.arguments, tests_to_store(answer))
+        )
     return {"format": FORMAT} | _with_context(answer_state(answer), cloudpickle.dumps)
 
 

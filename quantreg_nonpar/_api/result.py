@@ -17,7 +17,6 @@ from numpy.typing import ArrayLike
 
 from .._analysis import hypotheses, prediction, testing
 from .._analysis.arguments import Arguments, read_arguments
-from .._analysis.large_data import LargeTraining, changes_route
 from .._analysis.pipeline import Answer, analyse
 from .._analysis.training import Training, rows_of
 from .pickles import State, for_pickle, from_format_1, from_pickle
@@ -453,14 +452,12 @@ def revise(answer: Answer, changes: Mapping[str, Any], names: Mapping[str, Any])
     if answer.arguments.pair and fields.get("by", answer.arguments.by) != answer.arguments.by:
         raise ValueError("This result is a difference, so by cannot change. Update the result that it came from.")
     given, data = replace(answer.arguments, **fields), _data_for(answer, changes)
-    if data is None and (_needs_refit(answer, given) or changes_route(answer.training, answer.arguments, given)):
-        data = rows_of(answer.training, "A refit").data
+    data = rows_of(answer.training, "A refit").data if data is None and _needs_refit(answer, given) else data
     own = answer.model.schema.caller_names
     progress = changes["progress"] if callable(changes.get("progress")) else given.progress
     previous = answer if data is None else None
     known = {**own, **names} if "formula" in changes else own
-    fresh = changes.keys() & {"formula", "smooth", "shape", "debias"} or isinstance(answer.training, LargeTraining)
-    estimator = None if fresh else answer.training.estimator
+    estimator = None if changes.keys() & {"formula", "smooth", "shape", "debias"} else answer.training.estimator
     return analyse(given, data, known, Workers(given.n_jobs, progress), previous, estimator)
 
 # %% ../../nbs/book/5_package/07_result.ipynb #b1779a99

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 import operator
+import pickle
 import re
 from collections.abc import Callable
 from contextlib import closing
@@ -14,6 +15,7 @@ from functools import partial
 from typing import Any
 from uuid import uuid4
 
+import cloudpickle
 import pandas as pd
 
 from .._data.columns import as_frame, is_dask
@@ -62,7 +64,9 @@ def _in_memory(data: pd.DataFrame, summary: Summary, size: int, workers: Workers
 BRANCHES = 4  # summaries that one task adds up; bounds a worker's memory
 
 
-def _of_partition(group: ThreadGroup, summary: Summary, size: int, frame: pd.DataFrame, number: int) -> list[Any]:
+def _of_partition(group: ThreadGroup, summary: Any, size: int, frame: pd.DataFrame, number: int) -> list[Any]:
+    summary = pickle.loads(summary) if isinstance(summary, bytes) else summary
+
     def work(pieces: list[slice]) -> Any:
         return functools.reduce(added, (_of_block(summary, frame, number, rows) for rows in pieces), None)
 
@@ -90,11 +94,13 @@ def _with_dask(data: Any, summary: Summary, size: int, workers: Workers, title: 
     from dask.callbacks import Callback
 
     scheduler, frames = get_scheduler(collections=[data]), data.to_delayed()
+    client = client if hasattr(client := getattr(scheduler, "__self__", None), "cancel") else None
+    sent = cloudpickle.dumps(summary) if client else summary  # or its arrays would arrive read-only
     with closing(ThreadGroup()) as group, reporter(workers.progress, len(frames), title, "partition") as report:
-        work = dask.delayed(partial(_of_partition, group, summary, size), name=f"summary-{uuid4().hex}")
+        work = dask.delayed(partial(_of_partition, group, sent, size), name=f"summary-{uuid4().hex}")
         parts = [dask.delayed(operator.call)(work, frame, number) for number, frame in enumerate(frames)]
         total = dask.bag.from_delayed(parts).fold(added, split_every=BRANCHES).to_delayed(optimize_graph=False)
-        if hasattr(client := getattr(scheduler, "__self__", None), "cancel"):
+        if client:
             return _on_cluster(client, total, parts, report)
         waiting = {part.key for part in parts}
 

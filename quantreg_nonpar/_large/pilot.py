@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._data.columns import Column, interpret, pick
+from .._data.columns import Column, interpret, is_dask, pick
 from .._data.design_columns import ONE_CLUSTER, read_weights
 from .._data.sample import Sample, count_unusable, dropped_rows, with_groups
 from .._data.sampling import MOST_CONTRASTS, Folded, SamplingDesign, sampling_design
@@ -27,6 +27,7 @@ from quantreg_nonpar._data.summaries import (
     rows_in_point_mass,
     typical_value,
 )
+from .._data.terms import by_alias
 from .passes import BLOCK_ROWS, added, heading, one_pass
 from quantreg_nonpar._large.sketches import (
     Distinct,
@@ -72,24 +73,31 @@ class Reader:
     few_clusters: Hashes | None = None  # all their hashes, if they are few
     weight_scale: float = 1.0
 
+    @property
+    def wanted(self) -> dict[str, str]:
+        """Each column that is read, and the argument that names it."""
+        design = {name: what for what in ("weights", "cluster") if (name := getattr(self, what)) is not None}
+        return {**dict.fromkeys(self.columns, "formula"), self.columns[0]: "var", **design}
+
     def needed(self, data: Any) -> Any:
-        """The columns that are read, so that Dask can leave the others on the disk."""
-        wanted = {**dict.fromkeys(self.columns, "formula"), self.columns[0]: "var"}
-        wanted |= {name: what for what in ("weights", "cluster") if (name := getattr(self, what)) is not None}
-        for name, what in wanted.items():
+        """The frame. Dask is told to leave the other columns on the disk."""
+        for name, what in self.wanted.items():
             pick(heading(data), name, what)
-        return data[list(wanted)]
+        return data[list(self.wanted)] if is_dask(data) else data
+
+    def hashes(self, raw: pd.DataFrame) -> Hashes:
+        return hashed(*(raw[name] for name in sorted(self.wanted)))
 
     def usable(self, raw: pd.DataFrame) -> tuple[pd.DataFrame, Array, dict[str, Any]]:
         """The rows that can be used, their weights, and counts of the rest."""
         weights = read_weights(self.weights, raw, [])
         missing = {"weights": np.isnan(weights)} | ({"cluster": _missing(raw[self.cluster])} if self.cluster else {})
         rows, counts = count_unusable(missing | {name: _missing(raw[name]) for name in self.columns}, weights)
-        return (
-            (raw, weights / self.weight_scale, counts)
-            if rows.all()
-            else (raw[rows], weights[rows] / self.weight_scale, counts)
+        raw, weights = (
+            pd.DataFrame({name: raw[name].array for name in self.wanted}, copy=False),
+            weights / self.weight_scale,
         )
+        return (raw, weights, counts) if rows.all() else (raw[rows], weights[rows], counts)
 
     @property
     def contrast_count(self) -> int:
@@ -103,7 +111,8 @@ class Reader:
 def _clean(schema: Schema, raw: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
     """The frame and the outcome, in its own units."""
     frame = pd.DataFrame({name: _read(column, raw[name]) for name, column in schema.columns.items()}, copy=False)
-    return frame, schema.outcome.checked(schema.outcome.matrix(frame), "data")[:, 0]
+    (y,) = schema.outcome.values(by_alias(schema.outcome.formula, frame)).values()
+    return frame, schema.outcome.checked(np.asarray(y, float).reshape(-1, 1), "data")[:, 0]
 
 
 def controls_of(schema: Schema, frame: pd.DataFrame) -> Array:
@@ -116,7 +125,7 @@ def _checksum(frame: pd.DataFrame) -> Array:
     return np.array([[len(frame)] * 2, *([x.sum(), np.abs(x).sum()] for x in map(np.asarray, columns))]).T
 
 # %% ../../nbs/book/6_large/3_pilot.ipynb #1d43b26d
-FIRST_ROWS, COUNTERS, FEW_CLUSTERS = 20_000, 2**18, 4 * MOST_CONTRASTS  # they move only which rows the pilot has
+FIRST_ROWS, COUNTERS, FEW_CLUSTERS = 10_000, 2**18, 4 * MOST_CONTRASTS  # they move only which rows the pilot has
 RANDOM = 0  # the stratum of all rows; those that are sure to be kept are negative
 
 
@@ -129,15 +138,11 @@ class Census(NamedTuple):
     clusters: Distinct | None
 
 
-def _row_hashes(raw: pd.DataFrame) -> Hashes:
-    return hashed(*(raw[name] for name in sorted(raw)))
-
-
 def _counted(reader: Reader, factors: set[str], raw: pd.DataFrame, place: Any) -> dict[str, Any]:
     raw, _, counts = reader.usable(raw)
     if not len(raw):
         return {"counts": counts}
-    hashes, key = _row_hashes(raw), raw[reader.columns[0]]
+    hashes, key = reader.hashes(raw), raw[reader.columns[0]]
     each = [lowest(uniform(hashes), RANDOM, FIRST_ROWS, hashes)]
     for k, name in enumerate(reader.columns):
         if name in factors or raw[name].dtype.kind not in "iufbmM":
@@ -236,7 +241,11 @@ def _sampled(reader: Reader, schema: Schema, plan: Plan, levels: dict[str, Any],
     raw, weights, _ = reader.usable(raw)
     if not len(raw):
         return None
-    (frame, y), hashes, clusters = _clean(schema, raw), _row_hashes(raw), reader.cluster and hashed(raw[reader.cluster])
+    (frame, y), hashes, clusters = (
+        _clean(schema, raw),
+        reader.hashes(raw),
+        reader.cluster and hashed(raw[reader.cluster]),
+    )
     w, group, size = (
         frame[schema.key.name].to_numpy(),
         schema.groups.of(frame, "data"),

@@ -130,20 +130,28 @@ def entries(rows: Any, stratum: Any, key: Any, quota: Any, hashes: Hashes, copie
     return found
 
 
+def _one_each(codes: NDArray[np.intp], hashes: Hashes) -> NDArray[np.intp]:
+    """For each code, a row that has it. Hashing again keeps that choice apart from the random sample's."""
+    least, chosen = np.full(codes.max() + 1, ~np.uint64(0)), np.empty(codes.max() + 1, np.intp)
+    np.minimum.at(least, codes, lots := hashed(hashes))
+    won = np.flatnonzero(lots == least[codes])
+    chosen[codes[won]] = won
+    return chosen
+
+
 def lowest(keys: Array, stratum: int, quota: int, hashes: Hashes, among: Any = slice(None)) -> Any:
     """The entries for the smallest distinct keys among some rows."""
     distinct, rows, codes = _smallest(keys[among], quota)
-    rows, least = rows if isinstance(among, slice) else among[rows], np.full(len(distinct), ~np.uint64(0))
-    np.minimum.at(least, codes, lots := hashed(hashes[rows]))  # hashed again, or the sample would hold the same row
-    chosen, won = np.empty(len(distinct), np.intp), lots == least[codes]
-    chosen[codes[won]] = rows[won]
-    return entries(chosen, stratum, distinct, quota, hashes, np.bincount(codes))
+    rows = rows if isinstance(among, slice) else among[rows]
+    return entries(rows[_one_each(codes, hashes[rows])], stratum, distinct, quota, hashes, np.bincount(codes))
 
 
 def _within_quotas(found: Any) -> Any:
-    found = found[np.lexsort((hashed(found["hash"]), found["key"], found["stratum"]))]
-    first = np.flatnonzero(np.r_[True, (np.diff(found["key"]) != 0) | (np.diff(found["stratum"]) != 0)])
-    copies, found = np.add.reduceat(found["copies"], first), found[first]
+    order = np.argsort(found["key"])
+    found = found.take(order[np.argsort(found["stratum"][order], kind="stable")])
+    fresh = np.r_[True, (np.diff(found["key"]) != 0) | (np.diff(found["stratum"]) != 0)]
+    chosen = _one_each(fresh.cumsum() - 1, found["hash"])
+    copies, found = np.add.reduceat(found["copies"], np.flatnonzero(fresh)), found.take(chosen)
     found["copies"] = copies
     return found[np.arange(len(found)) - np.searchsorted(found["stratum"], found["stratum"]) < found["quota"]]
 

@@ -12,6 +12,7 @@ from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import eigh
 from scipy.special import ndtri
 
 from .._data.sample import Sample, in_group
@@ -39,7 +40,7 @@ from quantreg_nonpar._smooth.groups import (
 from .._smooth.model import Grid, State, between, components_for, grid_for
 from .._smooth.rows import Known, Outcome, Rows, spline_of
 from .._smooth.scoring import SmoothFit, fit_smooth, row_spreads
-from .._smooth.start import Start, find_start, term_blocks
+from .._smooth.start import LEAST_SPREAD, Start, find_start, term_blocks
 from .._support.checks import Array
 from .._support.parallel import Workers, stream
 
@@ -50,6 +51,15 @@ __all__ = ['MOST_GROWTH_ROWS', 'TAIL_ROWS', 'NEAR_ENOUGH', 'MOST_PASSES', 'Corre
 # %% ../../nbs/book/6_large/5_smooth.ipynb #4d6286f1
 MOST_GROWTH_ROWS = 1e7  # moves answers very little
 TAIL_ROWS = 100  # of the pilot, beyond a quantile, at which it counts for half; moves the speed of convergence
+
+
+def _unseen(of_all: Array, of_pilot: Array) -> Array:
+    """The difference of two Gram matrices, in the directions where the second has under half of the first."""
+    sizes = np.sqrt(np.diag(of_all) + np.diag(of_pilot) + np.finfo(float).tiny)
+    both = (of_all + of_pilot) / np.outer(sizes, sizes) + 1e-12 * np.eye(len(sizes))
+    excess, directions = eigh((of_all - of_pilot) / np.outer(sizes, sizes), both)
+    lifted = sizes[:, None] * (both @ directions[:, excess > 1 / 3])
+    return np.asarray(lifted * excess[excess > 1 / 3] @ lifted.T)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +73,8 @@ class CorrectedRows(Rows):
     of_pilot: Array
     by_contrast: Array | None  # each less its share of the total
     contrast_shares: Array
+    unseen: Array  # the part of G that the pilot lacks
+    density: Array  # the baseline's, on the grid
 
     @property
     def count(self) -> int:
@@ -71,6 +83,9 @@ class CorrectedRows(Rows):
     @property
     def grid(self) -> Grid:
         return grid_for(self.effective, MOST_GROWTH_ROWS)
+
+    def information(self, weights: Array) -> Array:
+        return self.gram(weights) + self.unseen
 
     def _shares(self, beta: Array, own: Array) -> Array:
         mean, below = self.of_all[:, :-1].sum(axis=0), np.r_[0, self.of_all[:, -1].cumsum()]
@@ -85,7 +100,10 @@ class CorrectedRows(Rows):
         self, beta: Array, mass: Array, table: Array, weights: Array, workers: Workers, *, by_cluster: bool
     ) -> tuple[Array, Array | None]:
         own = super().binned(beta, mass, table, self.score_weights, workers, by_cluster=False)[0]
-        bins = np.column_stack([(own + self.of_all - self.of_pilot)[:, :-1], self._shares(beta, own[:, -1])])
+        crossed = np.diff(
+            (self.density[:, None] * (beta - self.anchor))[1:-1] @ self.unseen, axis=0, prepend=0, append=0
+        )
+        bins = np.column_stack([(own + self.of_all - self.of_pilot)[:, :-1] + crossed, self._shares(beta, own[:, -1])])
         if not by_cluster or self.by_contrast is None:
             return bins, None
         return bins, self.by_contrast + self.contrast_shares[:, None, None] * (bins[:, :-1].T @ table)
@@ -149,10 +167,10 @@ class Anchor:
             )
         first = B.indices[B.indptr[:-1]].astype(np.intp)
         rows = Rows(self.scale.of(block.y[own]), B, first, V, weights, contrasts, np.inf, 0, known=known)
-        given = self.beta, self.grid.mass, self.table, weights / row_spreads(rows, self.state), Workers(1)
+        given = self.beta, self.grid.mass, self.table, weights / (s := row_spreads(rows, self.state)), Workers(1)
         bins, by_contrast = rows.binned(*given, by_cluster=True)
         sizes = np.bincount(numbers[own], weights, MOST_CONTRASTS) if self.by_contrast else None
-        return {"bins": bins, "by_contrast": by_contrast, "sizes": sizes}
+        return {"bins": bins, "by_contrast": by_contrast, "sizes": sizes, "gram": rows.gram(weights / s**2)}
 
 
 def _controls(recipe: Recipe, sample: Sample) -> Array:
@@ -180,6 +198,21 @@ def _score_sums(recipe: Recipe, anchors: Sequence[Anchor], repeats: bool, block:
     return [own.sums(block, V, numbers) for own in anchors]
 
 # %% ../../nbs/book/6_large/5_smooth.ipynb #2a2a826f
+def _distance(fit: SmoothFit, beta: Array) -> float:
+    """How far the quantiles are from those of other coefficients, as a root mean square in standard errors.
+
+    It is the largest over a few taus. A move beyond a floor or cap changes no quantile, and does not count.
+    """
+    rows, zeta, marks = fit.problem.rows, fit.problem.grid.zeta, ndtri(CHECK_TAUS)
+    new, old = (rows.fitted(own, between(zeta, marks)).clip(*rows.outcome.limits) for own in (fit.beta, beta))
+    slopes = rows.fitted(fit.beta, between(zeta, marks + 0.5) - between(zeta, marks - 0.5))
+    squares = rows.weights @ np.minimum(np.abs(new - old) / np.maximum(slopes, LEAST_SPREAD), 1) ** 2
+    noise = 2 * np.pi * np.exp(marks**2) * CHECK_TAUS * (1 - CHECK_TAUS) * fit.posterior.effects[0]
+    return float(
+        np.sqrt(np.max(squares / noise) / (fit.edf[:3].sum() + fit.term_edf.sum() + rows.V.shape[1] - rows.spare))
+    )
+
+
 @dataclass
 class Refinement:
     """A curve on its way from the pilot's fit to that of all the rows."""
@@ -232,11 +265,12 @@ class Refinement:
             contrasts = Merged(matrix, numbers, np.full(len(numbers), 1 / len(numbers)), len(numbers))
         known = at.known and at.known._replace(V=cast(Known, rows.known).V)
         rows = replace(rows, weights=weights, contrasts=contrasts, effective=facts.effective_rows, known=known)
-        score_weights = weights / row_spreads(rows, at.state)
+        score_weights = weights / (s := row_spreads(rows, at.state))
         own = rows.binned(at.beta, at.grid.mass, at.table, score_weights, workers, by_cluster=False)[0]
         return CorrectedRows(
             **vars(rows), total=facts.rows_used, anchor=at.beta, score_weights=score_weights, of_all=sums["bins"],
             of_pilot=own, by_contrast=by_contrast, contrast_shares=shares,
+            unseen=_unseen(sums["gram"], rows.gram(weights / s**2)), density=np.gradient(at.grid.taus) / np.gradient(at.state.baseline),
         )  # fmt: skip
 
     def advance(self, at: Anchor, sums: dict[str, Any], shared: Shared | None, workers: Workers) -> None:
@@ -245,10 +279,8 @@ class Refinement:
         if shared and rows.known:
             rows = replace(rows, known=rows.known._replace(gamma=shared.known.at(at.grid.zeta) / rows.outcome.unit))
         start = replace(self.start, rows=rows, leverages=self.start.leverages * len(rows.weights) / rows.count)
-        fit = self.fit = fit_smooth(self.design, workers, start, few=bool(self.margins), state=at.state)
-        move = fit.working.parts.dual @ (fit.beta - at.beta)
-        squares = (move @ fit.working.smoothers[0].gram * move).sum(axis=1) / fit.posterior.effects
-        self.moves += (float(np.sqrt(np.max(squares / (fit.edf + 1 + rows.V.shape[1])))),)
+        self.fit = fit_smooth(self.design, workers, start, few=bool(self.margins), state=at.state)
+        self.moves += (_distance(self.fit, at.beta),)
 
     @property
     def left(self) -> float:
@@ -257,9 +289,11 @@ class Refinement:
 
     def curve(self, workers: Workers, *, correct: bool) -> Curve:
         fit, sample, centres = self.fit, self.design.sample, spline_of(self.design).centres
-        fit = replace(fit, last_step=max(fit.last_step, self.left**2 * (self.left > NEAR_ENOUGH)))
-        fit, correction = corrected(fit, sample, centres, workers) if correct else (fit, None)
-        return Curve(fit, sample, centres, correction)
+        step, correction = max(fit.last_step, self.left**2 * (self.left > NEAR_ENOUGH)), None
+        if correct:  # which is done on the pilot, so only a step that the pilot could see calls for it
+            seen = replace(fit, last_step=step * len(sample.y) / sample.facts.rows_used)
+            fit, correction = corrected(seen, sample, centres, workers)
+        return Curve(replace(fit, last_step=step), sample, centres, correction)
 
 # %% ../../nbs/book/6_large/5_smooth.ipynb #d0cf8ded
 NEAR_ENOUGH, MOST_PASSES = 0.3, 6  # the first is in standard errors

@@ -48,7 +48,9 @@ class Partition(NamedTuple):
             if isinstance(cut, pd.Index):
                 codes = codes * len(cut) + pd.Categorical(values, cut).codes
             else:
-                codes = codes * (len(cut) + 1) + np.searchsorted(cut, np.asarray(values), side="right")
+                codes = codes * (len(cut) + 1) + sum(
+                    np.less_equal(edge, np.asarray(values)).view(np.int8) for edge in cut
+                )
         return self._replace(codes=codes)
 
 

@@ -263,6 +263,10 @@ class Rows:
         gram[m:, :m] = gram[:m, m:].T
         return gram
 
+    def information(self, weights: Array) -> Array:
+        """G, for the rows' working weights."""
+        return self.gram(weights)
+
     def places(self, beta: Array, y: Array) -> Array:
         return _places(*self.parts()[:2], self.placing, self.with_known(beta), y)
 

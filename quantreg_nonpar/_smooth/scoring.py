@@ -147,7 +147,7 @@ def _renewed(
     theta[0] += parts.shift * state.spread
     state = State(theta, state.baseline - parts.shift, m)
     information = rows.weights / s**2 * _information(problem, assemble(state, parts.phi[2:], parts.centring))
-    gram, typical, weights = rows.gram(information), 1 / np.mean(s**-2.0) ** 0.5, problem.score_weights / s
+    gram, typical, weights = rows.information(information), 1 / np.mean(s**-2.0) ** 0.5, problem.score_weights / s
     centred = theta[0, :m] - problem.gram.sum(axis=0) @ theta[0, :m]
     size = np.sqrt(centred @ problem.gram @ centred + np.mean(s**2)) * parts.precision[0] / typical
     both = [
