@@ -2069,6 +2069,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'quantreg_nonpar/_large/solver.py'),
                                                'quantreg_nonpar._large.solver.Near.__add__': ( 'book/6_large/solver.html#near.__add__',
                                                                                                'quantreg_nonpar/_large/solver.py'),
+                                               'quantreg_nonpar._large.solver.Near.chances': ( 'book/6_large/solver.html#near.chances',
+                                                                                               'quantreg_nonpar/_large/solver.py'),
                                                'quantreg_nonpar._large.solver.Near.thinned': ( 'book/6_large/solver.html#near.thinned',
                                                                                                'quantreg_nonpar/_large/solver.py'),
                                                'quantreg_nonpar._large.solver.Search': ( 'book/6_large/solver.html#search',

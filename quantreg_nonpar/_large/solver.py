@@ -21,22 +21,25 @@ from .._support.checks import Array
 from .._support.parallel import Workers, blocks, stream
 
 # %% auto #0
-__all__ = ['JITTER', 'LEWIS_ROUNDS', 'LEAST_SUPPORT', 'LEAST_UNIT', 'ROWS_PER_TERM', 'MOST_CELLS', 'MOST_PASSES', 'GAP_TOL',
-           'ROUNDING', 'inverse_curvature', 'Near', 'Search', 'residuals_in', 'advanced', 'fit_all_rows']
+__all__ = ['JITTER', 'PLAIN_SHARE', 'LEWIS_ROUNDS', 'LEAST_SUPPORT', 'DAMPING', 'STEP_UNIT', 'BOUND_UNIT', 'ROWS_PER_TERM',
+           'MOST_CELLS', 'USUAL_PASSES', 'MOST_PASSES', 'GAP_TOL', 'ROUNDING', 'inverse_curvature', 'Near', 'Search',
+           'residuals_in', 'advanced', 'fit_all_rows']
 
 # %% ../../nbs/book/6_large/6_solver.ipynb #e77a524e
-JITTER = 1e-7  # of a typical residual; moves no answer
-LEWIS_ROUNDS, LEAST_SUPPORT = 6, 10  # the second is the sampled rows that stand behind any direction of H
+JITTER = 1e-9  # of a typical residual; moves no answer
+PLAIN_SHARE = 0.1  # likewise
+LEWIS_ROUNDS, LEAST_SUPPORT = 4, 4  # the second is the sampled rows that should stand behind any direction of H
 
 
 def inverse_curvature(Z: Array, r: Array, weights: Array, scale: float) -> Array:
     """A root of the inverse of H, from some weighted rows."""
-    floor = np.full(len(r), scale)
+    r, floor = np.abs(r), np.full(len(r), 1e-6 * JITTER * scale)
+    r[np.argpartition(r, Z.shape[1] - 1)[: Z.shape[1]]] = scale  # a fit passes through so many rows by construction
     for _ in range(LEWIS_ROUNDS):
-        rows = Z * np.sqrt(weights / np.maximum(np.abs(r), floor))[:, None]
+        rows = Z * np.sqrt(weights / np.maximum(r, floor))[:, None]
         values, vectors = np.linalg.eigh(rows.T @ rows)
         root = vectors / np.sqrt(values.clip(1e-15 * values[-1]))
-        floor = LEAST_SUPPORT * weights * _squares(Z @ root)
+        floor = LEAST_SUPPORT * weights * _squares(Z @ root) + 1e-6 * JITTER * scale
     return np.asarray(root)
 
 
@@ -46,10 +49,10 @@ def _squares(X: Array) -> Array:
 
 @dataclass(frozen=True)
 class Near:
-    """A priority sample of at most `most` rows."""
+    """A priority sample of at most `most` rows, and the plain sample."""
 
     Z: Array
-    table: Array  # lines for the key, size, weight, residual, and residual with its jitter
+    table: Array  # lines for the uniform number, size, plain chance, weight, residual, and residual with its jitter
     threshold: float
     most: int
 
@@ -57,10 +60,16 @@ class Near:
         both = np.vstack([self.Z, other.Z]), np.hstack([self.table, other.table])
         return Near(*both, min(self.threshold, other.threshold), self.most).thinned()
 
+    @property
+    def chances(self) -> Array:
+        return np.minimum(np.maximum(self.table[1] * self.threshold, self.table[2]), 1)
+
     def thinned(self) -> Near:
-        keys = self.table[0]
-        threshold = min(self.threshold, np.partition(keys, self.most)[self.most] if len(keys) > self.most else np.inf)
-        return self if (own := keys < threshold).all() else Near(self.Z[own], self.table[:, own], threshold, self.most)
+        keys = self.table[0] / self.table[1]
+        lower = np.partition(keys, self.most)[self.most] if len(keys) > self.most else np.inf
+        found = replace(self, threshold=min(self.threshold, lower))
+        own = self.table[0] < found.chances
+        return found if own.all() else replace(found, Z=self.Z[own], table=self.table[:, own])
 
 
 @dataclass(frozen=True)
@@ -80,26 +89,37 @@ def residuals_in(recipe: Recipe, centre: float, beta: Array, block: Block) -> tu
 
 
 def _gather(
-    recipe: Recipe, centre: float, scale: float, searches: Sequence[Search], most: int, number: int, block: Block
-) -> list[Any]:
+    recipe: Recipe, centre: float, scale: float, plain: Array, searches: Sequence[Search], most: int, number: int,
+    block: Block,
+) -> list[Any]:  # fmt: skip
+    """`plain` is a root of the inverse Gram matrix, times the share that ordinary leverage has in a size."""
     Z, residuals = residuals_in(recipe, centre, np.array([own.beta for own in searches]), block)
     weights, jitter = block.weights, stream(0, *block.place).uniform(-JITTER * scale, JITTER * scale, len(Z))
-    lots, lengths, threshold = stream(number, *block.place).random(len(Z)) / weights, _squares(Z), most / Z.shape[1]
+    lots, lengths, threshold = stream(number, *block.place).random(len(Z)), _squares(Z), most / Z.shape[1]
     total, found = weights @ Z, []
     for own, r in zip(searches, residuals):
         psi, distance = weights * (own.tau - ((moved := r + jitter) < 0)), np.abs(moved) + 1e-12 * JITTER * scale
-        rows = np.flatnonzero(lots * distance < threshold * _squares(own.root.T).max() * lengths)  # speed only
-        size = _squares(Z[rows] @ own.root) / distance[rows]
-        table = np.array([lots[rows] / size, size * weights[rows], weights[rows], r[rows], moved[rows]])
-        near = Near(Z[rows], table, threshold, most).thinned()
-        found.append({"level": np.sum(psi * r), "score": psi @ Z, "total": total, "near": near})
+        side = np.where(moved < 0, 1 / own.tau, 1 / (1 - own.tau))
+        at_most = np.maximum(_squares(own.root.T).max() / distance, np.linalg.norm(plain, 2) ** 2 * side) * lengths
+        near = Z[rows := np.flatnonzero(lots < threshold * weights * at_most)]  # speed only
+        sizes = [_squares(near @ own.root) / distance[rows], _squares(near @ plain) * side[rows] * threshold]
+        table = np.vstack([lots[rows], sizes * weights[rows], weights[rows], r[rows], moved[rows]])
+        found.append(
+            {
+                "level": np.sum(psi * r),
+                "score": psi @ Z,
+                "total": total,
+                "near": Near(near, table, threshold, most).thinned(),
+            }
+        )
     return found
 
 # %% ../../nbs/book/6_large/6_solver.ipynb #8c58a2c6
-LEAST_UNIT = 1e-4  # of a typical residual; the solver's own tolerances must be far below the jitter
+DAMPING = (1, 0.5, 0.1)  # factors on the score, for an estimate that has no minimum
+STEP_UNIT, BOUND_UNIT = 1e-6, 1e-4  # of a typical residual; the solver's tolerances must be far below the jitter
 
 
-def _minimiser(tau: float, sums: dict[str, Any], r: Array, weights: Array, scale: float) -> Array | None:
+def _minimiser(tau: float, sums: dict[str, Any], r: Array, weights: Array, least: float) -> Array | None:
     """The move that minimises (1), for residuals r and weights of the gathered rows; or None if there is none."""
     Z, moved = sums["near"].Z, sums["near"].table[-1]
     X, coordinates = orthonormalise(Z.copy())
@@ -107,7 +127,7 @@ def _minimiser(tau: float, sums: dict[str, Any], r: Array, weights: Array, scale
         return None
     back, shift = coordinates.to_z(np.eye(Z.shape[1])), OBJECTIVE_PERTURBATION / np.sqrt(len(r))
     rest = sums["score"] - weights * (tau - (moved < 0)) @ Z + (shift if tau <= 0.5 else -shift) * sums["total"]
-    tilt, unit = (rest @ back / weights.mean())[None], float(np.clip(np.median(np.abs(r)), LEAST_UNIT * scale, scale))
+    tilt, unit = (rest @ back / weights.mean())[None], max(float(np.quantile(np.abs(r), 0.25)), least)
     problem, taus, weights = make_problem(X, r / unit), np.array([tau]), weights / weights.mean()
     at, first = position(problem, taus, weights, np.zeros_like(tilt)), np.eye(len(back)) / len(r)
     at.score[:] += tilt
@@ -121,15 +141,17 @@ def _minimiser(tau: float, sums: dict[str, Any], r: Array, weights: Array, scale
 def advanced(search: Search, sums: dict[str, Any], scale: float) -> Search:
     """The search after a pass."""
     near, tau, bound = sums["near"], search.tau, None
-    Z, (_, sizes, weights, r, moved) = near.Z, near.table
-    chances = np.minimum(sizes * near.threshold, 1)
-    if (move := _minimiser(tau, sums, moved, weights / chances, scale)) is None:
-        return search  # the next sample is another
+    Z, chances, (weights, r, moved) = near.Z, near.chances, near.table[-3:]
+    steps = (
+        _minimiser(tau, sums | {"score": sums["score"] * own}, moved, weights / chances, STEP_UNIT * scale)
+        for own in DAMPING
+    )
+    move = next((own for own in steps if own is not None), np.zeros_like(search.beta))
     left = moved - Z @ move
     root = inverse_curvature(Z, left, weights / chances, scale)
     if (
         not ((left * moved < 0) & (chances < 1)).any()
-        and (last := _minimiser(tau, sums, r, weights, scale)) is not None
+        and (last := _minimiser(tau, sums, r, weights, BOUND_UNIT * scale)) is not None
     ):
         move, left = last, r - Z @ last
         bound = float(sums["level"] - sums["score"] @ move + (weights * (1.0 * (moved < 0) - (left < 0))) @ left)
@@ -137,8 +159,8 @@ def advanced(search: Search, sums: dict[str, Any], scale: float) -> Search:
 
 # %% ../../nbs/book/6_large/6_solver.ipynb #e6526592
 ROWS_PER_TERM, MOST_CELLS = (100, 6000), 20_000_000  # gathered at one quantile, and in one pass; they move no answer
-MOST_PASSES = 30
-GAP_TOL, ROUNDING = 1e-13, 1e-15  # of the loss, and of the sum of the outcomes' sizes
+USUAL_PASSES, MOST_PASSES = 3, 30
+GAP_TOL, ROUNDING = 1e-11, 1e-15  # of the loss, and of the sum of the outcomes' sizes
 
 
 def fit_all_rows(
@@ -147,18 +169,22 @@ def fit_all_rows(
     """Certified coefficients (taus x terms), from the pilot's fit; and `last(them)`, which must give their "losses"."""
     pilot, (n, m), scale = cast(Pilot, design.sample), design.Z.shape, first.scale
     weights, jitter = pilot.weights * pilot.facts.rows_used / n, JITTER * stream(0).uniform(-1, 1, n)
-    most = int(np.clip(MOST_CELLS // (m * min(len(first.taus), 4)), *np.multiply(ROWS_PER_TERM, m)))
 
     def begin(t: int) -> Search:
         r = scale * (first.residuals(slice(t, t + 1))[0] + jitter)
         return Search(first.taus[t], first.coefficients[t], inverse_curvature(design.Z, r, weights, scale))
 
     searches = workers.local(begin, range(len(first.taus)))
+    plain = np.linalg.inv(np.linalg.cholesky(design.Z.T * weights @ design.Z / PLAIN_SHARE)).T
     rounding = ROUNDING * (weights @ np.abs(pilot.y - first.centre))
     for number in range(1, MOST_PASSES + 1):
         waiting = [t for t, own in enumerate(searches) if own.bound is None]
+        wanted = ROWS_PER_TERM[1] * m * 2 ** max(number - USUAL_PASSES, 0)
+        most = max(min(wanted, MOST_CELLS // (m * min(len(waiting), 4))), ROWS_PER_TERM[0] * m)
         for some in (waiting[own] for own in blocks(len(waiting), MOST_CELLS // (most * m))):
-            work = partial(_gather, design.recipe, first.centre, scale, [searches[t] for t in some], most, number)
+            work = partial(
+                _gather, design.recipe, first.centre, scale, plain, [searches[t] for t in some], most, number
+            )
             sums = pilot.sum_over_all(work, workers, f"Fitting, pass {number}", 2 * m + len(some))
             moved = workers.local(lambda both: advanced(*both, scale), [*zip([searches[t] for t in some], sums)])
             for t, own in zip(some, moved):
