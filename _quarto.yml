@@ -82,6 +82,7 @@ website:
               - book/2_extensions/19_time_series.ipynb
               - book/2_extensions/20_two_way.ipynb
               - book/2_extensions/21_cycles.ipynb
+              - book/2_extensions/22_k_step_bootstrap.ipynb
           - section: "The smooth fit"
             contents:
               - book/3_smooth/1_model.ipynb

@@ -200,10 +200,10 @@ def test_a_loaded_result_takes_the_labels_that_the_original_does(tmp_path):
 @pytest.mark.parametrize(
     "version, name",
     [
-        *product(range(1, 6), ["smooth", "exact", "panel"]),
-        *product([3, 4, 5], ["linked", "limited"]),
-        (5, "cyclic"),
-        (5, "survey"),
+        *product(range(1, 7), ["smooth", "exact", "panel"]),
+        *product([3, 4, 5, 6], ["linked", "limited"]),
+        *product([5, 6], ["cyclic", "survey"]),
+        *product([6], ["k_step", "k_step_panel"]),
     ],
 )
 def test_released_files_open_whole(version, name, again, tmp_path):
@@ -217,7 +217,9 @@ def test_released_files_open_whole(version, name, again, tmp_path):
     np.testing.assert_allclose(loaded.predict_bands(new).ci_upper, expected["upper"], rtol=1e-9)
     np.testing.assert_allclose(loaded.zscore(new), expected["zscore"], rtol=1e-8)
     np.testing.assert_allclose(loaded.update(nderivs=0, average=True, at=None).ci, expected["average"], rtol=1e-9)
-    assert "300 of 300" in str(loaded) and np.ravel(loaded.plot(term="x"))[0].has_data()
+    used = "10,000 of 10,000" if name.startswith("k_step") else "300 of 300"
+    assert used in str(loaded) and ("k-step" in str(loaded)) == name.startswith("k_step")
+    assert np.ravel(loaded.plot(term="x"))[0].has_data()
     plt.close("all")
 
 

@@ -179,7 +179,7 @@ def decode(contents: Any, arrays: Sequence[np.ndarray]) -> Any:
     return made(contents, 0)
 
 # %% ../../nbs/book/6_appendix/10_archive.ipynb #1594e13b
-NAME, VERSION = "quantreg_nonpar result", 5
+NAME, VERSION = "quantreg_nonpar result", 6
 MANIFEST, CONTENTS = "manifest.json", "result.json"
 MOST_BYTES, MOST_JSON, MOST_MEMBERS = 2**30, 2**26, 50_000  # unpacked: in all, and in one JSON member
 

@@ -329,10 +329,12 @@ _BANDS = {
     "statistics": listed(_STATISTIC, 3),
     "pvalues": listed(number(0, 1), 3),  # nonpositive, nonnegative, zero
 }
+_METHODS = (
+    "pivotal", "gaussian", "wbootstrap", "gbootstrap", "calibrated", "steadied", "posterior", "undersmoothed",
+    "k_step", "k_step_calibrated",  # from version 6
+)  # fmt: skip
 DRAWS = {
-    "method": one_of(
-        "pivotal", "gaussian", "wbootstrap", "gbootstrap", "calibrated", "steadied", "posterior", "undersmoothed"
-    ),
+    "method": one_of(*_METHODS),
     "seed": COUNT,
     "errors": array("draws", "taus", "terms"),
     "covariance": optional(array("taus", "terms", "terms")),

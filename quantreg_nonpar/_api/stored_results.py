@@ -62,7 +62,7 @@ from .._smooth.estimator import SmoothProcess
 from .._support.checks import finite_array
 from .._unpenalised.panel_fit import PanelProcess
 from .._unpenalised.rank_tests import Null
-from .._unpenalised.series_fit import SeriesProcess
+from .._unpenalised.series_fit import SeriesProcess, for_stored_draws
 
 # %% auto #0
 __all__ = ['LONGEST_FORMULA', 'MOST_TOKENS', 'BASES', 'check_length', 'restricted', 'formula_record', 'sides_from', 'record_of',
@@ -670,9 +670,10 @@ def _summaries(record: Record, model: QuantileProcess, given: Arguments) -> Stor
     maps = {
         (m["name"], m["group"] or 0): occupancy_from(m["along"], m["across"], m["occupied"]) for m in record["maps"]
     }
-    kept, sets = map(_kept, record["functionals"]), (Draws(**_read(own, _DRAWS)) for own in record["draws"])
+    kept, sets = map(_kept, record["functionals"]), [Draws(**_read(own, _DRAWS)) for own in record["draws"]]
+    estimator = for_stored_draws(estimator_for(given), sets)
     return StoredSummaries(
-        model.recipe, model.facts, estimator_for(given), tuple(kept), tuple(sets), support["directions"],
+        model.recipe, model.facts, estimator, tuple(kept), tuple(sets), support["directions"],
         support["rows"], marks, maps, record["tests"] and _tests(record["tests"]),
     )  # fmt: skip
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -31,18 +31,19 @@ from quantreg_nonpar._inference.couplings import (
     sandwich,
     weighted_gram,
 )
+from .k_step import k_step_draws
 from .._qr.qr_fit import Fit
 from .._qr.simplex import TINY
 from .._support.checks import Array, weighted_quantile
 from .._support.parallel import Workers, spaced, stream
 
 # %% auto #0
-__all__ = ['INFERENCE_METHODS', 'ROWS_PER_TERM', 'CAP_QUANTILE', 'CAP_SCALES', 'SCORING_STEPS', 'RIDGE', 'NOISE', 'LOG_RANGE',
-           'LEAST_BOOTSTRAP_SHARE', 'BOOTSTRAP_HALFWAY', 'LEAST_DF', 'LOCAL_DF', 'CHI_STREAM', 'LEAST_KERNEL_SHARE',
-           'KERNEL_HALFWAY', 'SETS_KEPT', 'MOST_LOADINGS', 'COUNT_TOL', 'ANALYTIC', 'AMPLE_TAIL_ROWS', 'MANY_CLUSTERS',
-           'InferenceMethod', 'Draws', 'row_scales', 'location_scale_sandwich', 't_factors', 'RememberedDraws',
-           'overlap_maps', 'SeriesDraws', 'spaced_loadings', 'effective_rows_behind', 'tail_rows', 'EffectiveSize',
-           'fewest_clusters', 'effective_size']
+__all__ = ['INFERENCE_METHODS', 'K_STEP', 'ROWS_PER_TERM', 'CAP_QUANTILE', 'CAP_SCALES', 'SCORING_STEPS', 'RIDGE', 'NOISE',
+           'LOG_RANGE', 'LEAST_BOOTSTRAP_SHARE', 'BOOTSTRAP_HALFWAY', 'LEAST_DF', 'LOCAL_DF', 'CHI_STREAM',
+           'LEAST_KERNEL_SHARE', 'KERNEL_HALFWAY', 'SETS_KEPT', 'MOST_LOADINGS', 'COUNT_TOL', 'ANALYTIC',
+           'AMPLE_TAIL_ROWS', 'MANY_CLUSTERS', 'K_STEP_ROWS', 'InferenceMethod', 'Draws', 'row_scales',
+           'location_scale_sandwich', 't_factors', 'RememberedDraws', 'overlap_maps', 'SeriesDraws', 'spaced_loadings',
+           'effective_rows_behind', 'tail_rows', 'EffectiveSize', 'fewest_clusters', 'effective_size']
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #6286f210
 @dataclass(frozen=True)
@@ -64,10 +65,14 @@ INFERENCE_METHODS = {
     "wbootstrap": InferenceMethod("wbootstrap", "weighted bootstrap", 200, refits=True, reweights=True),
     "gbootstrap": InferenceMethod("gbootstrap", "gradient bootstrap", 200, refits=True),
     "calibrated": InferenceMethod("calibrated", "calibrated bootstrap", 200, refits=True),
-    # These three cannot be asked for by name. Results store their keys.
+    # The rest cannot be asked for by name. Results store their keys.
     "steadied": InferenceMethod("gaussian", "Gaussian", 1000, ", with kernel and location-scale Jacobians averaged"),
     "posterior": InferenceMethod("gaussian", "Gaussian", 1000, ", from the smooth fit's posterior", widened=True),
     "undersmoothed": InferenceMethod("gaussian", "Gaussian", 1000),  # for the smooth fit's tests
+}
+K_STEP = {"wbootstrap": "k_step", "calibrated": "k_step_calibrated"}  # the keys of two methods' k-step forms
+INFERENCE_METHODS |= {
+    key: replace(INFERENCE_METHODS[exact], detail=", with approximate (k-step) refits") for exact, key in K_STEP.items()
 }
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #a62447e8
@@ -182,14 +187,14 @@ def _widening(fit: Fit, sampling: SamplingDesign, count: int, seed: int) -> Arra
     return np.asarray(np.sqrt(sampling.shortfall(fit.problem.Z)) * tails)
 
 
-def _calibrated(fit: Fit, sampling: SamplingDesign, refits: Draws, workers: Workers) -> Draws:
+def _calibrated(fit: Fit, sampling: SamplingDesign, refits: Draws, workers: Workers) -> Array:
     """Weighted-bootstrap draws plus Gaussian ones from the location-scale sandwich, with t tails under clusters."""
     m, (_, count, seed) = fit.beta.shape[1], refits.request
     share = max(LEAST_BOOTSTRAP_SHARE, sampling.clusters / (sampling.clusters + BOOTSTRAP_HALFWAY * m))
     quiet, tails = Workers(workers.n_jobs, False), _widening(fit, sampling, count, seed)
     normal = bridge_draws(fit, location_scale_sandwich(fit, sampling), count, seed + 1, quiet)  # a seed of its own
     plain = refits.delta / tails if sampling.t_tails else refits.delta
-    return Draws("calibrated", seed, (np.sqrt(share) * plain + np.sqrt(1 - share) * fit.scale * normal) * tails)
+    return np.asarray((np.sqrt(share) * plain + np.sqrt(1 - share) * fit.scale * normal) * tails)
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #3b987d32
 LEAST_KERNEL_SHARE = 0.5
@@ -238,11 +243,14 @@ class SeriesDraws(RememberedDraws):
 
     def _make(self, method: str, count: int, seed: int, workers: Workers) -> Draws:
         fit, sampling = self.fit, self.sampling
-        if method == "calibrated":
-            return _calibrated(fit, sampling, self.draws("wbootstrap", count, seed, workers), workers)
+        if method in ("calibrated", "k_step_calibrated"):
+            refits = self.draws("wbootstrap" if method == "calibrated" else "k_step", count, seed, workers)
+            return Draws(method, seed, _calibrated(fit, sampling, refits, workers))
         parts = self._parts = self._parts or sandwich(fit, sampling, workers)
         covariance, unbounded = None, None
-        if method in ("wbootstrap", "gbootstrap"):
+        if method == "k_step":
+            delta = k_step_draws(fit, sampling, count, seed, workers) * sampling.replicate_scale
+        elif method in ("wbootstrap", "gbootstrap"):
             gradient = method == "gbootstrap"
             delta, lost = bootstrap_draws(prepare_bootstrap(fit, parts, sampling, gradient, seed), count, workers)
             delta, unbounded = (delta, lost) if gradient else (delta * sampling.replicate_scale, None)
@@ -298,6 +306,7 @@ def tail_rows(count_rows: Callable[[Array], Array], facts: Facts, taus: Array, l
 ANALYTIC = ("pivotal", "gaussian")  # the methods that are warned of where the data are not ample
 AMPLE_TAIL_ROWS = 40
 MANY_CLUSTERS = 200
+K_STEP_ROWS = 10_000  # moves bands by a few percent
 
 
 @dataclass(frozen=True)
@@ -306,6 +315,7 @@ class EffectiveSize:
 
     count_tail_rows: Callable[[], float]  # a pass over the rows, which not every method needs
     clusters: float  # of equal size, in the group with the fewest; infinite for independent rows
+    rows: int = 0  # of the whole sample, as they are
 
     @cached_property
     def tail_rows(self) -> float:
@@ -323,4 +333,4 @@ def fewest_clusters(facts: Facts) -> float:
 
 def effective_size(count_rows: Callable[[Array], Array], facts: Facts, taus: Array, loadings: Array) -> EffectiveSize:
     """The effective size for some loadings. The rows are counted only when that is asked for."""
-    return EffectiveSize(partial(tail_rows, count_rows, facts, taus, loadings), fewest_clusters(facts))
+    return EffectiveSize(partial(tail_rows, count_rows, facts, taus, loadings), fewest_clusters(facts), facts.rows_used)

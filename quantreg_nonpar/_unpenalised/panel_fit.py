@@ -17,6 +17,7 @@ from scipy.special import ndtri
 from .._data.sample import within_units
 from .._data.sampling import SamplingDesign, holds_whole, one_row_each
 from .._inference.bands import Bands
+from .._inference.k_step import BATCH, Solution, batch_weights, k_steps
 from .._inference.methods import Draws, EffectiveSize, RememberedDraws, overlap_maps, t_factors
 from .._models.quantile_process import Doubts, DrawSource, QuantileProcess
 from .._models.warnings import ROUGH_EFFECTS, many_controls, short_panel, unchecked_covariates
@@ -32,6 +33,7 @@ from quantreg_nonpar._qr.panel_solver import (
 )
 from .._qr.preprocessing import check_loss
 from .._qr.qr_fit import rough_fit
+from .._qr.simplex import Single
 from .._series.design import Design, FixedEffects, effect_classes
 from .._series.functionals import Functional
 from .._support.checks import MAX_CELLS, Array, check_size
@@ -139,14 +141,18 @@ class PanelProblem:
     def warmed(self, ends: list[WarmStart]) -> list[WarmStart]:
         return [_with_inverse(sub, self.tau, self.weights[sub.rows], end) for sub, end in zip(self.subpanels, ends)]
 
-    def estimate(self, factor: Array, starts: list[WarmStart]) -> tuple[Array, list[WarmStart]]:
-        """The coefficients on z with the rows' weights times `factor`, and a warm start for each subpanel."""
+    def estimate(self, factor: Array, starts: list[WarmStart], *, solve: bool = True) -> tuple[Array, list[WarmStart]]:
+        """The coefficients on z with the rows' weights times `factor`, and a warm start for each subpanel.
+
+        Without `solve`, the starts' coefficients stand, and only the effects are fitted.
+        """
         found: list[Array] = []
         ends, weighted, whole = [], self.weights * factor, self.subpanels[0]
         by_unit = np.add.reduceat(weighted[whole.rows], whole.panel.starts[:-1])
         for sub, start in zip(self.subpanels, starts):
             weights = weighted[sub.rows]
-            at = solve_panel(sub.panel, self.tau, weights / weights.mean(), start.beta, start.basic, start.P)
+            arguments = sub.panel, self.tau, weights / weights.mean(), start.beta, start.basic
+            at = solve_panel(*arguments, start.P) if solve else evaluate_point(*arguments)
             beta = sub.basis @ (sub.rough + sub.scale * at.beta)
             beta += sub.invariant @ (found[0] @ sub.invariant) if found else 0
             effects = sub.medians + sub.scale * at.effects - sub.means @ beta
@@ -177,6 +183,29 @@ def _refit_batch(by_tau: list[Callable[[Array], Any]], sampling: SamplingDesign,
     return np.array([[estimate(factor)[0] for estimate in by_tau] for factor in factors])
 
 
+def _k_step_starts(sub: Subpanel, tau: float, weights: Array, end: WarmStart, redrawn: Single) -> list[WarmStart]:
+    """Where k steps from the fit end, for each column of the sample's weights `redrawn`."""
+    panel, weights = sub.panel, weights[sub.rows]
+    at = evaluate_point(panel, tau, weights, end.beta, end.basic)
+    r = at.r - np.repeat(at.r[at.basic], np.diff(panel.starts))
+    fit = Solution(panel.Z.astype(np.float32), r, at.psi / weights, weights, tau, panel.starts)
+    return [replace(end, beta=end.beta + move) for move in k_steps(fit, redrawn[sub.rows])]
+
+
+def _k_step_batch(
+    problems: list[PanelProblem], ends: list[list[WarmStart]], sampling: SamplingDesign, seed: int, numbers: range
+) -> Array:
+    redrawn, found = batch_weights(partial(np.multiply, sampling.weights), sampling, seed, numbers.start), []
+    by_tau = [
+        [_k_step_starts(sub, own.tau, own.weights, end, redrawn) for sub, end in zip(own.subpanels, fitted)]
+        for own, fitted in zip(problems, ends)
+    ]
+    for b, number in enumerate(numbers):
+        factor, starts = sampling.replicate_weights(seed, number), ([sub[b] for sub in subs] for subs in by_tau)
+        found.append([own.estimate(factor, start, solve=False)[0] for own, start in zip(problems, starts)])
+    return np.array(found)
+
+
 @dataclass
 class PanelDraws(RememberedDraws):
     """The weighted bootstrap of whole units (Galvao, Parker and Xiao, 2024)."""
@@ -193,9 +222,13 @@ class PanelDraws(RememberedDraws):
 
     def _make(self, method: str, count: int, seed: int, workers: Workers) -> Draws:
         sample, sampling = self.design.sample, self.design.sample.sampling
-        cost = sum(sub.panel.Z.size + SOLVE_OVERHEAD for own in self.problems for sub in own.subpanels)
-        work = partial(_refit_batch, self.by_tau, sampling, seed)
-        refits = np.concatenate(workers.draws(work, count, int(np.clip(BATCH_CELLS // cost, 1, MOST_IN_BATCH))))
+        if method == "k_step":
+            work, size = partial(_k_step_batch, self.problems, self.ends, sampling, seed), BATCH
+        else:
+            cost = sum(sub.panel.Z.size + SOLVE_OVERHEAD for own in self.problems for sub in own.subpanels)
+            size = int(np.clip(BATCH_CELLS // cost, 1, MOST_IN_BATCH))
+            work = partial(_refit_batch, self.by_tau, sampling, seed)
+        refits = np.concatenate(workers.draws(work, count, size))
         delta = (refits - self.beta) * sampling.replicate_scale
         if sampling.overlap is not None:
             Z = within_units(self.design.Z, sample.unit, sample.weights)
@@ -328,4 +361,4 @@ class PanelEstimator(SeriesEstimator):
         return _panel_process(design, problems[0], taus, beta, centre), PanelDraws(problems, beta, ends, design)
 
     def choose_method(self, asked: str, size: EffectiveSize) -> str:
-        return "wbootstrap"
+        return self._bootstrap("wbootstrap", size) if asked == "auto" else "wbootstrap"

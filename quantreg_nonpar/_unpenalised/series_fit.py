@@ -17,8 +17,8 @@ from .._data.row_sources import Block
 from .._data.sample import Sample, group_sample, in_group, within_units
 from .._data.summaries import Facts, find_support
 from .._inference.couplings import sandwich
-from .._inference.methods import EffectiveSize, SeriesDraws, row_scales
-from .._models.quantile_process import Doubts, DrawSource, QuantileProcess
+from .._inference.methods import K_STEP, K_STEP_ROWS, Draws, EffectiveSize, SeriesDraws, row_scales
+from .._models.quantile_process import Doubts, DrawSource, Estimator, QuantileProcess
 from quantreg_nonpar._models.warnings import (
     corner_at_limit,
     heavy_ties,
@@ -57,7 +57,7 @@ __all__ = ['LEAST_ROWS', 'TERMS_PER_POINT', 'PILOT_TAUS', 'CHORD', 'MOST_BIAS', 
            'SURFACE_ORDERS', 'ROWS_PER_COLUMN', 'LEAST_EIGENVALUE', 'TERM_PATIENCE', 'PILOT_CANDIDATE', 'SPARE_STEPS',
            'PILOT_SIZE', 'SIZE_RATE', 'SCALE_TOL', 'SIZE_TOL', 'Spacing', 'place_breaks', 'slope_error',
            'relative_biases', 'Trials', 'prepare_trials', 'trial_loss', 'choose_series', 'choose_curves',
-           'choose_terms', 'SeriesProcess', 'series_process', 'SeriesEstimator']
+           'choose_terms', 'SeriesProcess', 'series_process', 'SeriesEstimator', 'for_stored_draws']
 
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #ea615adf
 LEAST_ROWS = 8  # in an interval
@@ -416,8 +416,11 @@ def series_process(fit: Fit, design: Design, workers: Workers) -> SeriesProcess:
     )  # fmt: skip
 
 
+@dataclass(frozen=True, kw_only=True)
 class SeriesEstimator:
     """The `Estimator` for series quantile regression. It chooses whatever sizes were left open."""
+
+    k_step: bool = True  # whether "auto" may stop its refits early
 
     def design(self, basis: Basis | None, sample: Sample, controls: Array, workers: Workers) -> Design:
         smooths = choose_terms(sample, controls, workers)
@@ -434,4 +437,13 @@ class SeriesEstimator:
     def choose_method(self, asked: str, size: EffectiveSize) -> str:
         if asked != "auto":
             return asked
-        return "steadied" if size.ample else "calibrated"
+        return "steadied" if size.ample else self._bootstrap("calibrated", size)
+
+    def _bootstrap(self, exact: str, size: EffectiveSize) -> str:
+        return K_STEP[exact] if self.k_step and size.rows >= K_STEP_ROWS else exact
+
+
+def for_stored_draws(estimator: Estimator, sets: Sequence[Draws]) -> Estimator:
+    """The estimator of a result without rows. If it has no k-step draws, "auto" asks for exact ones."""
+    k_step = any(draws.method in K_STEP.values() for draws in sets)
+    return replace(estimator, k_step=k_step) if isinstance(estimator, SeriesEstimator) else estimator

@@ -16,6 +16,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 from helpers import survey
 
 CUTS = {"x": 0.3}
+LARGE = survey(10_000).assign(unit=np.arange(10_000) % 12)
 CALLS = {
     "smooth": {
         "formula": "y ~ s(x)", "by": "g", "smooth": True, "shape": "increasing", "labels": {"w": "Width"},
@@ -34,6 +35,8 @@ CALLS = {
     "limited": {"formula": "np.maximum(y, 1) ~ x + g", "link": "sqrt", "limits": (1, None), "process": "gaussian"},
     "cyclic": {"formula": "y ~ x", "period": 7.5, "cluster": ["unit", "g"], "average": False, "at": [2, 8]},
     "survey": {"formula": "y ~ x", "period": 7.5, "strata": "g", "cluster": "unit", "smooth": True},
+    "k_step": {"formula": "y ~ x", "data": LARGE, "taus": [0.03, 0.5], "average": False, "at": [0.1, 5]},
+    "k_step_panel": {"formula": "y ~ x | unit", "data": LARGE},
 }  # fmt: skip
 
 
