@@ -72,6 +72,13 @@ def test_a_point_mass_that_no_draw_leaves_has_no_error():
     assert not result.std_error[:, 0].any() and result.std_error[:, 1].all()
 
 
+def test_draws_cross_a_wide_stretch_of_equal_loss():
+    """Two units of two rows tell a coefficient, as 0 and as 100. Each refit sides with the heavier one."""
+    data = DATA.assign(unit=DATA.index // 2, dummy=DATA.index.isin([0, 2]) * 1.0, y=DATA.e + 100 * (DATA.index == 2))
+    result = large("y ~ dummy | unit", data, taus=0.5, load=pd.DataFrame({"dummy": [1]}))
+    np.testing.assert_allclose(result.std_error, 50, rtol=0.15)
+
+
 @pytest.mark.parametrize("formula, name", [("y ~ x", "calibrated"), (PANEL, "wbootstrap")])
 def test_smaller_samples_keep_exact_refits(formula, name):
     result = large(formula, DATA[1:], B=24)
