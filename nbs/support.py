@@ -5,11 +5,14 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import linprog
 
+from quantreg_nonpar._analysis import large_data
 from quantreg_nonpar._data.design_columns import DesignArguments
 from quantreg_nonpar._data.formulas import translate
 from quantreg_nonpar._data.sample import prepare
+from quantreg_nonpar._large import pilot, solver
 from quantreg_nonpar._series.bases import opened, splines_on
 from quantreg_nonpar._series.design import build_design
 
@@ -58,3 +61,18 @@ def smooth_design(data, formula="y ~ 1", intervals=8, cluster=None):
     )
     breaks = np.linspace(*sample.facts.span, intervals + 1)
     return build_design(sample, controls, [opened(splines_on(breaks, 3, sample.schema.key))])
+
+
+def lower_limits(setattr=setattr):
+    """Make 20,000 rows count as large, with a pilot of 8,000, so that examples of passes are quick."""
+    setattr(large_data, "MOST_IN_MEMORY", 20_000)
+    for name, value in {"PILOT_ROWS": 8000, "FIRST_ROWS": 1000, "RARE_ROWS": 40, "MOST_NEIGHBOURS": 400}.items():
+        setattr(pilot, name, value)
+    setattr(solver, "ROWS_PER_TERM", (100, 800))
+
+
+def many_rows(n, seed=0):
+    """An outcome whose location and spread move with w, and a control x."""
+    rng = np.random.default_rng(seed)
+    w, x = rng.random(n), rng.normal(size=n)
+    return pd.DataFrame({"y": np.sin(5 * w) + x + (0.5 + w) * rng.normal(size=n), "w": w, "x": x})

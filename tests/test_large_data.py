@@ -13,7 +13,7 @@ from helpers import assert_same, survey
 
 import quantreg_nonpar as qn
 from quantreg_nonpar._analysis import large_data
-from quantreg_nonpar._large import pilot, solver
+from support import lower_limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::quantreg_nonpar.NpqrWarning")
 N, SPLINE, AT = 40_000, qn.BSplineBasis(n_intervals=4), np.linspace(0.5, 9.5, 7)
@@ -34,10 +34,7 @@ DATA = rows()
 
 @pytest.fixture(autouse=True)
 def low_limits(monkeypatch):
-    monkeypatch.setattr(large_data, "MOST_IN_MEMORY", 20_000)
-    for name, value in {"PILOT_ROWS": 8000, "FIRST_ROWS": 1000, "RARE_ROWS": 40, "MOST_NEIGHBOURS": 400}.items():
-        monkeypatch.setattr(pilot, name, value)
-    monkeypatch.setattr(solver, "ROWS_PER_TERM", (100, 800))
+    lower_limits(monkeypatch.setattr)
 
 
 def lazy(data=DATA, count=3):
@@ -164,12 +161,13 @@ def test_partitions_and_their_order_change_nothing(call):
 
 
 @pytest.mark.parametrize("scheduler", ["synchronous", "threads"])
-def test_copies_of_one_partition_are_as_many_rows(scheduler):
-    part = DATA[:5000].assign(weight=lambda d: d.weight.round() + 1)
+def test_rows_with_many_copies_count_as_many_rows(scheduler):
+    data = DATA.assign(y=DATA.y.round(), weight=1 + DATA.index % 3)  # under 2,000 distinct rows
+    options = {"var": "age", "weights": "weight", "at": [1, 5, 9]}
     with dask.config.set(scheduler=scheduler):
-        found = chart("y ~ x", from_parts([part] * 8), weights="weight", basis=SPLINE)
-    expected = whole(chart, "y ~ x", pd.concat([part] * 8), weights="weight", basis=SPLINE)
-    assert distance(found, expected) < 0.3
+        found = chart("y ~ g", lazy(data), **options)
+    expected = whole(chart, "y ~ g", data, **options)
+    assert by_passes(found) and distance(found, expected) < 0.3
     np.testing.assert_allclose(np.median(found.std_error / expected.std_error), 1, atol=0.06)
 
 
@@ -195,7 +193,7 @@ def test_the_facts_are_those_of_all_the_rows():
             assert getattr(a, name) == getattr(b, name), name
         np.testing.assert_allclose([a.effective_rows, a.effective_clusters], [b.effective_rows, b.effective_clusters])
         np.testing.assert_allclose(a.distinct_y, b.distinct_y, rtol=0.08)
-    assert found.notes[:2] == expected.notes[:2] and found.control_spans == expected.control_spans
+    assert found.notes[:3] == expected.notes[:3] and found.control_spans == expected.control_spans
     assert found.typical == pytest.approx(expected.typical)
 
 
@@ -252,6 +250,14 @@ def test_in_memory_every_option_still_works():
         assert not by_passes(result.update(**changes))
     with pytest.raises(ValueError, match=f"in {np.sum(DATA.y <= 0):,} of {N:,} rows"):
         result.update(link="log")
+
+
+def test_in_memory_a_fit_that_passes_cannot_make_reads_whole_arrays(monkeypatch):
+    monkeypatch.setattr("quantreg_nonpar._large.solver.MOST_PASSES", 1)
+    monkeypatch.setattr("quantreg_nonpar._large.solver.ROWS_PER_TERM", (5, 5))
+    assert not by_passes(fit("y ~ x", DATA, basis=SPLINE))
+    with pytest.raises(ValueError, match="No optimum could be certified"):
+        fit("y ~ x", lazy(), basis=SPLINE)
 
 
 def test_predictions_stay_lazy():
@@ -332,7 +338,7 @@ def test_rows_that_change_between_passes_are_an_error():
 def test_serial_correlation_is_still_seen():
     noise = pd.Series(np.random.default_rng(0).normal(size=N)).ewm(alpha=0.4).mean()
     with pytest.warns(qn.NpqrWarning, match="Serial correlation"):
-        chart("y ~ 1", lazy(pd.DataFrame({"w": np.arange(N) / 4000, "y": noise})))
+        fit("y ~ 1", lazy(pd.DataFrame({"w": np.arange(N), "y": noise})), basis=SPLINE, taus=0.5)
 
 
 def test_passes_report_progress(capsys):

@@ -17,13 +17,14 @@ from .arguments import Arguments
 from quantreg_nonpar._analysis.training import (
     AnyTraining,
     Training,
+    estimator_for,
     formula_for,
     prepare_training,
     question,
     read_sample,
     training_for,
 )
-from .._data.columns import is_dask
+from .._data.columns import is_dask, read_labels
 from .._data.formulas import Translation
 from .._data.links import Link
 from .._data.sample import dropped_rows, grouped_formula, prepare, read_groups
@@ -37,15 +38,17 @@ from .._large.series import LargeSeries
 from .._large.smooth import LargeSmooth
 from .._large.sums import Average, exact_averages
 from .._models.check import Calibration
+from .._models.link_choice import Trial
 from .._models.quantile_process import Estimator, QuantileProcess
 from .._series.functionals import Functional, chosen_in, groups_asked
 from .._support.checks import Array, listing, warn
 from .._support.parallel import Workers, blocks, stream
 from .._unpenalised.rank_tests import Null
+from .._unpenalised.series_fit import for_stored_draws
 
 # %% auto #0
-__all__ = ['MOST_IN_MEMORY', 'REMEDY', 'refusal', 'changes_route', 'LargeTraining', 'large_estimator', 'read_data',
-           'gathered_or_pilot']
+__all__ = ['MOST_IN_MEMORY', 'REMEDY', 'refusal', 'changes_route', 'LargeTraining', 'large_estimator', 'stored_estimator',
+           'read_data', 'gathered_or_pilot']
 
 # %% ../../nbs/book/6_large/8_large_data.ipynb #7b35c0a8
 MOST_IN_MEMORY = 500_000  # usable rows, beyond which passes take over; moves answers a little
@@ -110,11 +113,10 @@ def _learnt(schema: Schema) -> Iterator[tuple[str, bool]]:
 def _first_schema(given: Arguments, formula: Translation, census: Census, *, dask: bool) -> tuple[Schema, list[str]]:
     formula = formula if given.by is None else grouped_formula(formula, census.rows, given.var, given.by)
     first = prepare(formula, census.rows, given.var, by=given.by, period=given.period)[0]
-    schema, notes, learnt = (
-        first.schema,
-        dropped_rows(census.counts) + list(first.facts.notes),
-        dict(_learnt(first.schema)),
-    )
+    schema, notes, learnt = first.schema, list(first.facts.notes), dict(_learnt(first.schema))
+    if given.cluster not in (None, *schema.columns):
+        read_labels(census.rows[given.cluster], f"Column {given.cluster!r}", notes, quoted=False)
+    notes += dropped_rows(census.counts)
     if refused := [text for text, harmless in learnt.items() if not (harmless and dask)]:
         _refuse(f"{listing(refused)} in formula cannot learn from all the data. Compute it as a column, or use s(x).")
     if learnt:
@@ -194,6 +196,12 @@ class LargeTraining(Training):
 def large_estimator(given: Arguments) -> Estimator:
     return LargeSmooth(given.shape or ()) if given.smooth else LargeSeries()
 
+
+def stored_estimator(given: Arguments, sets: Sequence[Draws]) -> Estimator:
+    """That of a result without rows, whose "auto" must ask for the draws that were kept."""
+    by_passes = any(draws.method == "student" for draws in sets)
+    return LargeSeries() if by_passes else for_stored_draws(estimator_for(given), sets)
+
 # %% ../../nbs/book/6_large/8_large_data.ipynb #9277fa73
 def _reader(given: Arguments, columns: Sequence[str]) -> Reader:
     return Reader(tuple(dict.fromkeys([given.var, *columns])), given.weights, given.cluster)
@@ -232,6 +240,8 @@ def _large(
         found = training_for(given, data, pilot, controls, large_estimator(given), workers)
     except ValueError as error:
         raise of_some_rows(error, "a sample") from None
+    if not is_dask(data):  # so that a failure comes while the frame can still be read whole
+        found._trial = Trial(found.design, *found.estimator.fit(found.design, given.taus, workers))
     return LargeTraining(**vars(found))
 
 
@@ -251,9 +261,8 @@ def read_data(
             if census.counts["usable"] > MOST_IN_MEMORY:
                 return _large(given, data, formula, reader, census, estimator, workers)
             if dask:
-                return training_for(
-                    given, data, *_gathered(given, data, formula, reader, census, workers), estimator, workers
-                )
+                sample, controls = _gathered(given, data, formula, reader, census, workers)
+                return training_for(given, data, sample, controls, estimator, workers)
     return prepare_training(given, data, names, estimator, workers)
 
 

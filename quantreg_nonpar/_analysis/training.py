@@ -103,7 +103,7 @@ class Training:
     estimator: Estimator
     _design: Design | Array  # after unpickling, its fingerprint stands in until it is needed
     _source: DrawSource | None = None
-    _trial: Trial | None = None  # the fit that chose the link, until a model is asked for
+    _trial: Trial | None = None  # a fit that was made in choosing the design, until a model is asked for
     tests: dict[Any, Any] | None = field(default_factory=dict)  # rank-score tests so far; None in an older pickle
 
     @property
@@ -154,7 +154,7 @@ class Training:
         self, given: Arguments, old: QuantileProcess | None, workers: Workers
     ) -> tuple[QuantileProcess, Training]:
         """A model, and these rows with the source of that model's draws."""
-        if self._trial and np.array_equal(given.taus, TRIAL_TAUS):  # speed only
+        if self._trial and np.array_equal(given.taus, self._trial.model.taus):
             _, model, source = self._trial
         else:
             model, source = self.estimator.fit(self.design, given.taus, workers)

@@ -331,7 +331,7 @@ _BANDS = {
 }
 _METHODS = (
     "pivotal", "gaussian", "wbootstrap", "gbootstrap", "calibrated", "steadied", "posterior", "undersmoothed",
-    "k_step", "k_step_calibrated",  # from version 6
+    "k_step", "k_step_calibrated", "student",  # from version 6
 )  # fmt: skip
 DRAWS = {
     "method": one_of(*_METHODS),

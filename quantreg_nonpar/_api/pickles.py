@@ -17,7 +17,7 @@ from formulaic.materializers.types import EvaluatedFactor, FactorValues, ScopedF
 from formulaic.parser.types import Factor, Term
 
 from .._analysis.arguments import Arguments, Seed
-from .._analysis.large_data import LargeTraining, large_estimator
+from .._analysis.large_data import LargeTraining, large_estimator, stored_estimator
 from .._analysis.pipeline import Answer
 from .._analysis.testing import tests_to_store
 from quantreg_nonpar._analysis.training import (
@@ -237,12 +237,13 @@ def _training(state: State, model: QuantileProcess, given: Arguments) -> Trainin
         tests: State | None = None if rows.get("tests_from_bands", True) else {}
         return Training(rows["data"], sample, model.recipe, estimator_for(given), rows["fingerprint"], tests=tests)
     summaries, stored = state["summaries"], state["summaries"].get("tests")
+    sets = tuple(Draws(**draws) for draws in summaries["sets"])
     return StoredSummaries(
         model.recipe,
         model.facts,
-        estimator_for(given),
+        stored_estimator(given, sets),
         tuple(StoredFunctional(**kept | {"functional": _functional(kept["functional"])}) for kept in summaries["kept"]),
-        tuple(Draws(**draws) for draws in summaries["sets"]),
+        sets,
         summaries["probes"],
         summaries["behind"],
         {key: Percentiles(**marks) for key, marks in summaries["marks"].items()},

@@ -16,8 +16,9 @@ import pandas as pd
 from formulaic.parser.algos import tokenize
 
 from .._analysis.arguments import Arguments, Seed, read_arguments
+from .._analysis.large_data import stored_estimator
 from .._analysis.pipeline import Answer
-from .._analysis.training import StoredFunctional, StoredSummaries, StoredTests, estimator_for
+from .._analysis.training import StoredFunctional, StoredSummaries, StoredTests
 from .archive import Encoder, NotPlain
 from .file_schema import Record, expect
 from .pickles import spec_of
@@ -62,7 +63,7 @@ from .._smooth.estimator import SmoothProcess
 from .._support.checks import finite_array
 from .._unpenalised.panel_fit import PanelProcess
 from .._unpenalised.rank_tests import Null
-from .._unpenalised.series_fit import SeriesProcess, for_stored_draws
+from .._unpenalised.series_fit import SeriesProcess
 
 # %% auto #0
 __all__ = ['LONGEST_FORMULA', 'MOST_TOKENS', 'BASES', 'check_length', 'restricted', 'formula_record', 'sides_from', 'record_of',
@@ -671,7 +672,7 @@ def _summaries(record: Record, model: QuantileProcess, given: Arguments) -> Stor
         (m["name"], m["group"] or 0): occupancy_from(m["along"], m["across"], m["occupied"]) for m in record["maps"]
     }
     kept, sets = map(_kept, record["functionals"]), [Draws(**_read(own, _DRAWS)) for own in record["draws"]]
-    estimator = for_stored_draws(estimator_for(given), sets)
+    estimator = stored_estimator(given, sets)
     return StoredSummaries(
         model.recipe, model.facts, estimator, tuple(kept), tuple(sets), support["directions"],
         support["rows"], marks, maps, record["tests"] and _tests(record["tests"]),

@@ -67,6 +67,7 @@ INFERENCE_METHODS = {
     "calibrated": InferenceMethod("calibrated", "calibrated bootstrap", 200, refits=True),
     # The rest cannot be asked for by name. Results store their keys.
     "steadied": InferenceMethod("gaussian", "Gaussian", 1000, ", with kernel and location-scale Jacobians averaged"),
+    "student": InferenceMethod("gaussian", "Gaussian", 1000, ", with averaged Jacobians, and t tails for any clusters"),
     "posterior": InferenceMethod("gaussian", "Gaussian", 1000, ", from the smooth fit's posterior", widened=True),
     "undersmoothed": InferenceMethod("gaussian", "Gaussian", 1000),  # for the smooth fit's tests
 }

@@ -118,7 +118,7 @@ def one_pass(data: Any, summary: Summary, workers: Workers, title: str, size: in
     """The sum of `summary(block, place)` over a pandas or Dask frame, in blocks of at most `size` rows."""
     return (_with_dask if is_dask(data) else _in_memory)(data, summary, size, workers, title)
 
-# %% ../../nbs/book/6_large/1_passes.ipynb #120d99d7
+# %% ../../nbs/book/6_large/1_passes.ipynb #5e2615bb
 def as_table(data: Any) -> Any:
     """A Dask frame, or else a pandas copy, with text for column names."""
     if not is_dask(data):

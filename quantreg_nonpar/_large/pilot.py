@@ -99,6 +99,9 @@ class Reader:
         )
         return (raw, weights, counts) if rows.all() else (raw[rows], weights[rows], counts)
 
+    def clusters(self, raw: pd.DataFrame) -> Hashes | None:
+        return None if self.cluster is None else hashed(raw[self.cluster], merged=True)
+
     @property
     def contrast_count(self) -> int:
         return MOST_CONTRASTS if self.few_clusters is None else min(len(self.few_clusters), MOST_CONTRASTS)
@@ -144,13 +147,13 @@ def _counted(reader: Reader, factors: set[str], raw: pd.DataFrame, place: Any) -
         return {"counts": counts}
     hashes, key = reader.hashes(raw), raw[reader.columns[0]]
     each = [lowest(uniform(hashes), RANDOM, FIRST_ROWS, hashes)]
-    for k, name in enumerate(reader.columns):
+    for k, name in enumerate(reader.wanted):
         if name in factors or raw[name].dtype.kind not in "iufbmM":
             each.append(lowest(uniform(hashed(raw[name])), -3 - k, MAX_TERMS + 1, hashes))
     w = interpret(key, reader.columns[0], [], numeric=True)[0]
     each += [lowest(w, -1, 1, hashes), lowest(-w, -2, 1, hashes)]
     counters = np.bincount((hashes % COUNTERS).astype(np.intp), minlength=COUNTERS)
-    clusters = reader.cluster and distinct_in(hashed(raw[reader.cluster]), FEW_CLUSTERS)
+    clusters = None if (own := reader.clusters(raw)) is None else distinct_in(own, FEW_CLUSTERS)
     return {"counts": counts, "kept": kept(raw, each), "counters": counters, "clusters": clusters}
 
 
@@ -241,11 +244,7 @@ def _sampled(reader: Reader, schema: Schema, plan: Plan, levels: dict[str, Any],
     raw, weights, _ = reader.usable(raw)
     if not len(raw):
         return None
-    (frame, y), hashes, clusters = (
-        _clean(schema, raw),
-        reader.hashes(raw),
-        reader.cluster and hashed(raw[reader.cluster]),
-    )
+    (frame, y), hashes, clusters = _clean(schema, raw), reader.hashes(raw), reader.clusters(raw)
     w, group, size = (
         frame[schema.key.name].to_numpy(),
         schema.groups.of(frame, "data"),
@@ -294,7 +293,7 @@ def _expansion(rows: pd.DataFrame, found: Any, threshold: float) -> tuple[Array,
     return 1 / np.minimum(limit * rows[SIZE].to_numpy(), 1), copies
 
 
-def _with_exact(facts: Facts, sums: dict[str, Any], found: Any, codes: list[int], groups: int) -> Facts:
+def _with_exact(facts: Facts, sums: dict[int, Any], found: Any, codes: list[int], groups: int) -> Facts:
     """The facts of some groups' pilot rows, with those that were counted over all their rows."""
     own, ends = reduce(added, (sums[code] for code in codes if code in sums)), []
     for k, sign in enumerate((1, -1)):
@@ -328,8 +327,8 @@ def _of_block(
     order = np.argsort(frame[schema.key.name].to_numpy())
     frame = frame.take(order)
     sampling: SamplingDesign = sampling_design(weights[order], None, reader.weight_scale)
-    if reader.cluster:
-        sampling = Folded(sampling.weights, reader.folded(hashed(raw[reader.cluster]))[order], reader.contrast_count)
+    if (clusters := reader.clusters(raw)) is not None:
+        sampling = Folded(sampling.weights, reader.folded(clusters)[order], reader.contrast_count)
     w, y, group = frame[schema.key.name].to_numpy(), schema.link.forward(y[order]), schema.groups.of(frame, "data")
     block = Block(y, w, sampling, frame, np.arange(len(y)), schema, facts, group, place=place)
     return [_checksum(frame), summary(block)]

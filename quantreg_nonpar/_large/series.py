@@ -95,7 +95,7 @@ def distributions(pilot: Pilot, count: int, workers: Workers) -> list[tuple[Arra
         found.append(tuple(both[np.argsort(both[:, 0])].T))
     return found
 
-# %% ../../nbs/book/6_large/7_series.ipynb #8c4a21ef
+# %% ../../nbs/book/6_large/7_series.ipynb #3b390dcd
 SIZE_RATE = 1 / 5  # moves answers
 
 
@@ -129,7 +129,7 @@ def _grown_terms(terms: tuple[SmoothTerm, ...], pilot: Pilot) -> tuple[SmoothTer
         found += [term for term in _candidates(one) if term.size <= most][-1:]
     return tuple(found)
 
-# %% ../../nbs/book/6_large/7_series.ipynb #7a86de3f
+# %% ../../nbs/book/6_large/7_series.ipynb #7a239960
 INDUCED_WIDTH = 2  # in standard errors of a row's fitted value; moves the errors of rare levels alone
 
 
@@ -181,7 +181,7 @@ def _last_sums(
     psi = (taus[:, None] - (1 - signs) / 2) * weights
     return sums | {"by_contrast": np.array([by_contrast(sampling.contrasts, own, Z) for own in psi])}
 
-# %% ../../nbs/book/6_large/7_series.ipynb #560b42c5
+# %% ../../nbs/book/6_large/7_series.ipynb #5f9070a7
 @dataclass
 class SummedDraws(RememberedDraws):
     """Draws from the sums of the last pass."""

@@ -36,7 +36,7 @@ def _mix(hashes: Hashes, bits: Hashes) -> None:
         hashes[i] = h ^ (h >> np.uint64(31))
 
 
-def _bits(values: Any) -> Hashes:
+def _bits(values: Any, merged: bool) -> Hashes:
     if values.dtype.kind in "iub":
         return np.asarray(values).astype(np.int64).view(np.uint64)
     if values.dtype.kind == "f":
@@ -49,25 +49,27 @@ def _bits(values: Any) -> Hashes:
     codes, distinct = pd.factorize(values)
     labels = pd.Series(distinct.categories[distinct.codes] if values.dtype == "category" else distinct)
     if values.dtype == "category":
-        return _bits(labels)[codes]
+        return _bits(labels, merged)[codes]
     labels = labels if infer_dtype(labels) == "string" else labels.astype(object).map(spelling).astype(object)
-    texts, untidy = labels.to_numpy(object, copy=True), ~labels.str.fullmatch("[!-~]*").to_numpy(bool)
-    texts[untidy] = [normal_form(text) for text in texts[untidy]]
+    texts = labels.to_numpy(object, copy=True)
+    if merged:
+        untidy = ~labels.str.fullmatch("[!-~]*").to_numpy(bool)  # speed only
+        texts[untidy] = [normal_form(text) for text in texts[untidy]]
     return pd.util.hash_array(texts, categorize=False)[codes]
 
 
-def hashed(*columns: Any) -> Hashes:
+def hashed(*columns: Any, merged: bool = False) -> Hashes:
     """A random number for each row of some columns, which depends on its values alone. None may be missing."""
     hashes = np.zeros(len(columns[0]), np.uint64)
     for values in columns:
-        _mix(hashes, _bits(values))
+        _mix(hashes, _bits(values, merged))
     return hashes
 
 
 def uniform(hashes: Hashes) -> Array:
     return (hashes >> np.uint64(11)) * 2.0**-53
 
-# %% ../../nbs/book/6_large/2_sketches.ipynb #5ee1a02e
+# %% ../../nbs/book/6_large/2_sketches.ipynb #5319c973
 @dataclass(frozen=True)
 class Distinct:
     """The smallest hashes of some values, each with the total weight of its rows."""
@@ -102,7 +104,7 @@ def distinct_in(hashes: Hashes, most: int, weights: Array | None = None) -> Dist
     distinct, rows, codes = _smallest(hashes, most + 1)
     return Distinct(distinct, np.bincount(codes, None if weights is None else weights[rows]).astype(float), most)
 
-# %% ../../nbs/book/6_large/2_sketches.ipynb #554257ee
+# %% ../../nbs/book/6_large/2_sketches.ipynb #3d43252b
 def _joined(columns: list[pd.Series]) -> Any:
     """Partitions may know different categories, which are then sorted so that the partitions' order cannot show."""
     if all(own.dtype == "category" for own in columns):

@@ -186,7 +186,9 @@ def fit_all_rows(
                 _gather, design.recipe, first.centre, scale, plain, [searches[t] for t in some], most, number
             )
             sums = pilot.sum_over_all(work, workers, f"Fitting, pass {number}", 2 * m + len(some))
-            moved = workers.local(lambda both: advanced(*both, scale), [*zip([searches[t] for t in some], sums)])
+            moved = workers.local(
+                lambda both: advanced(both[0], both[1], scale), [*zip([searches[t] for t in some], sums)]
+            )
             for t, own in zip(some, moved):
                 searches[t] = own
         if all(own.bound is not None for own in searches):

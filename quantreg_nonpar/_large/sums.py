@@ -41,7 +41,7 @@ class Ranges:
 
 @kernel
 def _losses(y: Array, q: Array, taus: Array, weights: Array, group: Any, ends: Array) -> Array:
-    """Rows x taus in, taus out. Sums of 256 rows at a time keep the rounding small."""
+    """Taus x runs of 256 rows. It also widens `ends`."""
     parts = np.zeros((len(taus), len(y) // 256 + 1))
     for i in range(len(y)):
         low, high = ends[group[i], 0], ends[group[i], 1]
