@@ -18,6 +18,7 @@ from scipy import sparse
 from speed import in_new_process, median_time
 
 import quantreg_nonpar as qn
+from quantreg_nonpar._inference.methods import K_STEP_ROWS
 from quantreg_nonpar._series.design import design_rows
 
 TAUS, YARDSTICK = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97]), qn.BSplineBasis(n_intervals=12)
@@ -98,7 +99,8 @@ def panels() -> dict[str, float]:
 
 
 def main() -> None:
-    timed(partial(qn.npqr, STEPS.formula, load(STEPS)[:3000], var="w", basis=qn.BSplineBasis(n_intervals=20), B=19))
+    warm_up = {"var": "w", "basis": qn.BSplineBasis(n_intervals=20), "average": False, "B": 19}
+    timed(partial(qn.npqr, STEPS.formula, load(STEPS)[:K_STEP_ROWS], **warm_up))
     results: dict[str, Any] = {"panels": panels(), "designs": []}
     print(results["panels"], flush=True)
     for name, study in {"steps (simulated)": STEPS, **STUDIES}.items():
