@@ -39,6 +39,7 @@ website:
           - manual/api.ipynb
           - manual/inputs.ipynb
           - manual/designs.ipynb
+          - manual/large_data.ipynb
           - manual/tests.ipynb
           - manual/files.ipynb
           - manual/accuracy.ipynb
@@ -113,22 +114,32 @@ website:
               - book/5_package/10_regressor.ipynb
               - book/5_package/11_explorer.ipynb
               - book/5_package/12_smooth_process.ipynb
+          - section: "Large data"
+            contents:
+              - book/6_large/1_passes.ipynb
+              - book/6_large/2_sketches.ipynb
+              - book/6_large/3_pilot.ipynb
+              - book/6_large/4_sums.ipynb
+              - book/6_large/5_smooth.ipynb
+              - book/6_large/6_solver.ipynb
+              - book/6_large/7_series.ipynb
+              - book/6_large/8_large_data.ipynb
           - section: "Appendix"
             contents:
-              - book/6_appendix/01_arguments.ipynb
-              - book/6_appendix/02_columns.ipynb
-              - book/6_appendix/03_formulas.ipynb
-              - book/6_appendix/04_terms.ipynb
-              - book/6_appendix/05_derivatives.ipynb
-              - book/6_appendix/06_summaries.ipynb
-              - book/6_appendix/07_sample.ipynb
-              - book/6_appendix/08_plot_primitives.ipynb
-              - book/6_appendix/09_pickles.ipynb
-              - book/6_appendix/10_archive.ipynb
-              - book/6_appendix/11_file_schema.ipynb
-              - book/6_appendix/12_stored_results.ipynb
-              - book/6_appendix/13_saving.ipynb
-              - book/6_appendix/14_checks.ipynb
-              - book/6_appendix/15_parallel.ipynb
-              - book/6_appendix/16_datasets.ipynb
-              - book/6_appendix/17_design_columns.ipynb
+              - book/7_appendix/01_arguments.ipynb
+              - book/7_appendix/02_columns.ipynb
+              - book/7_appendix/03_formulas.ipynb
+              - book/7_appendix/04_terms.ipynb
+              - book/7_appendix/05_derivatives.ipynb
+              - book/7_appendix/06_summaries.ipynb
+              - book/7_appendix/07_sample.ipynb
+              - book/7_appendix/08_plot_primitives.ipynb
+              - book/7_appendix/09_pickles.ipynb
+              - book/7_appendix/10_archive.ipynb
+              - book/7_appendix/11_file_schema.ipynb
+              - book/7_appendix/12_stored_results.ipynb
+              - book/7_appendix/13_saving.ipynb
+              - book/7_appendix/14_checks.ipynb
+              - book/7_appendix/15_parallel.ipynb
+              - book/7_appendix/16_datasets.ipynb
+              - book/7_appendix/17_design_columns.ipynb

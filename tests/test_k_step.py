@@ -1,5 +1,8 @@
 """In large samples "auto" stops its refits early. Its draws must be nearly those of exact refits."""
 
+import pickle
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,3 +107,15 @@ def test_a_file_answers_from_the_draws_that_it_has(formula, older, tmp_path, mon
     found = loaded.update(alpha=0.2, nderivs=0)
     np.testing.assert_allclose(found.ci, expected.ci, rtol=1e-9)
     assert took_k_steps(found) != older
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(loaded)).update(alpha=0.2, nderivs=0).ci, found.ci)
+
+
+@pytest.mark.parametrize("formula", ["y ~ x", PANEL])
+def test_neither_tests_nor_files_need_exact_refits(formula, tmp_path):
+    result = large(formula)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        reopened(result, tmp_path)
+    made = {method for method, *_ in result._answer.training._source._made}
+    assert "k_step" in made and not made & {"wbootstrap", "calibrated"}
+    assert any("bootstrap draws" in str(warning.message) for warning in caught) == (formula == PANEL)

@@ -481,7 +481,7 @@ def reads_bands(training: AnyTraining, model: QuantileProcess, given: Arguments)
 
 def method_for_tests(training: AnyTraining, model: QuantileProcess) -> str:
     """The draws of a multiscale test, whose windows rest on many rows."""
-    ample = EffectiveSize(lambda: np.inf, np.inf)
+    ample = EffectiveSize(lambda: np.inf, np.inf, model.facts.rows_used)
     return "undersmoothed" if model.penalised else training.estimator.choose_method("auto", ample)
 
 
@@ -490,7 +490,8 @@ def _stored_draws(training: AnyTraining, model: QuantileProcess, given: Argument
     if model.draws is None:
         return ()
     sets = {model.draws.method: model.draws}
-    sizes = (EffectiveSize(rows.__float__, fewest_clusters(model.facts)) for rows in (0.0, model.facts.rows_used / 2))
+    n, clusters = model.facts.rows_used, fewest_clusters(model.facts)
+    sizes = (EffectiveSize(rows.__float__, clusters, n) for rows in (0.0, n / 2))
     methods = [training.estimator.choose_method(given.process, size) for size in sizes]
     for method in methods + [method_for_tests(training, model)] * (not reads_bands(training, model, given)):
         request = method, given.draw_count(method), given.rng.value

@@ -138,7 +138,8 @@ def npqr(
         "calibrated". Where they are plentiful it draws as "gaussian" does and reports that name, but with a
         location-scale sandwich, so its standard errors differ. Name "gaussian" or "pivotal" to get R's. With `smooth`,
         draws are Gaussian, from a posterior that allows for the bias of smoothing, and the other methods are refused.
-        With fixed effects, draws are "wbootstrap" over whole units. Naming a method also gives a series fit the
+        With fixed effects, draws are "wbootstrap" over whole units. From 10,000 rows on, "auto" stops each refit early
+        (a k-step bootstrap); name the method for exact refits. Naming a method also gives a series fit the
         article's tests; see `NpqrResult.test`.
     B : int, optional
         The number of draws: by default 1,000, or 200 for a bootstrap, or 2 / `alpha` if that is more.
