@@ -5,7 +5,7 @@ BIN := $(abspath $(VENV))/bin
 INSTALL ?= $(BIN)/python -m pip install
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test test-slow lint export outputs docs serve lab bench accuracy real ablation coverage gallery
+.PHONY: demo test test-slow lint export outputs docs serve lab bench bench-large accuracy real ablation coverage gallery
 
 demo: $(VENV)/has-base  ## Fit a simulated survey, print the report and save demo.png
 	$(BIN)/python tools/demo.py
@@ -53,6 +53,11 @@ bench: $(VENV)/has-dev $(VENV)/has-bench  ## Measure speed beside the peers; nee
 	$(BIN)/nbdev-test nbs/manual/speed.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/speed.ipynb
 
+bench-large: $(VENV)/has-dev  ## Measure time and memory on 100,000,000 rows; needs 3 GB of disk and 6 GB of memory
+	$(BIN)/python benchmarks/large_data.py
+	$(BIN)/nbdev-test nbs/manual/large_data.ipynb --save
+	$(BIN)/nbdev-clean --fname nbs/manual/large_data.ipynb
+
 accuracy: $(VENV)/has-dev $(VENV)/has-bench  ## Score the curves beside the peers, and time the smooth fit
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/term_accuracy.py
@@ -77,6 +82,7 @@ coverage: $(VENV)/has-dev  ## Run the studies of coverage, size and power
 	$(BIN)/python benchmarks/panel_coverage.py
 	$(BIN)/python benchmarks/k_step_study.py
 	$(BIN)/python benchmarks/design_coverage.py
+	$(BIN)/python benchmarks/large_coverage.py
 	$(BIN)/python benchmarks/size_and_power.py
 	$(BIN)/nbdev-test nbs/manual/tests.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/tests.ipynb

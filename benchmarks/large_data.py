@@ -1,7 +1,7 @@
 """Time and memory on large data. `make bench-large` runs it; it writes results/large_data.json.
 
 Each job runs in a process of its own, whose peak memory is then its own. The yardstick is one Dask pass that forms the
-Gram matrix of the same design, with sparse B-splines. It is timed before and after each job.
+Gram matrix of the same design, with sparse B-splines. It is timed after each job.
 
     python benchmarks/large_data.py [rows of Parquet] [a git revision to compare the fit in memory with]
 """
@@ -53,6 +53,13 @@ def in_memory(rows: str) -> dict[str, float]:
 
 
 def gram_of(frame: pd.DataFrame, knots: Any) -> Any:
+    from quantreg_nonpar._large.passes import reusing_memory
+
+    with reusing_memory():  # as our own passes do
+        return _gram(frame, knots)
+
+
+def _gram(frame: pd.DataFrame, knots: Any) -> Any:
     B = BSpline.design_matrix(frame["w"].to_numpy(copy=True), knots.copy(), 3, extrapolate=True)
     V = np.column_stack([frame["x"], frame["g"] == "b", frame["g"] == "c"])
     crossed = B.T @ V
@@ -65,13 +72,16 @@ def on_cluster(folder: str, job: str) -> dict[str, float]:
     import psutil
     from distributed import Client
 
+    from quantreg_nonpar._large import pilot
+    from quantreg_nonpar._large.passes import one_pass
+
     def sent() -> int:
         return int(psutil.net_io_counters(pernic=True)["lo"].bytes_sent)
 
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with Client(**options):
         data, passes = dd.read_parquet(folder), []
-        trial = CALLS[job](FORMULA, data.partitions[:2], var="w", progress=False)  # every process loads its kernels
+        CALLS[job](FORMULA, data.partitions[:2], var="w", progress=False)  # every process loads its kernels
 
         def gram(result: qn.NpqrResult) -> float:
             knots = result._answer.model.recipe.series.parts[0].knots
@@ -79,16 +89,19 @@ def on_cluster(folder: str, job: str) -> dict[str, float]:
                 1
             ]
 
-        def count(done: int, total: int) -> None:
-            passes.extend([time.perf_counter()] * (done == total == data.npartitions))
+        def timed_pass(*arguments: Any) -> Any:
+            found, seconds = timed(lambda: one_pass(*arguments))
+            passes.append(seconds)
+            return found
 
-        gram(trial)  # the files are now in the page cache
+        pilot.one_pass = timed_pass
         before = sent()
-        result, seconds = timed(lambda: CALLS[job](FORMULA, data, var="w", rng=0, progress=count))
-        moved, yardstick = sent() - before, np.mean([gram(result), gram(result)])
+        result, seconds = timed(lambda: CALLS[job](FORMULA, data, var="w", rng=0, progress=False))
+        moved, yardstick = sent() - before, gram(result)
         workers = max(Client.current().run(peak).values())
     found = {"rows": result.nobs, "terms": len(result.coefficients), "seconds": seconds, "Gram pass": yardstick}
-    return found | {"passes": len(passes), "MB moved": moved / 1e6, "worker": workers, "client": peak()}
+    found |= {"passes": len(passes), "in passes": sum(passes), "each pass": np.round(passes, 1).tolist()}
+    return found | {"MB moved": moved / 1e6, "worker": workers, "client": peak()}
 
 
 def agreement(rows: str) -> dict[str, float]:

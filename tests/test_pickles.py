@@ -77,7 +77,7 @@ def test_a_released_smooth_result_gives_its_answers(version):
     assert "increasing, imposed" in result.summary() and result.update(taus=0.4, B=30).ci.shape == (3, 1, 2)
 
 
-@pytest.mark.parametrize("name", ["grouped_3", "grouped_5", "linked_6", "linked_7", "designs_8"])
+@pytest.mark.parametrize("name", ["grouped_3", "grouped_5", "linked_6", "linked_7", "designs_8", "large_9"])
 def test_released_results_with_groups_and_a_surface_a_link_or_a_design_give_their_answers(name):
     stored = pickle.loads(lzma.decompress(FILES[0].with_name(f"{name}.pickle.xz").read_bytes()))
     for result, expected in zip(stored["results"], stored["answers"], strict=True):

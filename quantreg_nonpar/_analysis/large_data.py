@@ -24,7 +24,7 @@ from quantreg_nonpar._analysis.training import (
     read_sample,
     training_for,
 )
-from .._data.columns import is_dask, read_labels
+from .._data.columns import is_dask, pick, read_labels
 from .._data.formulas import Translation
 from .._data.links import Link
 from .._data.sample import dropped_rows, grouped_formula, prepare, read_groups
@@ -65,7 +65,8 @@ def refusal(given: Arguments) -> str | None:
             "fixed effects need each unit's rows together, and a number for each unit. Name the units in cluster=, or "
             "write C(unit) if they are few.",
         ),
-        (design.vectors, f"{''.join(design.vectors[:1])} must name a column. Add it with assign()."),
+        (not isinstance(given.weights, str | None), "weights must name a column. Add it with assign()."),
+        ("cluster" in design.vectors, "cluster must name a column. Add it with assign()."),
         (others, f"{others} cannot be used, since the variance needs a total for every unit or time. Use cluster=."),
         (design.two_way, "cluster takes one column, since two need a total for every pair. Use the coarser one."),
         (
@@ -207,62 +208,48 @@ def _reader(given: Arguments, columns: Sequence[str]) -> Reader:
     return Reader(tuple(dict.fromkeys([given.var, *columns])), given.weights, given.cluster)
 
 
-def _gathered(
-    given: Arguments, data: Any, formula: Translation, reader: Reader, census: Census, workers: Workers
-) -> Any:
-    sample, controls = read_sample(given, formula, usable_rows(data, reader, workers))
-    facts = replace(
-        sample.facts, rows_given=census.counts["given"], notes=(*dropped_rows(census.counts), *sample.facts.notes)
-    )
-    return replace(sample, facts=facts), controls
-
-
-def _large(
-    given: Arguments,
-    data: Any,
-    formula: Translation,
-    reader: Reader,
-    census: Census,
-    estimator: Estimator,
-    workers: Workers,
-) -> LargeTraining:
-    try:
-        schema, notes = _first_schema(given, formula, census, dask=is_dask(data))
-        pilot = draw_pilot(data, reader, census, schema, workers, own_groups=True)
-        pilot, controls = (
-            replace(pilot, facts=replace(pilot.facts, notes=tuple(notes))),
-            controls_of(schema, pilot.frame),
-        )
-        if given.link == "auto":
-            given = replace(
-                given, link=training_for(given, data, pilot, controls, estimator, workers).sample.schema.link.name
-            )
-        found = training_for(given, data, pilot, controls, large_estimator(given), workers)
-    except ValueError as error:
-        raise of_some_rows(error, "a sample") from None
+def _from_pilot(given: Arguments, pilot: Pilot, estimator: Estimator, workers: Workers) -> LargeTraining:
+    """`estimator` is the one for whole arrays."""
+    data, controls = pilot.data, controls_of(pilot.schema, pilot.frame)
+    if given.link == "auto":
+        chosen = training_for(given, data, pilot, controls, estimator, workers).sample.schema.link
+        given = replace(given, link=chosen.name)
+    found = training_for(given, data, pilot, controls, large_estimator(given), workers)
     if not is_dask(data):  # so that a failure comes while the frame can still be read whole
         found._trial = Trial(found.design, *found.estimator.fit(found.design, given.taus, workers))
     return LargeTraining(**vars(found))
+
+
+def _counted(given: Arguments, data: Any, formula: Translation, estimator: Estimator, workers: Workers) -> Training:
+    """By passes, unless the first shows that few rows are usable."""
+    if not isinstance(given.var, str):
+        raise TypeError(f"var must be the name of one column, such as 'age'; got {type(given.var).__name__}.")
+    by = [] if given.by is None else [str(pick(heading(data), given.by, "by").name)]
+    reader = _reader(given, [*used_columns(formula), *by])
+    census = take_census(data, reader, formula.factors | set(by), workers)
+    if census.counts["usable"] <= MOST_IN_MEMORY:
+        sample, controls = read_sample(given, formula, usable_rows(data, reader, workers))
+        notes = (*sample.facts.notes, *dropped_rows(census.counts))
+        sample = replace(sample, facts=replace(sample.facts, rows_given=census.counts["given"], notes=notes))
+        return training_for(given, data, sample, controls, estimator, workers)
+    try:
+        schema, found = _first_schema(given, formula, census, dask=is_dask(data))
+        pilot = draw_pilot(data, reader, census, schema, workers, own_groups=True)
+        return _from_pilot(given, replace(pilot, facts=replace(pilot.facts, notes=tuple(found))), estimator, workers)
+    except ValueError as error:
+        raise of_some_rows(error, "a sample") from None
 
 
 def read_data(
     given: Arguments, data: Any, names: Mapping[str, Any], estimator: Estimator, workers: Workers
 ) -> Training:
     """Read a pandas or Dask frame and build its design, in whichever way suits it. `names` are the caller's."""
-    if dask := is_dask(data):
+    if is_dask(data):
         _refuse(refusal(given))
-    if dask or (len(data) > MOST_IN_MEMORY and _by_passes(given)):
-        with suppress(*() if dask else (ValueError, TypeError)):
-            if not isinstance(given.var, str):
-                raise TypeError(f"var must be the name of one column, such as 'age'; got {type(given.var).__name__}.")
-            formula, by = formula_for(given, heading(data), names), [] if given.by is None else [given.by]
-            reader = _reader(given, [*formula.columns_in(formula.outcome), *used_columns(formula), *by])
-            census = take_census(data, reader, formula.factors | set(by), workers)
-            if census.counts["usable"] > MOST_IN_MEMORY:
-                return _large(given, data, formula, reader, census, estimator, workers)
-            if dask:
-                sample, controls = _gathered(given, data, formula, reader, census, workers)
-                return training_for(given, data, sample, controls, estimator, workers)
+        return _counted(given, data, formula_for(given, heading(data), names), estimator, workers)
+    if len(data) > MOST_IN_MEMORY and _by_passes(given):
+        with suppress(ValueError, TypeError):
+            return _counted(given, data, formula_for(given, data, names), estimator, workers)
     return prepare_training(given, data, names, estimator, workers)
 
 

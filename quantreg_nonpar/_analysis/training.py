@@ -245,7 +245,7 @@ def prepare_training(
 def needs_data(what: str, remedy: str = "") -> ValueError:
     """The error for a question that stored summaries cannot answer."""
     return ValueError(
-        f"{what} needs the data, and a result from a file has none. {remedy}{' Or pass' if remedy else 'Pass'} the "
+        f"{what} needs the data, and this stored result has none. {remedy}{' Or pass' if remedy else 'Pass'} the "
         "rows again with update(data=...), which refits."
     )
 

@@ -87,7 +87,9 @@ def npqr(
         `s(x)` is a smooth control, and `s(w, x)` a smooth surface in the key covariate and x. `y ~ x | unit`
         gives each unit a fixed effect at each quantile; the quantile function is then reported at the mean effect.
     data : data frame
-        pandas, polars or a dict of columns. It is never changed. Rows with missing values are dropped, with a warning.
+        pandas, polars, Dask or a dict of columns. It is never changed. Rows with missing values are dropped, with a
+        warning. Over 500,000 usable rows are fitted in a few passes, and a Dask frame's then stay on its workers.
+        Options that need all the rows at once are refused for a Dask frame.
     var : str
         The key covariate w. Dates and durations count in days.
     smooth : bool
@@ -181,8 +183,8 @@ def npqr(
     n_jobs : int, optional
         The number of threads. By default, what `joblib.parallel_config` says, or else all cores.
     progress : bool or function, optional
-        Show a bar for the draws: by default once they have taken two seconds. A function is called with the number
-        done and the total. Outside a terminal or notebook there is no bar, and True prints plain lines.
+        Show a bar for the draws, and for each pass over large data: by default after two seconds. A function is
+        called with the number done and the total. Outside a terminal or notebook there is no bar, and True prints plain lines.
     **unknown
         Any other name is an error, which gives the nearest argument or the spelling of an R one.
 

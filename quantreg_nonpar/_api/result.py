@@ -164,6 +164,7 @@ class _Predictions(_Part):
         Rows with missing values get NaN. Quantiles are sorted within each row if the result was rearranged over
         them, and a smooth fit's never cross; otherwise crossing warns. So does extrapolation in `var` or in a numeric
         control. With fixed effects, each row gets its own unit's. An unseen factor level, group or unit is an error.
+        A Dask frame gives a lazy one, as it does in `centile` and `zscore`; warnings then come as it is computed.
 
         Examples
         --------
@@ -467,7 +468,8 @@ class NpqrResult(_Numbers, _Model, _Reports, _Plots, _Predictions, _Scores, _Que
     """The result of `npqr`, with J reported rows and T quantiles.
 
     It is immutable, and holds its own copy of the data. With `process="none"` the members that need inference
-    are None. `save` writes it without the data, and a pickle keeps them. Later versions of the package open both.
+    are None. `save` writes it without the data, and a pickle keeps them, unless they are a Dask frame. Later
+    versions of the package open both.
 
     Examples
     --------

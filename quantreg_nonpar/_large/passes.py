@@ -5,12 +5,15 @@
 # %% ../../nbs/book/6_large/1_passes.ipynb #eecc8035
 from __future__ import annotations
 
+import ctypes
 import functools
 import operator
+import os
 import pickle
+import platform
 import re
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any
 from uuid import uuid4
@@ -22,7 +25,8 @@ from .._data.columns import as_frame, is_dask
 from .._support.parallel import ThreadGroup, Workers, blocks, checkpoint, reporter
 
 # %% auto #0
-__all__ = ['Summary', 'BLOCK_ROWS', 'BRANCHES', 'added', 'of_some_rows', 'one_pass', 'as_table', 'heading', 'lazily']
+__all__ = ['Summary', 'BLOCK_ROWS', 'BRANCHES', 'TRIM_THRESHOLD', 'MMAP_THRESHOLD', 'added', 'of_some_rows', 'reusing_memory',
+           'one_pass', 'as_table', 'heading', 'lazily']
 
 # %% ../../nbs/book/6_large/1_passes.ipynb #56e91736
 def added(a: Any, b: Any) -> Any:
@@ -62,6 +66,26 @@ def _in_memory(data: pd.DataFrame, summary: Summary, size: int, workers: Workers
 
 # %% ../../nbs/book/6_large/1_passes.ipynb #dac24688
 BRANCHES = 4  # summaries that one task adds up; bounds a worker's memory
+TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3  # the names of two settings, for glibc's mallopt
+
+
+@contextmanager
+def reusing_memory() -> Iterator[None]:
+    """Let freed arrays be used again, in a process that was told to hand them back to the system. Speed only."""
+    given = os.environ.get("MALLOC_TRIM_THRESHOLD_", ""), os.environ.get("MALLOC_MMAP_THRESHOLD_", str(2**17))
+    if not all(map(str.isdecimal, given)) or platform.libc_ver()[0] != "glibc":
+        yield
+        return
+
+    def set_to(trim: int, mmap: int) -> None:
+        for name, value in [(TRIM_THRESHOLD, trim), (MMAP_THRESHOLD, mmap)]:
+            ctypes.CDLL(None).mallopt(name, value)
+
+    set_to(2**29, 2**25)
+    try:
+        yield
+    finally:
+        set_to(*map(int, given))
 
 
 def _of_partition(group: ThreadGroup, summary: Any, size: int, frame: pd.DataFrame, number: int) -> list[Any]:
@@ -70,7 +94,8 @@ def _of_partition(group: ThreadGroup, summary: Any, size: int, frame: pd.DataFra
     def work(pieces: list[slice]) -> Any:
         return functools.reduce(added, (_of_block(summary, frame, number, rows) for rows in pieces), None)
 
-    return [group.run(work, blocks(len(frame), size))]
+    with reusing_memory():
+        return [group.run(work, blocks(len(frame), size))]
 
 
 def _on_cluster(client: Any, total: Any, parts: list[Any], report: Callable[[int, int], Any]) -> Any:

@@ -368,6 +368,34 @@ CHANGED = (
 )
 
 # %% ../../nbs/book/6_large/3_pilot.ipynb #5c285e0e
+def _levels(schema: Schema, frame: pd.DataFrame) -> dict[str, pd.Categorical]:
+    """Each level once, for the controls that are factors."""
+    factors = schema.controls.formula.factors | {name for name in frame if frame[name].dtype == "category"}
+    each = {name: pd.Categorical(frame[name]).dtype for name in schema.control_names if name in factors}
+    return {name: pd.Categorical(own.categories, dtype=own) for name, own in each.items()}
+
+
+def _as_pilot(data: Any, reader: Reader, schema: Schema, sums: dict[str, Any], rows: pd.DataFrame, found: Any) -> Pilot:
+    """From the second pass, with the facts of its own rows."""
+    inverse, copies = _expansion(rows, found, sums["threshold"])
+    mass = rows[WEIGHT].to_numpy() * inverse * copies
+    times = np.round(mass / mass.sum() * PILOT_ROWS).astype(int).clip(np.minimum(copies, 2), copies)
+    chosen = np.repeat(np.arange(len(rows)), times)
+    chosen = chosen[np.argsort(rows[schema.key.name].to_numpy()[chosen], kind="stable")]
+    rows, weights, order = rows.take(chosen).reset_index(drop=True), (mass / times)[chosen], np.arange(len(chosen))
+
+    by_group = np.array([sums["groups"].get(code, {"weight": 0})["weight"] for code in schema.groups.codes])
+    reader = replace(reader, weight_scale=reader.weight_scale * (mean := by_group.sum() / sums["checksum"][0, 0]))
+    frame, y, numbers = rows[list(schema.columns)], rows[Y].to_numpy(), rows[NUMBER].to_numpy()
+    sampling = sampling_design(weights / weights.mean(), numbers if reader.cluster else None, reader.weight_scale)
+    facts = find_facts(schema, frame, order, y, sampling, len(y), ())
+    return Pilot(
+        y, frame[schema.key.name].to_numpy(), sampling, frame, order, schema, facts, schema.groups.of(frame, "data"),
+        data=data, reader=reader, expansion=(inverse * copies / times)[chosen], group_weights=by_group / mean,
+        repeats=bool(inverse @ copies**2 > 1.01 * inverse @ copies), checksum=sums["checksum"],
+    )  # fmt: skip
+
+
 def draw_pilot(
     data: Any, reader: Reader, census: Census, schema: Schema, workers: Workers, *, own_groups: bool
 ) -> Pilot:
@@ -376,52 +404,23 @@ def draw_pilot(
         raise ValueError(ONE_CLUSTER)
     few = census.clusters.hashes if census.clusters and census.clusters.exact else None
     reader = replace(reader, few_clusters=few, weight_scale=float(reader.usable(census.rows)[1][census.random].mean()))
-    plan, first = _plan(census, schema), _clean(schema, census.rows)[0]
-    factors = [
-        name
-        for name in schema.control_names
-        if first[name].dtype == "category" or name in schema.controls.formula.factors
-    ]
-    levels = {
-        name: pd.Categorical.from_codes(
-            np.arange(len((own := pd.Categorical(first[name])).categories)), dtype=own.dtype
-        )
-        for name in factors
-    }
+    plan, levels = _plan(census, schema), _levels(schema, _clean(schema, census.rows)[0])
     size = min(BLOCK_CELLS // (3 * len(plan.centre)), BLOCK_ROWS)
     sums = one_pass(reader.needed(data), partial(_sampled, reader, schema, plan, levels), workers, "Sampling", size)
-    if not sums or (n := int(sums["checksum"][0, 0])) != census.counts["usable"]:
+    if not sums or sums["checksum"][0, 0] != census.counts["usable"]:
         raise ValueError(CHANGED)
 
     rows, found = sums["kept"].settled()
-    inverse, copies = _expansion(rows, found, plan.threshold)
-    by_group = np.array([sums["groups"].get(code, {"weight": 0})["weight"] for code in schema.groups.codes])
-    mass = rows[WEIGHT].to_numpy() * inverse * copies
-    times = np.round(mass / mass.sum() * PILOT_ROWS).astype(int).clip(np.minimum(copies, 2), copies)
-    chosen = np.repeat(np.arange(len(rows)), times)
-    chosen = chosen[np.argsort(rows[schema.key.name].to_numpy()[chosen], kind="stable")]
-    rows, weights, mean = rows.take(chosen).reset_index(drop=True), (mass / times)[chosen], by_group.sum() / n
-
-    reader = replace(reader, weight_scale=reader.weight_scale * mean)
-    numbers = rows[NUMBER].to_numpy() if reader.cluster else None
-    sampling, order = sampling_design(weights / weights.mean(), numbers, reader.weight_scale), np.arange(len(rows))
-    frame, y = rows[list(schema.columns)], rows[Y].to_numpy()
-    exact = partial(_with_exact, sums=sums["groups"], found=found, groups=len(by_group))
-    typical = {
-        name: typical_value(pd.Series(levels[name]), total, factor=True)
-        if name in levels
-        else float(total / (mean * n))
-        for name, total in sums["totals"].items()
-    }
-    facts = exact(find_facts(schema, frame, order, y, sampling, n, ()), codes=list(schema.groups.codes))
-    pilot = Pilot(
-        y, frame[schema.key.name].to_numpy(), sampling, frame, order, schema,
-        replace(facts, rows_given=census.counts["given"], typical=typical), schema.groups.of(frame, "data"),
-        data=data, reader=reader, expansion=(inverse * copies / times)[chosen], group_weights=by_group / mean,
-        repeats=bool(inverse @ copies**2 > 1.01 * inverse @ copies), checksum=sums["checksum"],
+    pilot = _as_pilot(data, reader, schema, sums | {"threshold": plan.threshold}, rows, found)
+    if own_groups and schema.groups.name is not None:
+        pilot = cast(Pilot, with_groups(pilot, census.rows, schema.groups.name))
+    codes, weight = list(schema.groups.codes), sum(own["weight"] for own in sums["groups"].values())
+    exact = partial(_with_exact, sums=sums["groups"], found=found, groups=len(codes))
+    typical = {name: float(total / weight) for name, total in sums["totals"].items() if name not in levels}
+    typical |= {name: typical_value(pd.Series(own), sums["totals"][name], factor=True) for name, own in levels.items()}
+    facts = replace(
+        exact(pilot.facts, codes=codes), rows_given=census.counts["given"],
+        typical={name: typical[name] for name in schema.control_names},
+        subsamples=tuple(exact(own, codes=[code]) for code, own in enumerate(pilot.facts.subsamples)),
     )  # fmt: skip
-    if not own_groups or schema.groups.name is None:
-        return pilot
-    pilot = cast(Pilot, with_groups(pilot, census.rows, schema.groups.name))
-    each = tuple(exact(own, codes=[code]) for code, own in enumerate(pilot.facts.subsamples))
-    return replace(pilot, facts=replace(pilot.facts, subsamples=each))
+    return replace(pilot, facts=facts)

@@ -50,11 +50,11 @@ from quantreg_nonpar._unpenalised.series_fit import (
     MOST_INTERVALS,
     SeriesEstimator,
     Spacing,
-    _candidates,
     choose_curves,
     choose_terms,
     place_breaks,
     series_process,
+    term_candidates,
 )
 
 # %% auto #0
@@ -126,7 +126,7 @@ def _grown_terms(terms: tuple[SmoothTerm, ...], pilot: Pilot) -> tuple[SmoothTer
     sizes, found = {(term.position, term.of_w is None): term.size for term in terms}, []
     for one in pending_terms(sample_inputs(pilot), pilot.w, pilot.weights) if terms else ():
         most = sizes.get((one.position, one.w is None), 0) * max(factor, 1)
-        found += [term for term in _candidates(one) if term.size <= most][-1:]
+        found += [term for term in term_candidates(one) if term.size <= most][-1:]
     return tuple(found)
 
 # %% ../../nbs/book/6_large/7_series.ipynb #7a239960

@@ -20,11 +20,11 @@ from .._data.sampling import MOST_CONTRASTS, Merged
 from .._data.summaries import Facts
 from .pilot import Block, Pilot, controls_of
 from .sketches import hashed
-from .sums import Cells, cells_for, loss_sums
+from .sums import Cells, cells_for, design_times, loss_sums, sorted_splines
 from .._models.check import CHECK_TAUS, Ties, ties_in, with_remedy
 from .._models.quantile_process import DrawSource, QuantileProcess
 from .._series.bases import Basis, OpenSplines
-from .._series.design import Design, Recipe, with_smooths
+from .._series.design import Design, Recipe
 from .._series.smooth_terms import Margin, smooth_rows
 from .._smooth.corrections import corrected
 from .._smooth.errors import Curve
@@ -159,7 +159,7 @@ class Anchor:
         known = self.known and self.known._replace(V=V[own] - self.known.V)
         more = (group_columns(block, code, margin) for code, margin in self.margins.items())
         V = np.hstack([V, *more]) if self.code is None else np.empty((len(weights), 0))
-        B, contrasts = self.spline.local(block.w[own].clip(*self.spline.knots[[0, -1]])), None
+        B, contrasts = sorted_splines(self.spline, block.w[own].clip(*self.spline.knots[[0, -1]])), None
         if self.by_contrast:
             ones = np.ones(len(weights)), numbers[own], np.arange(len(weights) + 1)
             contrasts = Merged(
@@ -337,18 +337,8 @@ def _by_group(design: Design, taus: Array, workers: Workers) -> GroupedFit:
 # %% ../../nbs/book/6_large/5_smooth.ipynb #9eb96860
 def _quantiles(model: SmoothProcess, taus: Array, sample: Sample) -> Array:
     """Rows x taus, within the limits."""
-    recipe, frame = model.recipe, sample.frame
-    beta = recipe.coordinates.coefficients(between(model.zeta, ndtri(taus)) @ model.grid_beta)
-    controls = with_smooths(sample, controls_of(recipe.schema, frame), recipe.smooths)
-    q, start = controls @ beta[: recipe.series_start] + model.centre, recipe.series_start
-    for code, (part, first) in enumerate(zip(recipe.series.parts, start + recipe.series.starts)):
-        own = sample.rows_in(code)
-        if len(w := sample.w[own]):
-            coefficients = np.vstack([np.zeros(len(taus)), beta[first : first + len(part.names)]])
-            q[own] += cast(OpenSplines, part).local(w) @ coefficients
-            if np.isfinite(model.limits[code]).any():
-                q[own] = q[own].clip(*model.limits[code])
-    return q
+    q = design_times(model.recipe, sample, (between(model.zeta, ndtri(taus)) @ model.grid_beta).T) + model.centre
+    return q.clip(*model.limits[sample.group].T[..., None]) if np.isfinite(model.limits).any() else q
 
 
 def _last_sums(model: SmoothProcess, cells: Cells, block: Block) -> dict[str, Any]:

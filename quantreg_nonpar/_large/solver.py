@@ -13,10 +13,11 @@ from typing import Any, cast
 import numpy as np
 
 from .pilot import Block, Pilot
+from .sums import design_times
 from .._qr.preprocessing import OBJECTIVE_PERTURBATION, Preconditioner, make_problem, position, solve
 from .._qr.qr_fit import Fit
 from .._qr.simplex import NotCertified, not_certified
-from .._series.design import Design, Recipe, orthonormalise, rebuild_design
+from .._series.design import Design, Recipe, orthonormalise
 from .._support.checks import Array
 from .._support.parallel import Workers, blocks, stream
 
@@ -84,7 +85,7 @@ class Search:
 
 def residuals_in(recipe: Recipe, centre: float, beta: Array, block: Block) -> tuple[Array, Array]:
     """A block's design, and its residuals (taus x rows)."""
-    Z = rebuild_design(recipe, block).Z
+    Z = design_times(recipe, block, np.eye(beta.shape[1]))
     return Z, (block.y - centre) - beta @ Z.T
 
 

@@ -11,21 +11,67 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from .._data.sample import Sample
 from .._data.summaries import read_controls
-from .pilot import Block, Pilot
+from .pilot import Block, Pilot, controls_of
 from .._models.check import Calibration, Partition, Ties, all_cells, calibration_from, cell_sums, ties_in
 from .._models.quantile_process import QuantileProcess
+from .._series.bases import Splines
 from .._series.delta_method import overflow_error, row_terms
-from .._series.design import Design
+from .._series.design import Design, Recipe, with_smooths
 from .._series.functionals import OVERSHOOT, Functional, Tangent, has_data, row_loadings
 from .._support.checks import Array
 from .._support.parallel import Workers, kernel
 
 # %% auto #0
-__all__ = ['Ranges', 'loss_sums', 'Cells', 'cells_for', 'Average', 'exact_averages']
+__all__ = ['sorted_splines', 'design_times', 'Ranges', 'loss_sums', 'Cells', 'cells_for', 'Average', 'exact_averages']
 
 # %% ../../nbs/book/6_large/4_sums.ipynb #95ae83bc
+@kernel
+def _de_boor(t: Array, w: Array, columns: Any, values: Array) -> None:
+    degree = last = values.shape[1] - 1
+    for i in range(len(w)):
+        while last < len(t) - degree - 2 and t[last + 1] <= w[i]:
+            last += 1
+        values[i, 0] = 1
+        for j in range(1, degree + 1):
+            carried = 0.0
+            for k in range(j):
+                left, right = w[i] - t[last + k + 1 - j], t[last + k + 1] - w[i]
+                share = values[i, k] / (t[last + k + 1] - t[last + k + 1 - j])
+                values[i, k], carried = carried + right * share, left * share
+            values[i, j] = carried
+        for k in range(degree + 1):
+            columns[i, k] = last - degree + k
+
+
+def sorted_splines(series: Splines, w: Array) -> Any:
+    """All the B-splines at a sorted w, as a sparse matrix. The end pieces go on beyond the knots."""
+    shape = len(w), series.degree + 1
+    _de_boor(series.knots, w, columns := np.empty(shape, np.int32), values := np.empty(shape))
+    starts = np.arange(0, values.size + 1, shape[1], dtype=np.int32)
+    return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(w), len(series.knots) - shape[1]))
+
+
+def design_times(recipe: Recipe, sample: Sample, beta: Array) -> Array:
+    """Rows x columns: a block's design in its coordinates, times `beta` (terms x columns)."""
+    coordinates, start = recipe.coordinates, recipe.series_start
+    on_x = np.zeros((len(recipe.names), beta.shape[1]))
+    on_x[coordinates.kept] = coordinates.forward @ beta
+    on_x[0] -= coordinates.shift[start:] @ on_x[start:]  # the first column is the constant
+    controls = with_smooths(sample, controls_of(recipe.schema, sample.frame), recipe.smooths)
+    found = (controls - coordinates.shift[:start]) @ on_x[:start]
+    for code, (part, first) in enumerate(zip(recipe.series.parts, start + recipe.series.starts)):
+        w, own = sample.w[rows := sample.rows_in(code)], on_x[first : first + len(part.names)]
+        if isinstance(part, Splines) and (recipe.series.is_open or not part.key.cycle):
+            found[rows] += sorted_splines(part, w) @ np.vstack([0 * own[:1], own])
+        elif len(w):
+            found[rows] += part.evaluate(w, 0) @ own
+    return found
+
+# %% ../../nbs/book/6_large/4_sums.ipynb #01485b57
 @dataclass(frozen=True)
 class Ranges:
     """For each group, the least and the greatest of some values. Adding two gives those of both."""
@@ -58,7 +104,7 @@ def loss_sums(block: Block, y: Array, q: Array, taus: Array) -> dict[str, Any]:
     ends = np.tile([np.inf, -np.inf], (len(block.schema.groups.codes), 1))
     return {"losses": _losses(y, q, taus, block.weights, block.group, ends).sum(axis=1), "ranges": Ranges(ends)}
 
-# %% ../../nbs/book/6_large/4_sums.ipynb #06d6df98
+# %% ../../nbs/book/6_large/4_sums.ipynb #552b6c97
 @dataclass(frozen=True)
 class Cells:
     """All that a block needs to count its rows for the check."""
@@ -83,7 +129,7 @@ def cells_for(pilot: Pilot, taus: Array, q: Array) -> tuple[Cells, list[Partitio
     bare = [one._replace(codes=one.codes[:0].copy()) for one in own]
     return Cells(taus, bare, ties_in(pilot.y), pilot.simple), own
 
-# %% ../../nbs/book/6_large/4_sums.ipynb #2fa19e40
+# %% ../../nbs/book/6_large/4_sums.ipynb #676188ed
 class Average(NamedTuple):
     """A sample average of the k-th derivative, in some groups or for the difference of two."""
 

@@ -57,7 +57,7 @@ __all__ = ['LEAST_ROWS', 'TERMS_PER_POINT', 'PILOT_TAUS', 'CHORD', 'MOST_BIAS', 
            'SURFACE_ORDERS', 'ROWS_PER_COLUMN', 'LEAST_EIGENVALUE', 'TERM_PATIENCE', 'PILOT_CANDIDATE', 'SPARE_STEPS',
            'PILOT_SIZE', 'SIZE_RATE', 'SCALE_TOL', 'SIZE_TOL', 'Spacing', 'place_breaks', 'slope_error',
            'relative_biases', 'Trials', 'prepare_trials', 'trial_loss', 'choose_series', 'choose_curves',
-           'choose_terms', 'SeriesProcess', 'series_process', 'SeriesEstimator', 'for_stored_draws']
+           'term_candidates', 'choose_terms', 'SeriesProcess', 'series_process', 'SeriesEstimator', 'for_stored_draws']
 
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #ea615adf
 LEAST_ROWS = 8  # in an interval
@@ -310,7 +310,7 @@ def _well_posed(term: SmoothTerm, x: Array, w: Array | None) -> bool:
     return bool(np.linalg.eigvalsh(np.cov(products.T))[0] > LEAST_EIGENVALUE)
 
 
-def _candidates(wanted: PendingTerm) -> Iterator[SmoothTerm]:
+def term_candidates(wanted: PendingTerm) -> Iterator[SmoothTerm]:
     """Ever larger terms."""
     x, w, weights, size = wanted.x, wanted.w, wanted.weights, 0
     of_x = _margins(x, weights, ORDERS if w is None else SURFACE_ORDERS, curved=w is None)
@@ -330,7 +330,7 @@ PILOT_SIZE, SIZE_RATE = 2, 1 / 7  # the pilot spline's intervals are the first t
 
 def _choose_term(trials: Trials, wanted: PendingTerm, given: Input, others: Array) -> SmoothTerm | None:
     spaced_loadings, losses = [], [trial_loss(trials, others)]
-    for term in _candidates(wanted):
+    for term in term_candidates(wanted):
         spaced_loadings.append(term)
         losses.append(trial_loss(trials, np.hstack([others, term.rows(trials.sample.w, given)])))
         if len(spaced_loadings) - np.argmin(losses) == TERM_PATIENCE:
@@ -354,7 +354,7 @@ def choose_terms(sample: Sample, controls: Array, workers: Workers) -> tuple[Smo
     if not (inputs := sample_inputs(sample)):
         return ()
     wanted, series = list(pending_terms(inputs, sample.w, sample.weights)), _pilot_series(sample)
-    terms = [[None, *islice(_candidates(one), PILOT_CANDIDATE)][-1] for one in wanted]
+    terms = [[None, *islice(term_candidates(one), PILOT_CANDIDATE)][-1] for one in wanted]
     trials = prepare_trials(sample, controls, series.parts, workers)
     curves = series_rows(series, sample.w, sample.group, 0)[1]
     for j, one in enumerate(wanted):

@@ -151,6 +151,20 @@ def write_designs(data):
     write_several("designs", fitted, data)
 
 
+def write_large(data):
+    """By passes: from a frame in memory, which the pickle keeps, and from a Dask frame, which it does not."""
+    import dask.dataframe as dd
+
+    from quantreg_nonpar._analysis import large_data
+    from quantreg_nonpar._large import pilot
+
+    large_data.MOST_IN_MEMORY, pilot.PILOT_ROWS, pilot.MOST_NEIGHBOURS, pilot.RARE_ROWS = 0, 150, 10, 1
+    options = {"var": "age", "by": "sex", "at": [3, 20, 50], "taus": [0.3, 0.7], "B": 20, "rng": 0}
+    options |= {"smooth": False, "cluster": "village", "weights": "weight"}
+    fitted = [qn.curves("height ~ mother_bmi", rows, **options) for rows in (data, dd.from_pandas(data, 2))]
+    write_several("large", fitted, data)
+
+
 def write_exact(data):
     fitted = results(data)
     pieces = fitted["defaults"].summary(), fitted["defaults"].pvalues, fitted["defaults"].test(0), qn.FourierBasis(5)
@@ -170,5 +184,5 @@ def write_exact(data):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qn.NpqrWarning)
     kinds = {"smooth": write_smooth, "grouped": write_grouped, "panel": write_panel, "linked": write_linked}
-    kinds |= {"designs": write_designs}
+    kinds |= {"designs": write_designs, "large": write_large}
     kinds.get(sys.argv[-1], write_exact)(small_survey())
