@@ -132,6 +132,14 @@ def test_the_smooth_fit_is_near_that_of_whole_arrays(formula, options):
     assert found.check().passed == expected.check().passed
 
 
+def test_a_small_pilots_noise_is_not_taken_for_detail(monkeypatch):
+    monkeypatch.setattr("quantreg_nonpar._large.pilot.PILOT_ROWS", 1000)
+    data = survey(300_000)
+    found, expected = chart("y ~ x", data), whole(chart, "y ~ x", data)
+    assert by_passes(found) and distance(found, expected) < 1 and not found._answer.notes
+    assert sum(found._answer.model.edf) < 2 * sum(expected._answer.model.edf)
+
+
 def test_the_smooth_objective_and_check_count_every_row():
     data = DATA.assign(y=DATA.y + (DATA.g == "c") * DATA.w / 4)
     result = chart("y ~ x + g", lazy(data), weights="weight")

@@ -12,6 +12,7 @@ from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
+from scipy.interpolate import pchip_interpolate
 from scipy.linalg import eigh
 from scipy.special import ndtri
 
@@ -38,18 +39,19 @@ from quantreg_nonpar._smooth.groups import (
     share_controls,
 )
 from .._smooth.model import Grid, State, between, components_for, grid_for
-from .._smooth.rows import Known, Outcome, Rows, spline_of
+from .._smooth.rows import Known, Outcome, Rows, row_scores, spline_of
 from .._smooth.scoring import SmoothFit, fit_smooth, row_spreads
 from .._smooth.start import LEAST_SPREAD, Start, find_start, term_blocks
 from .._support.checks import Array
-from .._support.parallel import Workers, stream
+from .._support.parallel import Workers, spaced, stream
 
 # %% auto #0
-__all__ = ['MOST_GROWTH_ROWS', 'TAIL_ROWS', 'NEAR_ENOUGH', 'MOST_PASSES', 'CorrectedRows', 'Scale', 'Anchor', 'Refinement',
-           'LargeSmooth']
+__all__ = ['MOST_GROWTH_ROWS', 'NOISE_ROWS', 'TAIL_ROWS', 'NEAR_ENOUGH', 'MOST_PASSES', 'CorrectedRows', 'Scale', 'Anchor',
+           'Refinement', 'LargeSmooth']
 
 # %% ../../nbs/book/6_large/5_smooth.ipynb #4d6286f1
 MOST_GROWTH_ROWS = 1e7  # moves answers very little
+NOISE_ROWS = 4000  # of the pilot, on which the noise of (1) is measured
 TAIL_ROWS = 100  # of the pilot, beyond a quantile, at which it counts for half; moves the speed of convergence
 
 
@@ -86,6 +88,17 @@ class CorrectedRows(Rows):
 
     def information(self, weights: Array) -> Array:
         return self.gram(weights) + self.unseen
+
+    def added_noise(self, beta: Array, mass: Array, table: Array) -> Array:
+        some, count, table = (
+            spaced(len(self.weights), NOISE_ROWS),
+            table.shape[1],
+            np.hstack([table, np.eye(len(mass))]),
+        )
+        changes = row_scores(self, some, beta, mass, table) - row_scores(self, some, self.anchor, mass, table)
+        squares = np.average(changes**2, axis=0, weights=self.weights[some] ** 2)
+        squares = np.r_[squares[:count], squares[count:].sum()]  # the bins' shares have variances that add up to one
+        return np.asarray(squares * max(self.weights @ self.weights / self.count - self.count / self.effective, 0))
 
     def _shares(self, beta: Array, own: Array) -> Array:
         mean, below = self.of_all[:, :-1].sum(axis=0), np.r_[0, self.of_all[:, -1].cumsum()]
@@ -230,9 +243,12 @@ class Refinement:
         fit, facts, rows = self.fit, self.design.sample.facts, self.fit.problem.rows
         grid, weight = grid_for(facts.effective_rows, MOST_GROWTH_ROWS), 1.0
         mix = between(fit.problem.grid.zeta, grid.zeta)
-        beta, state, parts = mix @ fit.beta, fit.state, fit.working.parts
+        beta, state, parts = fit.beta, fit.state, fit.working.parts
         if not self.moves:
-            parts = components_for(grid, baseline := mix @ state.baseline)
+            beta, baseline = (
+                pchip_interpolate(fit.problem.grid.zeta, own, grid.zeta) for own in (beta, state.baseline)
+            )
+            parts = components_for(grid, baseline)
             rest = (beta - state.theta[0] - np.outer(baseline, state.spread)) / state.stretch
             state = State(np.vstack([state.theta[:2], parts.dual[2:] @ rest]), baseline, state.size)
         if self.code is not None:

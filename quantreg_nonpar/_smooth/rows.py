@@ -27,7 +27,7 @@ from .._support.parallel import Workers, blocks, inner, kernel
 
 # %% auto #0
 __all__ = ['BLOCK_ROWS', 'PART_ROWS', 'Outcome', 'limits_of', 'read_outcome', 'Known', 'Rows', 'spline_of', 'read_rows',
-           'sum_scores']
+           'row_scores', 'sum_scores']
 
 # %% ../../nbs/book/3_smooth/2_ranks.ipynb #fd1dc1a5
 @dataclass(frozen=True)
@@ -267,6 +267,10 @@ class Rows:
         """G, for the rows' working weights."""
         return self.gram(weights)
 
+    def added_noise(self, beta: Array, mass: Array, table: Array) -> Array:
+        """For each component, and then the baseline: what any error in `binned` adds to its design effect."""
+        return np.zeros(table.shape[1] + 1)
+
     def places(self, beta: Array, y: Array) -> Array:
         return _places(*self.parts()[:2], self.placing, self.with_known(beta), y)
 
@@ -315,6 +319,13 @@ def _interval_places(beta: Array, block: Block) -> Array:
         if (block.high[rows] > block.low[rows]).any():
             ends[1, rows] = np.maximum(place(block.high[rows]), ends[0, rows])
     return ends.T
+
+
+def row_scores(rows: Rows, some: Any, beta: Array, mass: Array, table: Array) -> Array:
+    """The scores of some rows, rows x components."""
+    columns = {"first": rows.first, "local": rows.parts()[1], "placing": rows.placing, **vars(rows.outcome)}
+    block = Block(**{name: columns[name][some] for name in ("first", "local", "placing", "low", "high")})
+    return cast(Array, _by_row(*np.ascontiguousarray(_interval_places(rows.with_known(beta), block).T), mass, table))
 
 
 def _one_pass(

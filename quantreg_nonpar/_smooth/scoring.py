@@ -65,13 +65,14 @@ def baseline_smoother(grid: Grid) -> BaselineSmoother:
     return BaselineSmoother(grid, smoother_for(matern_roots(choices, gram), grid.rows * gram, SMALL), odds)
 
 
-def improved_baseline(parts: BaselineSmoother, q: Array, shares: Array) -> Array:
-    """A better baseline quantile function, from the shares of the rows in the bins of this one."""
+def improved_baseline(parts: BaselineSmoother, q: Array, shares: Array, effect: float = 1) -> Array:
+    """A better baseline quantile function, from the shares of the rows in the bins of this one, and their design effect."""
     grid, widths = parts.grid, np.diff(parts.grid.zeta)
     below = np.r_[0, np.cumsum(shares + 1e-9 * grid.mass)]
     edges = np.r_[q[0] - np.ptp(q), q[1:-1], q[-1] + np.ptp(q)]  # the outer bins also hold all beyond them
     raw, logs = np.interp(grid.taus, below / below[-1], edges), np.log(np.diff(q) / widths)
-    target = smoothed(parts.smoother, parts.smoother.gram @ (logs + np.diff(raw) / np.diff(q) - 1), parts.odds)[0]
+    b = parts.smoother.gram @ (logs + np.diff(raw) / np.diff(q) - 1)
+    target = smoothed(parts.smoother, b / effect**0.5, parts.odds)[0] * effect**0.5
     logs = logs + (target - logs).clip(-MOST_CHANGE, MOST_CHANGE)
     q = np.r_[0, np.cumsum(np.exp(logs) * widths)]
     return q + np.average(raw - q, weights=grid.density**2 / np.gradient(q))
@@ -212,7 +213,7 @@ class Posterior:
         return mean, variance
 
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #10cbac46
-def _posterior(problem: Problem, working: Working, state: State, sums: Array, edf: float) -> Posterior:
+def _posterior(problem: Problem, working: Working, state: State, sums: Array, edf: float, added: Array) -> Posterior:
     sums, precision, sides = sums * working.stretch.T, working.parts.precision, []
     odds, scaled = [problem.priors.odds, *(own.odds for _, own in problem.blocks)], state.theta * precision[:, None]
     b = np.vstack([scaled[:1] @ working.smoothers[0].gram, scaled[1:] @ working.smoothers[1].gram]) + sums[0].T
@@ -223,6 +224,8 @@ def _posterior(problem: Problem, working: Working, state: State, sums: Array, ed
 
     for side, (smoothers, own) in enumerate(zip(zip(working.smoothers, *working.beside), np.s_[:1, 1:])):
         effects, free = zip(*(design_effects(problem.rows, smoother, sums[..., own], edf) for smoother in smoothers))
+        effects = tuple(effect + added[own] for effect in effects)
+        free = tuple(effect + added[own, None] for effect in free)
         found = backfit(smoothers, b[own], scaled[own], effects, partial(weigh, side), SWEEPS[side])
         sides.append(zip(found, effects, free))
     each = []
@@ -246,8 +249,8 @@ def _target(problem: Problem, working: Working, posterior: Posterior, state: Sta
     return theta, edf
 
 
-def _target_baseline(problem: Problem, working: Working, q: Array, shares: Array) -> Array:
-    new = improved_baseline(problem.baseline, q, shares)
+def _target_baseline(problem: Problem, working: Working, q: Array, shares: Array, effect: float) -> Array:
+    new = improved_baseline(problem.baseline, q, shares, effect)
     along = working.parts.dual[:2] @ np.column_stack([np.ones_like(q), q, new])
     centre, scale = np.linalg.solve(along[:, :2], along[:, 2])
     return (new - centre) / np.clip(scale, 0.5, 2)
@@ -315,9 +318,11 @@ def fit_smooth(
         sums, shares = sum_scores(rows, beta, mass, parts.table, working.weights, workers, by_cluster=rows.clustered)
 
         # 3. Smooth the components and the baseline.
-        posterior = _posterior(problem, working, state, sums, used)
+        added = rows.added_noise(beta, mass, parts.table)
+        posterior = _posterior(problem, working, state, sums, used, added[:-1])
         target, edf = _target(problem, working, posterior, state)
-        change, of_q = target - state.theta, _target_baseline(problem, working, state.baseline, shares) - state.baseline
+        of_q = _target_baseline(problem, working, state.baseline, shares, 1 + added[-1]) - state.baseline
+        change = target - state.theta
 
         # 4. Halve the step of whatever has turned back, and move.
         move = change * working.stretch * (parts.precision / np.sqrt(posterior.effects))[:, None]
