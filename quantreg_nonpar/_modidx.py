@@ -133,6 +133,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                                   'quantreg_nonpar/_analysis/large_data.py'),
                                                       'quantreg_nonpar._analysis.large_data.large_estimator': ( 'book/6_large/large_data.html#large_estimator',
                                                                                                                 'quantreg_nonpar/_analysis/large_data.py'),
+                                                      'quantreg_nonpar._analysis.large_data.needs_pilot': ( 'book/6_large/large_data.html#needs_pilot',
+                                                                                                            'quantreg_nonpar/_analysis/large_data.py'),
                                                       'quantreg_nonpar._analysis.large_data.read_data': ( 'book/6_large/large_data.html#read_data',
                                                                                                           'quantreg_nonpar/_analysis/large_data.py'),
                                                       'quantreg_nonpar._analysis.large_data.refusal': ( 'book/6_large/large_data.html#refusal',

@@ -99,6 +99,7 @@ def test_what_the_plan_names_exists(name):
 def test_only_the_named_places_know_the_estimators():
     later = {module for module in TREES if module.startswith(("_analysis", "_reporting", "_api"))}
     classes = "SeriesProcess", "PanelProcess", "SmoothProcess", "SeriesEstimator", "PanelEstimator"
+    classes += "LargeSeries", "LargeSmooth"
     own_fields = "most_on_fit", "effects", "zeta", "grid_beta", "edf", "last_step", "free_beta"
     assert users(*classes, *own_fields) & later == named_for("an estimator")
     arguments = {"_analysis.arguments", "_api.npqr", "_api.regressor"}

@@ -176,7 +176,9 @@ def test_rows_with_many_copies_count_as_many_rows(scheduler):
         found = chart("y ~ g", lazy(data), **options)
     expected = whole(chart, "y ~ g", data, **options)
     assert by_passes(found) and distance(found, expected) < 0.3
-    np.testing.assert_allclose(np.median(found.std_error / expected.std_error), 1, atol=0.06)
+    # The weights say nothing about the outcome, so they can cost no less than Kish's factor.
+    by_kish = whole(chart, "y ~ g", data, **options | {"weights": None}).std_error * np.sqrt(7 / 6)
+    assert np.median(found.std_error / by_kish) > 0.94 and np.median(found.std_error / expected.std_error) < 1.06
 
 
 def test_rare_cells_of_an_interaction_are_fitted():

@@ -47,8 +47,8 @@ from .._unpenalised.rank_tests import Null
 from .._unpenalised.series_fit import for_stored_draws
 
 # %% auto #0
-__all__ = ['MOST_IN_MEMORY', 'REMEDY', 'refusal', 'changes_route', 'LargeTraining', 'large_estimator', 'stored_estimator',
-           'read_data', 'gathered_or_pilot']
+__all__ = ['MOST_IN_MEMORY', 'REMEDY', 'refusal', 'changes_route', 'LargeTraining', 'large_estimator', 'needs_pilot',
+           'stored_estimator', 'read_data', 'gathered_or_pilot']
 
 # %% ../../nbs/book/6_large/8_large_data.ipynb #7b35c0a8
 MOST_IN_MEMORY = 500_000  # usable rows, beyond which passes take over; moves answers a little
@@ -196,6 +196,10 @@ class LargeTraining(Training):
 
 def large_estimator(given: Arguments) -> Estimator:
     return LargeSmooth(given.shape or ()) if given.smooth else LargeSeries()
+
+
+def needs_pilot(estimator: Estimator) -> bool:
+    return isinstance(estimator, LargeSmooth | LargeSeries)
 
 
 def stored_estimator(given: Arguments, sets: Sequence[Draws]) -> Estimator:

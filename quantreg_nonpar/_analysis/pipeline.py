@@ -14,14 +14,12 @@ import numpy as np
 import pandas as pd
 
 from .arguments import Arguments, check_combinations
-from .large_data import changes_route, read_data
+from .large_data import changes_route, needs_pilot, read_data
 from .training import AnyTraining, Training, check_draw_size, estimator_for, rows_of
 from .._inference.bands import Bands, Surface, find_bands
 from .._inference.methods import effective_size
 from .._inference.rearrangement import rearrange
 from .._large.passes import heading
-from .._large.series import LargeSeries
-from .._large.smooth import LargeSmooth
 from .._models.quantile_process import Estimator, QuantileProcess
 from .._models.warnings import about_bands, about_estimates, sentences
 from quantreg_nonpar._series.functionals import (
@@ -209,7 +207,7 @@ def analyse(
     check_combinations(given)
     if previous and changes_route(previous.training, previous.arguments, given):
         data, previous = rows_of(previous.training, "A refit").data, None
-    if estimator is None or isinstance(estimator, LargeSmooth | LargeSeries):  # the new data may be small
+    if estimator is None or needs_pilot(estimator):  # the new data may be small
         estimator = estimator_for(given)
     training = previous.training if previous else read_data(given, data, names, estimator, workers)
     _check_labels(given, training, previous and previous.arguments.labels or ())

@@ -184,7 +184,8 @@ def npqr(
         The number of threads. By default, what `joblib.parallel_config` says, or else all cores.
     progress : bool or function, optional
         Show a bar for the draws, and for each pass over large data: by default after two seconds. A function is
-        called with the number done and the total. Outside a terminal or notebook there is no bar, and True prints plain lines.
+        called with the number done and the total. Outside a terminal or notebook there is no bar, and True
+        prints plain lines.
     **unknown
         Any other name is an error, which gives the nearest argument or the spelling of an R one.
 

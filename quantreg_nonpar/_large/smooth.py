@@ -286,11 +286,12 @@ class Refinement:
         return CorrectedRows(
             **vars(rows), total=facts.rows_used, anchor=at.beta, score_weights=score_weights, of_all=sums["bins"],
             of_pilot=own, by_contrast=by_contrast, contrast_shares=shares,
-            unseen=_unseen(sums["gram"], rows.gram(weights / s**2)), density=np.gradient(at.grid.taus) / np.gradient(at.state.baseline),
+            unseen=_unseen(sums["gram"], rows.gram(weights / s**2)),
+            density=np.gradient(at.grid.taus) / np.gradient(at.state.baseline),
         )  # fmt: skip
 
     def advance(self, at: Anchor, sums: dict[str, Any], shared: Shared | None, workers: Workers) -> None:
-        """Fit anew, with the sums of all the rows at an anchor, and with the latest coefficients of any shared controls."""
+        """Fit anew, with all the rows' sums at an anchor, and the latest coefficients of any shared controls."""
         rows = self._rows(at, sums, workers)
         if shared and rows.known:
             rows = replace(rows, known=rows.known._replace(gamma=shared.known.at(at.grid.zeta) / rows.outcome.unit))

@@ -66,7 +66,7 @@ def baseline_smoother(grid: Grid) -> BaselineSmoother:
 
 
 def improved_baseline(parts: BaselineSmoother, q: Array, shares: Array, effect: float = 1) -> Array:
-    """A better baseline quantile function, from the shares of the rows in the bins of this one, and their design effect."""
+    """A better baseline quantile function, from the shares of the rows in this one's bins, and their design effect."""
     grid, widths = parts.grid, np.diff(parts.grid.zeta)
     below = np.r_[0, np.cumsum(shares + 1e-9 * grid.mass)]
     edges = np.r_[q[0] - np.ptp(q), q[1:-1], q[-1] + np.ptp(q)]  # the outer bins also hold all beyond them
