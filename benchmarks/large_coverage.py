@@ -1,6 +1,6 @@
 """Coverage of fits by passes, beside that of whole arrays on the same samples.
 
-`make coverage` runs it; it writes results/large_coverage.csv. Samples of the sizes that call for passes would take
+It writes results/large_coverage.csv. Samples of the sizes that call for passes would take
 days, so the limits are lowered: 40,000 rows have a pilot of 4,000. Any arguments pick populations by their names.
 """
 
