@@ -46,8 +46,8 @@ from .._support.checks import Array
 from .._support.parallel import Workers, spaced, stream
 
 # %% auto #0
-__all__ = ['MOST_GROWTH_ROWS', 'NOISE_ROWS', 'TAIL_ROWS', 'NEAR_ENOUGH', 'MOST_PASSES', 'CorrectedRows', 'Scale', 'Anchor',
-           'Refinement', 'LargeSmooth']
+__all__ = ['MOST_GROWTH_ROWS', 'NOISE_ROWS', 'TAIL_ROWS', 'RUNAWAY', 'NEAR_ENOUGH', 'MOST_PASSES', 'CorrectedRows', 'Scale',
+           'Anchor', 'Refinement', 'LargeSmooth']
 
 # %% ../../nbs/book/6_large/5_smooth.ipynb #4d6286f1
 MOST_GROWTH_ROWS = 1e7  # moves answers very little
@@ -313,6 +313,7 @@ class Refinement:
         return Curve(replace(fit, last_step=step), sample, centres, correction)
 
 # %% ../../nbs/book/6_large/5_smooth.ipynb #d0cf8ded
+RUNAWAY = 1e4  # a mean squared move, in standard errors, that scoring still asks for at its end
 NEAR_ENOUGH, MOST_PASSES = 0.3, 6  # the first is in standard errors
 
 
@@ -325,9 +326,15 @@ def _refine(design: Design, each: list[Refinement], shared: Shared | None, worke
         work = partial(_score_sums, design.recipe, anchors, pilot.repeats)
         for own, at, sums in zip(each, anchors, pilot.sum_over_all(work, workers, f"Fitting, pass {number}", width)):
             own.advance(at, sums, shared, workers)
+            if not own.fit.last_step < RUNAWAY:
+                raise ValueError(
+                    "The smooth fit of these large data ran away, as it can when the model fits them badly. Try "
+                    "link='auto', by= or fewer controls; or smooth=False, whose fit is exact."
+                )
             if shared and own.code is None:
                 shared = replace(shared, pooled=own.curve(workers, correct=False))
-        if all(own.left <= NEAR_ENOUGH for own in each):
+        growing = any(NEAR_ENOUGH < own.moves[-1] <= own.left < np.inf for own in each)
+        if growing or all(own.left <= NEAR_ENOUGH for own in each):
             break
     return shared
 
