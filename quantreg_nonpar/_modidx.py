@@ -1851,6 +1851,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                            'quantreg_nonpar/_inference/methods.py'),
                                                     'quantreg_nonpar._inference.methods.fewest_clusters': ( 'book/2_extensions/inference_methods.html#fewest_clusters',
                                                                                                             'quantreg_nonpar/_inference/methods.py'),
+                                                    'quantreg_nonpar._inference.methods.kernel_share': ( 'book/2_extensions/inference_methods.html#kernel_share',
+                                                                                                         'quantreg_nonpar/_inference/methods.py'),
                                                     'quantreg_nonpar._inference.methods.location_scale_sandwich': ( 'book/2_extensions/inference_methods.html#location_scale_sandwich',
                                                                                                                     'quantreg_nonpar/_inference/methods.py'),
                                                     'quantreg_nonpar._inference.methods.overlap_maps': ( 'book/2_extensions/inference_methods.html#overlap_maps',

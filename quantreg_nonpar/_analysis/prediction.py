@@ -152,10 +152,8 @@ def _inflation(model: QuantileProcess, new: SamplingDesign | Facts) -> float:
 
 
 def _judged(model: QuantileProcess, found: Calibration, cells: Any, y: Array, inflation: float) -> Calibration:
-    found, shaped = (
-        replace(found, effective=np.maximum(found.effective / inflation, 1)),
-        model.unconstrained is not model,
-    )
+    found = replace(found, effective=np.maximum(found.effective / inflation, 1))
+    shaped = model.unconstrained is not model
     return with_remedy(found, model.schema, () if shaped else cells, model.last_remedy, signed=y.min() < 0)
 
 

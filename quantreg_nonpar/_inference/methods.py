@@ -42,8 +42,9 @@ __all__ = ['INFERENCE_METHODS', 'K_STEP', 'ROWS_PER_TERM', 'CAP_QUANTILE', 'CAP_
            'LOG_RANGE', 'LEAST_BOOTSTRAP_SHARE', 'BOOTSTRAP_HALFWAY', 'LEAST_DF', 'LOCAL_DF', 'CHI_STREAM',
            'LEAST_KERNEL_SHARE', 'KERNEL_HALFWAY', 'SETS_KEPT', 'MOST_LOADINGS', 'COUNT_TOL', 'ANALYTIC',
            'AMPLE_TAIL_ROWS', 'MANY_CLUSTERS', 'K_STEP_ROWS', 'InferenceMethod', 'Draws', 'row_scales',
-           'location_scale_sandwich', 't_factors', 'RememberedDraws', 'overlap_maps', 'SeriesDraws', 'spaced_loadings',
-           'effective_rows_behind', 'tail_rows', 'EffectiveSize', 'fewest_clusters', 'effective_size']
+           'location_scale_sandwich', 't_factors', 'kernel_share', 'RememberedDraws', 'overlap_maps', 'SeriesDraws',
+           'spaced_loadings', 'effective_rows_behind', 'tail_rows', 'EffectiveSize', 'fewest_clusters',
+           'effective_size']
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #6286f210
 @dataclass(frozen=True)
@@ -202,10 +203,15 @@ LEAST_KERNEL_SHARE = 0.5
 KERNEL_HALFWAY = 5000  # rows per term at which the share is one half
 
 
+def kernel_share(rows: int, terms: int) -> float:
+    """That of the kernel's inverse Jacobian, in its average with a location-scale model's."""
+    return max(LEAST_KERNEL_SHARE, rows / (rows + KERNEL_HALFWAY * terms))
+
+
 def _blended(parts: Sandwich, fit: Fit) -> Sandwich:
     """The kernel sandwich, with its inverse Jacobian moved towards that of a location-scale model."""
     n, m = fit.problem.Z.shape
-    share = max(LEAST_KERNEL_SHARE, n / (n + KERNEL_HALFWAY * m))
+    share = kernel_share(n, m)
     inverse = share * parts.inverse_jacobian + (1 - share) * _location_scale_inverse(fit)
     return Sandwich(inverse, parts.score_variance)
 

@@ -27,11 +27,10 @@ from quantreg_nonpar._inference.couplings import (
     kernel_jacobian,
 )
 from quantreg_nonpar._inference.methods import (
-    KERNEL_HALFWAY,
-    LEAST_KERNEL_SHARE,
     Draws,
     EffectiveSize,
     RememberedDraws,
+    kernel_share,
     location_scale_sandwich,
     t_factors,
 )
@@ -194,10 +193,7 @@ class SummedDraws(RememberedDraws):
     @cached_property
     def _steadied(self) -> Array:
         (n, m), rows = self.first.problem.Z.shape, self.pilot.facts.rows_used
-        share, alone = (
-            max(LEAST_KERNEL_SHARE, rows / (rows + KERNEL_HALFWAY * m)),
-            sampling_design(self.first.weights, None, 1),
-        )
+        share, alone = kernel_share(rows, m), sampling_design(self.first.weights, None, 1)
         model = location_scale_sandwich(self.first, alone).inverse_jacobian * self.first.scale * n / rows
         return np.asarray(share * self._inverse + (1 - share) * model)
 

@@ -333,7 +333,7 @@ def _refine(design: Design, each: list[Refinement], shared: Shared | None, worke
                 )
             if shared and own.code is None:
                 shared = replace(shared, pooled=own.curve(workers, correct=False))
-        growing = any(NEAR_ENOUGH < own.moves[-1] <= own.left < np.inf for own in each)
+        growing = number > 1 and any(own.moves[-1] > max(own.moves[-2], NEAR_ENOUGH) for own in each)
         if growing or all(own.left <= NEAR_ENOUGH for own in each):
             break
     return shared
