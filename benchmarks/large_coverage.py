@@ -1,4 +1,4 @@
-"""Coverage of fits by passes, beside that of whole arrays on the same samples.
+"""Coverage and tests of fits by passes, beside those of whole arrays on the same samples.
 
 It writes results/large_coverage.csv. Samples of the sizes that call for passes would take
 days, so the limits are lowered: 40,000 rows have a pilot of 4,000. Any arguments pick populations by their names.
@@ -29,12 +29,19 @@ class Population(NamedTuple):
     errors: Callable[[Any], Any] = lambda z: z  # from a standard normal
     clusters: int = 0
     rare: int = 0  # rows of the level whose curve is reported
+    wave: float = 1  # its height; without one, linearity is tested
+    hump: float = 0.3
 
 
 POPULATIONS = {
     "smooth, normal": Population({}),
     "smooth, skewed": Population({}, lambda z: np.exp(0.7 * z)),
     "smooth, 300 clusters": Population({}, clusters=300),
+    "smooth, 30 clusters": Population({}, clusters=30),
+    "smooth, a line": Population({}, wave=0, hump=0),
+    "smooth, a faint hump": Population({}, wave=0, hump=0.07),
+    "series, a line": Population(SERIES, wave=0, hump=0),
+    "series, a faint hump": Population(SERIES, wave=0, hump=0.07),
     "series, skewed": Population(SERIES, lambda z: np.exp(0.7 * z)),
     "series, 30 clusters": Population(SERIES, clusters=30),
     "series, a level of 50 rows": Population(SERIES, rare=50),
@@ -50,7 +57,7 @@ def one_sample(name: str, seed: int) -> list[dict[str, Any]]:
         z = np.sqrt(0.9) * z + np.sqrt(0.1) * rng.normal(size=own.clusters)[cluster]
 
     def outcome(w: Any, z: Any) -> Any:
-        return np.sin(5 * w) + 0.3 * np.exp(-(((w - 0.6) / 0.08) ** 2)) + (0.5 + w) * own.errors(z)
+        return own.wave * np.sin(5 * w) + own.hump * np.exp(-(((w - 0.6) / 0.08) ** 2)) + (0.5 + w) * own.errors(z)
 
     data = pd.DataFrame({"y": outcome(w, z) + x, "w": w, "x": x, "flag": flag, "cluster": cluster})
     options = own.options | {"cluster": "cluster" if own.clusters else None, "at": AT, "uniform": True, "rng": seed}
@@ -66,6 +73,7 @@ def one_sample(name: str, seed: int) -> list[dict[str, Any]]:
         truth, (low, high) = outcome(AT[:, None], stats.norm.ppf(result.taus)), np.moveaxis(result.ci, -1, 0)
         scores = {"covers": ((low <= truth) & (truth <= high)).all(), "width": np.median(high - low)}
         scores |= {"squared error": np.mean((result.point_est - truth) ** 2), "warned": bool(caught)}
+        scores["rejects a line"] = np.nan if own.wave else float(result.test("linear").pvalue < 0.05)
         found.append({"population": name, "route": route} | scores)
     return found
 

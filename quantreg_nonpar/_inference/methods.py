@@ -42,9 +42,9 @@ __all__ = ['INFERENCE_METHODS', 'K_STEP', 'ROWS_PER_TERM', 'CAP_QUANTILE', 'CAP_
            'LOG_RANGE', 'LEAST_BOOTSTRAP_SHARE', 'BOOTSTRAP_HALFWAY', 'LEAST_DF', 'LOCAL_DF', 'CHI_STREAM',
            'LEAST_KERNEL_SHARE', 'KERNEL_HALFWAY', 'SETS_KEPT', 'MOST_LOADINGS', 'COUNT_TOL', 'ANALYTIC',
            'AMPLE_TAIL_ROWS', 'MANY_CLUSTERS', 'K_STEP_ROWS', 'InferenceMethod', 'Draws', 'row_scales',
-           'location_scale_sandwich', 't_factors', 'kernel_share', 'RememberedDraws', 'overlap_maps', 'SeriesDraws',
-           'spaced_loadings', 'effective_rows_behind', 'tail_rows', 'EffectiveSize', 'fewest_clusters',
-           'effective_size']
+           'location_scale_inverse', 'location_scale_sandwich', 't_factors', 'robust_share', 'kernel_share',
+           'RememberedDraws', 'overlap_maps', 'SeriesDraws', 'spaced_loadings', 'effective_rows_behind', 'tail_rows',
+           'EffectiveSize', 'fewest_clusters', 'effective_size']
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #6286f210
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def _sparsity(scaled: Array, weights: Array, width: float) -> float:
     return float(high - low) / (2 * width)
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #75c6e3e6
-def _location_scale_inverse(fit: Fit) -> Array:
+def location_scale_inverse(fit: Fit) -> Array:
     """The inverse Jacobian of a location-scale model: taus x terms x terms, in units of `fit.scale`."""
     Z, weights, middle = fit.problem.Z, fit.weights, int(np.abs(fit.taus - 0.5).argmin())
     scales = row_scales(Z, fit.residuals(slice(middle, middle + 1))[0], weights)
@@ -166,7 +166,7 @@ def location_scale_sandwich(fit: Fit, sampling: SamplingDesign) -> Sandwich:
         shared.append((max(correlation * way.clusters / way.degrees_of_freedom(Z.shape[1]), 0), totals.T @ totals))
     independent, whole = weighted_gram(InMemory(Z=Z, weights=weights)), max(sum(own for own, _ in shared), 1)
     variance = independent + sum(own / whole * (together - independent) for own, together in shared)
-    return Sandwich(_location_scale_inverse(fit), np.multiply.outer(fit.taus * (1 - fit.taus), variance))
+    return Sandwich(location_scale_inverse(fit), np.multiply.outer(fit.taus * (1 - fit.taus), variance))
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #2ca56fa7
 LEAST_BOOTSTRAP_SHARE = 0.6
@@ -189,10 +189,14 @@ def _widening(fit: Fit, sampling: SamplingDesign, count: int, seed: int) -> Arra
     return np.asarray(np.sqrt(sampling.shortfall(fit.problem.Z)) * tails)
 
 
+def robust_share(clusters: float, terms: int) -> float:
+    """That of the draws which assume no model, in their blend with a location-scale model's."""
+    return max(LEAST_BOOTSTRAP_SHARE, clusters / (clusters + BOOTSTRAP_HALFWAY * terms))
+
+
 def _calibrated(fit: Fit, sampling: SamplingDesign, refits: Draws, workers: Workers) -> Array:
     """Weighted-bootstrap draws plus Gaussian ones from the location-scale sandwich, with t tails under clusters."""
-    m, (_, count, seed) = fit.beta.shape[1], refits.request
-    share = max(LEAST_BOOTSTRAP_SHARE, sampling.clusters / (sampling.clusters + BOOTSTRAP_HALFWAY * m))
+    share, (_, count, seed) = robust_share(sampling.clusters, fit.beta.shape[1]), refits.request
     quiet, tails = Workers(workers.n_jobs, False), _widening(fit, sampling, count, seed)
     normal = bridge_draws(fit, location_scale_sandwich(fit, sampling), count, seed + 1, quiet)  # a seed of its own
     plain = refits.delta / tails if sampling.t_tails else refits.delta
@@ -212,7 +216,7 @@ def _blended(parts: Sandwich, fit: Fit) -> Sandwich:
     """The kernel sandwich, with its inverse Jacobian moved towards that of a location-scale model."""
     n, m = fit.problem.Z.shape
     share = kernel_share(n, m)
-    inverse = share * parts.inverse_jacobian + (1 - share) * _location_scale_inverse(fit)
+    inverse = share * parts.inverse_jacobian + (1 - share) * location_scale_inverse(fit)
     return Sandwich(inverse, parts.score_variance)
 
 # %% ../../nbs/book/2_extensions/02_inference_methods.ipynb #af2d5a0f

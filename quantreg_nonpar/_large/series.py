@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._data.sample import Sample
-from .._data.sampling import by_contrast, sampling_design
+from .._data.sampling import by_contrast
 from .._data.summaries import Facts
 from quantreg_nonpar._inference.couplings import (
     LEAST_WIDTH,
@@ -31,7 +31,8 @@ from quantreg_nonpar._inference.methods import (
     EffectiveSize,
     RememberedDraws,
     kernel_share,
-    location_scale_sandwich,
+    location_scale_inverse,
+    robust_share,
     t_factors,
 )
 from .pilot import Block, Pilot
@@ -178,6 +179,7 @@ def _last_sums(
     if sampling.independent:
         return sums | {"grams": Z.T[None] @ Z if cells.simple else binned_grams(Z, weights, signs)}
     psi = (taus[:, None] - (1 - signs) / 2) * weights
+    sums |= {"grams": (Z.T * weights**2 @ Z)[None], "totals": by_contrast(sampling.members, weights, Z)}
     return sums | {"by_contrast": np.array([by_contrast(sampling.contrasts, own, Z) for own in psi])}
 
 # %% ../../nbs/book/6_large/7_series.ipynb #5f9070a7
@@ -191,34 +193,48 @@ class SummedDraws(RememberedDraws):
     calibration: Calibration
 
     @cached_property
-    def _steadied(self) -> Array:
-        (n, m), rows = self.first.problem.Z.shape, self.pilot.facts.rows_used
-        share, alone = kernel_share(rows, m), sampling_design(self.first.weights, None, 1)
-        model = location_scale_sandwich(self.first, alone).inverse_jacobian * self.first.scale * n / rows
-        return np.asarray(share * self._inverse + (1 - share) * model)
-
-    @cached_property
     def _inverse(self) -> Array:
         return np.array([inverted(own) for own in self.sums["jacobians"]])
 
+    @cached_property
+    def _model_inverse(self) -> Array:
+        """The inverse Jacobian of a location-scale model, from the pilot."""
+        first, share = self.first, len(self.first.weights) / self.pilot.facts.rows_used
+        return location_scale_inverse(first) * first.scale * share
+
+    def _bridge(self, inverse: Array, gram: Array, *request: Any) -> tuple[Array, Sandwich]:
+        parts = Sandwich(inverse, np.multiply.outer(self.first.taus * (1 - self.first.taus), gram))
+        return bridge_draws(self.first, parts, *request), parts
+
+    def _moulton(self) -> Array:
+        """The score's variance over tau (1 - tau), with one correlation within all clusters. Column 0 is constant."""
+        taus, S, apart = self.first.taus, self.sums["by_contrast"], self.sums["grams"][0]
+        together, design = self.sums["totals"].T @ self.sums["totals"], self.pilot.sampling
+        excess = np.sum((S[..., 0] / design.correction) ** 2) / (taus @ (1 - taus)) - apart[0, 0]
+        correlation = excess / (together[0, 0] - apart[0, 0]) * design.clusters / design.degrees_of_freedom(len(apart))
+        return np.asarray(apart + np.clip(correlation, 0, 1) * (together - apart))
+
     def _make(self, method: str, count: int, seed: int, workers: Workers) -> Draws:
-        first, inverse = self.first, self._inverse if method == "gaussian" else self._steadied
-        if (S := self.sums.get("by_contrast")) is not None:
-            parts, normals = (
-                Sandwich(inverse, S.swapaxes(1, 2) @ S),
-                stream(seed, 0).standard_normal((count, S.shape[1])),
-            )
-            delta = (normals @ (S @ inverse)).swapaxes(0, 1)
+        first, terms, S = self.first, self.first.beta.shape[1], self.sums.get("by_contrast")
+        inverse = self._inverse
+        if method != "gaussian":
+            share = kernel_share(self.pilot.facts.rows_used, terms)
+            inverse = share * inverse + (1 - share) * self._model_inverse
+        if S is not None:
+            parts = Sandwich(inverse, S.swapaxes(1, 2) @ S)
+            delta = (stream(seed, 0).standard_normal((count, S.shape[1])) @ (S @ inverse)).swapaxes(0, 1)
         elif method == "gaussian" or self.pilot.simple:
-            parts = Sandwich(inverse, np.multiply.outer(first.taus * (1 - first.taus), self.sums["grams"].sum(axis=0)))
-            delta = bridge_draws(first, parts, count, seed, workers)
+            delta, parts = self._bridge(inverse, self.sums["grams"].sum(axis=0), count, seed, workers)
         else:
             delta, parts = binned_draws(first, inverse, count, seed, workers, self.sums["grams"])
-        if method == "student":
-            delta = delta * t_factors(self.pilot.sampling, first.group_rows, first.beta.shape[1], count, seed)
-        return Draws(method, seed, delta, parts.covariance)
+        if method != "student" or S is None:
+            return Draws(method, seed, delta, parts.covariance)
+        modelled = self._bridge(self._model_inverse, self._moulton(), count, seed + 1, workers)[0]
+        share = robust_share(cast(int, self.pilot.facts.clusters), terms)
+        tails = t_factors(self.pilot.sampling, first.group_rows, terms, count, seed)
+        return Draws(method, seed, (np.sqrt(share) * delta + np.sqrt(1 - share) * modelled) * tails)
 
-
+# %% ../../nbs/book/6_large/7_series.ipynb #dde85bd0
 class LargeSeries(SeriesEstimator):
     """The `Estimator` for series quantile regression, for a `Pilot`."""
 

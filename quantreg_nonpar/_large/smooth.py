@@ -13,7 +13,6 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import pchip_interpolate
-from scipy.linalg import eigh
 from scipy.special import ndtri
 
 from .._data.sample import Sample, in_group
@@ -38,88 +37,26 @@ from quantreg_nonpar._smooth.groups import (
     group_margins,
     share_controls,
 )
-from .._smooth.model import Grid, State, between, components_for, grid_for
-from .._smooth.rows import Known, Outcome, Rows, row_scores, spline_of
-from .._smooth.scoring import SmoothFit, fit_smooth, row_spreads
-from .._smooth.start import LEAST_SPREAD, Start, find_start, term_blocks
+from .._smooth.model import Components, Grid, State, assemble, between, components_for, grid_for
+from .._smooth.rows import Known, Outcome, Rows, spline_of, sum_scores
+from quantreg_nonpar._smooth.scoring import (
+    CONVERGED,
+    Scoring,
+    SmoothFit,
+    fit_smooth,
+    information_weights,
+    problem_for,
+    recentred,
+    row_spreads,
+    score_tempering,
+    working_for,
+)
+from .._smooth.start import Start, find_start, term_blocks
 from .._support.checks import Array
-from .._support.parallel import Workers, spaced, stream
+from .._support.parallel import Workers, stream
 
 # %% auto #0
-__all__ = ['MOST_GROWTH_ROWS', 'NOISE_ROWS', 'TAIL_ROWS', 'RUNAWAY', 'NEAR_ENOUGH', 'MOST_PASSES', 'CorrectedRows', 'Scale',
-           'Anchor', 'Refinement', 'LargeSmooth']
-
-# %% ../../nbs/book/6_large/5_smooth.ipynb #4d6286f1
-MOST_GROWTH_ROWS = 1e7  # moves answers very little
-NOISE_ROWS = 4000  # of the pilot, on which the noise of (1) is measured
-TAIL_ROWS = 100  # of the pilot, beyond a quantile, at which it counts for half; moves the speed of convergence
-
-
-def _unseen(of_all: Array, of_pilot: Array) -> Array:
-    """The difference of two Gram matrices, in the directions where the second has under half of the first."""
-    sizes = np.sqrt(np.diag(of_all) + np.diag(of_pilot) + np.finfo(float).tiny)
-    both = (of_all + of_pilot) / np.outer(sizes, sizes) + 1e-12 * np.eye(len(sizes))
-    excess, directions = eigh((of_all - of_pilot) / np.outer(sizes, sizes), both)
-    lifted = sizes[:, None] * (both @ directions[:, excess > 1 / 3])
-    return np.asarray(lifted * excess[excess > 1 / 3] @ lifted.T)
-
-
-@dataclass(frozen=True, kw_only=True)
-class CorrectedRows(Rows):
-    """A pilot's rows, whose sums are corrected to those of all the rows at the coefficients `anchor`."""
-
-    total: int
-    anchor: Array
-    score_weights: Array
-    of_all: Array  # the sums by bin at the anchor
-    of_pilot: Array
-    by_contrast: Array | None  # each less its share of the total
-    contrast_shares: Array
-    unseen: Array  # the part of G that the pilot lacks
-    density: Array  # the baseline's, on the grid
-
-    @property
-    def count(self) -> int:
-        return self.total
-
-    @property
-    def grid(self) -> Grid:
-        return grid_for(self.effective, MOST_GROWTH_ROWS)
-
-    def information(self, weights: Array) -> Array:
-        return self.gram(weights) + self.unseen
-
-    def added_noise(self, beta: Array, mass: Array, table: Array) -> Array:
-        some, count, table = (
-            spaced(len(self.weights), NOISE_ROWS),
-            table.shape[1],
-            np.hstack([table, np.eye(len(mass))]),
-        )
-        changes = row_scores(self, some, beta, mass, table) - row_scores(self, some, self.anchor, mass, table)
-        squares = np.average(changes**2, axis=0, weights=self.weights[some] ** 2)
-        squares = np.r_[squares[:count], squares[count:].sum()]  # the bins' shares have variances that add up to one
-        return np.asarray(squares * max(self.weights @ self.weights / self.count - self.count / self.effective, 0))
-
-    def _shares(self, beta: Array, own: Array) -> Array:
-        mean, below = self.of_all[:, :-1].sum(axis=0), np.r_[0, self.of_all[:, -1].cumsum()]
-        marks = np.maximum.accumulate(self.anchor @ mean)
-        read_off = np.r_[0, np.interp(beta[1:-1] @ mean, marks, below), below[-1]]
-        corrected = below + np.r_[0, (own - self.of_pilot[:, -1]).cumsum()]
-        beyond = len(self.weights) * np.minimum(self.grid.taus, 1 - self.grid.taus)
-        blend = read_off + beyond / (beyond + TAIL_ROWS) * (corrected - read_off)
-        return np.diff(np.maximum.accumulate(blend.clip(0, below[-1])))
-
-    def binned(
-        self, beta: Array, mass: Array, table: Array, weights: Array, workers: Workers, *, by_cluster: bool
-    ) -> tuple[Array, Array | None]:
-        own = super().binned(beta, mass, table, self.score_weights, workers, by_cluster=False)[0]
-        crossed = np.diff(
-            (self.density[:, None] * (beta - self.anchor))[1:-1] @ self.unseen, axis=0, prepend=0, append=0
-        )
-        bins = np.column_stack([(own + self.of_all - self.of_pilot)[:, :-1] + crossed, self._shares(beta, own[:, -1])])
-        if not by_cluster or self.by_contrast is None:
-            return bins, None
-        return bins, self.by_contrast + self.contrast_shares[:, None, None] * (bins[:, :-1].T @ table)
+__all__ = ['MOST_GROWTH_ROWS', 'MOST_PASSES', 'Scale', 'Iterate', 'PilotRows', 'Refinement', 'LargeSmooth']
 
 # %% ../../nbs/book/6_large/5_smooth.ipynb #73cb2398
 @dataclass(frozen=True)
@@ -149,7 +86,7 @@ def _scale(outcome: Outcome, y: Array) -> Scale:
 
 
 @dataclass(frozen=True)
-class Anchor:
+class Iterate:
     """One curve's fit so far."""
 
     code: int | None  # of its group, or None for all the rows
@@ -157,12 +94,13 @@ class Anchor:
     scale: Scale
     grid: Grid
     beta: Array
-    state: State
     table: Array
+    weighing: State  # whose spreads give the working weights
     margins: dict[int, Margin]  # for a pooled fit
     known: Known | None  # for a group's; in place of V it has the controls' means
     weight: float  # takes the rows' weights to a mean of one
     by_contrast: bool
+    first: bool  # whether to sum G too
 
     def sums(self, block: Block, V: Array, numbers: Any) -> dict[str, Any] | None:
         """For a block whose controls are V, and whose rows are in the folded clusters `numbers`."""
@@ -172,18 +110,24 @@ class Anchor:
         known = self.known and self.known._replace(V=V[own] - self.known.V)
         more = (group_columns(block, code, margin) for code, margin in self.margins.items())
         V = np.hstack([V, *more]) if self.code is None else np.empty((len(weights), 0))
-        B, contrasts = sorted_splines(self.spline, block.w[own].clip(*self.spline.knots[[0, -1]])), None
-        if self.by_contrast:
-            ones = np.ones(len(weights)), numbers[own], np.arange(len(weights) + 1)
-            contrasts = Merged(
-                sparse.csr_array(ones, (len(weights), MOST_CONTRASTS)), np.empty(0, np.intp), np.empty(0), 0
-            )
+        B = sorted_splines(self.spline, block.w[own].clip(*self.spline.knots[[0, -1]]))
+        contrasts = _merged(numbers[own], np.arange(MOST_CONTRASTS), np.empty(0)) if self.by_contrast else None
         first = B.indices[B.indptr[:-1]].astype(np.intp)
         rows = Rows(self.scale.of(block.y[own]), B, first, V, weights, contrasts, np.inf, 0, known=known)
-        given = self.beta, self.grid.mass, self.table, weights / (s := row_spreads(rows, self.state)), Workers(1)
-        bins, by_contrast = rows.binned(*given, by_cluster=True)
-        sizes = np.bincount(numbers[own], weights, MOST_CONTRASTS) if self.by_contrast else None
-        return {"bins": bins, "by_contrast": by_contrast, "sizes": sizes, "gram": rows.gram(weights / s**2)}
+        s = row_spreads(rows, self.weighing)
+        sums, shares = sum_scores(rows, self.beta, self.grid.mass, self.table, weights / s, Workers(1), by_cluster=True)
+        return {
+            "scores": sums,
+            "in_bins": shares * weights.sum(),
+            "sizes": np.bincount(numbers[own], weights, MOST_CONTRASTS) if self.by_contrast else None,
+            "gram": rows.gram(information_weights(rows, self.grid, s, self.beta)) if self.first else None,
+        }
+
+
+def _merged(places: Any, numbers: Any, shares: Array) -> Merged:
+    """Contrasts for rows whose clusters are at some `places` among the `numbers`."""
+    ones = np.ones(len(places)), places, np.arange(len(places) + 1)
+    return Merged(sparse.csr_array(ones, (len(places), len(numbers))), numbers, shares, len(numbers))
 
 
 def _controls(recipe: Recipe, sample: Sample) -> Array:
@@ -195,9 +139,9 @@ def _controls(recipe: Recipe, sample: Sample) -> Array:
     return np.hstack([own, smooth_rows(recipe.schema, recipe.smooths, sample.frame)])
 
 
-def _score_sums(recipe: Recipe, anchors: Sequence[Anchor], repeats: bool, block: Block) -> list[Any]:
+def _score_sums(recipe: Recipe, iterates: Sequence[Iterate], repeats: bool, block: Block) -> list[Any]:
     numbers = None
-    if any(own.by_contrast for own in anchors):
+    if any(own.by_contrast for own in iterates):
         if not block.sampling.independent:
             numbers = cast(Any, block.sampling).cluster
         elif repeats:
@@ -208,113 +152,115 @@ def _score_sums(recipe: Recipe, anchors: Sequence[Anchor], repeats: bool, block:
             )
         numbers = numbers.astype(np.intp)
     V = _controls(recipe, block)
-    return [own.sums(block, V, numbers) for own in anchors]
+    return [own.sums(block, V, numbers) for own in iterates]
 
 # %% ../../nbs/book/6_large/5_smooth.ipynb #2a2a826f
-def _distance(fit: SmoothFit, beta: Array) -> float:
-    """How far the quantiles are from those of other coefficients, as a root mean square in standard errors.
-
-    It is the largest over a few taus. A move beyond a floor or cap changes no quantile, and does not count.
-    """
-    rows, zeta, marks = fit.problem.rows, fit.problem.grid.zeta, ndtri(CHECK_TAUS)
-    new, old = (rows.fitted(own, between(zeta, marks)).clip(*rows.outcome.limits) for own in (fit.beta, beta))
-    slopes = rows.fitted(fit.beta, between(zeta, marks + 0.5) - between(zeta, marks - 0.5))
-    squares = rows.weights @ np.minimum(np.abs(new - old) / np.maximum(slopes, LEAST_SPREAD), 1) ** 2
-    noise = 2 * np.pi * np.exp(marks**2) * CHECK_TAUS * (1 - CHECK_TAUS) * fit.posterior.effects[0]
-    return float(
-        np.sqrt(np.max(squares / noise) / (fit.edf[:3].sum() + fit.term_edf.sum() + rows.V.shape[1] - rows.spare))
-    )
+MOST_GROWTH_ROWS = 1e7  # moves answers very little
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
+class PilotRows(Rows):
+    """A pilot's rows, whose weights add up to the number of all the rows."""
+
+    total: int
+
+    @property
+    def count(self) -> int:
+        return self.total
+
+    @property
+    def grid(self) -> Grid:
+        return grid_for(self.effective, MOST_GROWTH_ROWS)
+
+
+def _on_grid(fit: SmoothFit, grid: Grid) -> tuple[Components, State]:
+    """The pilot's fit, on the finer grid and with the more departures that all the rows call for."""
+    state, tempering = fit.state, score_tempering(fit.problem, fit.state, fit.beta)
+    beta, baseline = (pchip_interpolate(fit.problem.grid.zeta, own, grid.zeta) for own in (fit.beta, state.baseline))
+    rest = (beta - state.theta[0] - np.outer(baseline, state.spread)) / state.stretch
+    theta = np.vstack([state.theta[:2], components_for(grid, baseline, tempering).dual[2:] @ rest])
+    return recentred(grid, State(theta, baseline, state.size), tempering)
+
+
 class Refinement:
-    """A curve on its way from the pilot's fit to that of all the rows."""
+    """A curve on its way from the pilot's `fit` to that of all the rows."""
 
-    pilot: Pilot
-    code: int | None
-    design: Design
-    start: Start
-    fit: SmoothFit
-    margins: dict[int, Margin]
-    moves: tuple[float, ...] = ()  # that of each pass, in standard errors
-
-    def anchor(self, means: Array | None) -> Anchor:
-        """`means` are those of the controls, in a group whose fit takes their coefficients as known."""
-        fit, facts, rows = self.fit, self.design.sample.facts, self.fit.problem.rows
-        grid, weight = grid_for(facts.effective_rows, MOST_GROWTH_ROWS), 1.0
-        mix = between(fit.problem.grid.zeta, grid.zeta)
-        beta, state, parts = fit.beta, fit.state, fit.working.parts
-        if not self.moves:
-            beta, baseline = (
-                pchip_interpolate(fit.problem.grid.zeta, own, grid.zeta) for own in (beta, state.baseline)
-            )
-            parts = components_for(grid, baseline)
-            rest = (beta - state.theta[0] - np.outer(baseline, state.spread)) / state.stretch
-            state = State(np.vstack([state.theta[:2], parts.dual[2:] @ rest]), baseline, state.size)
-        if self.code is not None:
-            weight = facts.rows_used / self.pilot.group_weights[self.code]
-        known = rows.known and Known(cast(Array, means), grid.zeta, mix @ rows.known.gamma)
-        by_contrast = facts.clusters is not None or (not self.pilot.simple and bool(self.moves))
-        scale, spline = _scale(rows.outcome, self.design.sample.y), spline_of(self.design)
-        return Anchor(
-            self.code, spline, scale, grid, beta, state, parts.table, self.margins, known, weight, by_contrast
-        )
-
-    def _rows(self, at: Anchor, sums: dict[str, Any], workers: Workers) -> CorrectedRows:
-        rows, facts, sampling = self.start.rows, self.design.sample.facts, self.design.sample.sampling
-        weights, contrasts, by_contrast, shares = (
-            rows.weights * facts.rows_used / len(rows.weights),
-            None,
-            None,
-            np.empty(0),
-        )
-        if at.by_contrast:
-            numbers = np.flatnonzero(sums["sizes"])
-            shares, by_contrast = sums["sizes"][numbers] / sums["sizes"].sum(), sums["by_contrast"][numbers]
-            by_contrast = by_contrast - shares[:, None, None] * by_contrast.sum(axis=0)
-            own = (
-                np.searchsorted(numbers, cast(Any, sampling).cluster)
-                if facts.clusters
-                else np.arange(len(weights)) % len(numbers)
-            )
-            matrix = sparse.csr_array((np.ones(len(own)), own, np.arange(len(own) + 1)), (len(own), len(numbers)))
-            contrasts = Merged(matrix, numbers, np.full(len(numbers), 1 / len(numbers)), len(numbers))
-        known = at.known and at.known._replace(V=cast(Known, rows.known).V)
-        rows = replace(rows, weights=weights, contrasts=contrasts, effective=facts.effective_rows, known=known)
-        score_weights = weights / (s := row_spreads(rows, at.state))
-        own = rows.binned(at.beta, at.grid.mass, at.table, score_weights, workers, by_cluster=False)[0]
-        return CorrectedRows(
-            **vars(rows), total=facts.rows_used, anchor=at.beta, score_weights=score_weights, of_all=sums["bins"],
-            of_pilot=own, by_contrast=by_contrast, contrast_shares=shares,
-            unseen=_unseen(sums["gram"], rows.gram(weights / s**2)),
-            density=np.gradient(at.grid.taus) / np.gradient(at.state.baseline),
+    def __init__(
+        self, pilot: Pilot, code: int | None, design: Design, start: Start, fit: SmoothFit, pooled: bool = False
+    ) -> None:
+        facts, rows = design.sample.facts, start.rows
+        more: dict[str, Any] = {
+            "weights": rows.weights * facts.rows_used / len(rows.weights),
+            "effective": facts.effective_rows,
+        }
+        rows = PilotRows(**vars(rows) | more, total=facts.rows_used)
+        self.start = replace(start, rows=rows, leverages=start.leverages * len(rows.weights) / rows.count)
+        self.design, self.fit, self.scoring = design, fit, cast(Scoring, None)
+        self.moves: list[float] = []  # the mean squared move that each pass asked for, in standard errors
+        self.parts, state = _on_grid(fit, rows.grid)
+        self.at = Iterate(
+            code, spline_of(design), _scale(rows.outcome, design.sample.y), rows.grid,
+            assemble(state, self.parts.phi[2:], self.parts.centring), self.parts.table, state,
+            group_margins(pilot) if pooled else {}, None,
+            1.0 if code is None else facts.rows_used / pilot.group_weights[code], not pilot.simple, first=True,
         )  # fmt: skip
 
-    def advance(self, at: Anchor, sums: dict[str, Any], shared: Shared | None, workers: Workers) -> None:
-        """Fit anew, with all the rows' sums at an anchor, and the latest coefficients of any shared controls."""
-        rows = self._rows(at, sums, workers)
-        if shared and rows.known:
-            rows = replace(rows, known=rows.known._replace(gamma=shared.known.at(at.grid.zeta) / rows.outcome.unit))
-        start = replace(self.start, rows=rows, leverages=self.start.leverages * len(rows.weights) / rows.count)
-        self.fit = fit_smooth(self.design, workers, start, few=bool(self.margins), state=at.state)
-        self.moves += (_distance(self.fit, at.beta),)
+    def _known(self, shared: Shared | None) -> Known | None:
+        """The latest coefficients of any shared controls, for a group."""
+        if shared is None or self.at.code is None:
+            return None
+        zeta = self.at.grid.zeta
+        return Known(shared.means[self.at.code], zeta, shared.known.at(zeta) / self.start.rows.outcome.unit)
+
+    def iterate(self, shared: Shared | None) -> Iterate:
+        self.at = replace(self.at, known=self._known(shared))
+        return self.at
+
+    def _begin(self, sums: dict[str, Any], workers: Workers) -> Scoring:
+        rows, sample, contrasts = self.start.rows, self.design.sample, None
+        if self.at.by_contrast:
+            sizes = sums["sizes"][numbers := np.flatnonzero(sums["sizes"])]
+            own = cast(Any, sample.sampling).cluster if sample.facts.clusters else np.resize(numbers, len(sample.y))
+            contrasts = _merged(np.searchsorted(numbers, own), numbers, sizes / sizes.sum())
+        known = self.at.known and self.at.known._replace(V=cast(Known, rows.known).V)
+        start = replace(self.start, rows=replace(rows, contrasts=contrasts, known=known))
+        problem, state = problem_for(self.design, start, few=bool(self.at.margins)), self.at.weighing
+        working = working_for(problem, self.parts, state, start.leverages, workers, sums["gram"])
+        return Scoring(problem, working, state, self.fit.edf[0] + self.fit.term_edf.sum())
+
+    def _moved(self, sums: Array, gram: Array, change: Array) -> Array:
+        """By (1), the sums of the scores after some coefficients have changed (grid x the columns of `gram`)."""
+        contrasts = self.scoring.problem.rows.contrasts
+        shares = np.r_[1, contrasts.shares if contrasts else []]
+        return sums - shares[:, None, None] * (gram @ (self.parts.dual @ change).T)
+
+    def advance(self, sums: dict[str, Any], shared: Shared | None, workers: Workers) -> None:
+        """One iteration, from the sums of a pass."""
+        own = self.scoring = self.scoring or self._begin(sums, workers)
+        rows, at, scores = own.problem.rows, self.at, sums["scores"]
+        if rows.contrasts:
+            scores = scores[np.r_[0, 1 + rows.contrasts.numbers]]
+        if rows.known and at.known and (known := self._known(shared)):  # the pooled fit has moved since the pass
+            crossed = rows.B.T @ (rows.known.V * own.working.information[:, None])
+            scores = self._moved(scores, crossed, known.gamma - at.known.gamma)
+            own.problem = replace(own.problem, rows=replace(rows, known=rows.known._replace(gamma=known.gamma)))
+        fit = own.step(scores, sums["in_bins"] / sums["in_bins"].sum())
+        self.fit = replace(fit, summed=self._moved(scores, own.working.smoothers[0].gram, fit.beta - at.beta))
+        self.at = replace(at, beta=fit.beta, first=False)
+        self.moves.append(fit.last_step)
 
     @property
     def left(self) -> float:
-        """About how far the fit still is from that of all the rows, in standard errors."""
+        """The mean squared move that another pass would ask for, if moves go on shrinking as they last did."""
         return np.inf if len(self.moves) < 2 else self.moves[-1] * min(self.moves[-1] / (self.moves[-2] + 1e-9), 1)
 
     def curve(self, workers: Workers, *, correct: bool) -> Curve:
-        fit, sample, centres = self.fit, self.design.sample, spline_of(self.design).centres
-        step, correction = max(fit.last_step, self.left**2 * (self.left > NEAR_ENOUGH)), None
-        if correct:  # which is done on the pilot, so only a step that the pilot could see calls for it
-            seen = replace(fit, last_step=step * len(sample.y) / sample.facts.rows_used)
-            fit, correction = corrected(seen, sample, centres, workers)
-        return Curve(replace(fit, last_step=step), sample, centres, correction)
+        fit, sample, centres = replace(self.fit, last_step=self.left), self.design.sample, self.at.spline.centres
+        fit, correction = corrected(fit, sample, centres, workers) if correct else (fit, None)
+        return Curve(fit, sample, centres, correction)
 
 # %% ../../nbs/book/6_large/5_smooth.ipynb #d0cf8ded
-RUNAWAY = 1e4  # a mean squared move, in standard errors, that scoring still asks for at its end
-NEAR_ENOUGH, MOST_PASSES = 0.3, 6  # the first is in standard errors
+MOST_PASSES = 10
 
 
 def _refine(design: Design, each: list[Refinement], shared: Shared | None, workers: Workers) -> Shared | None:
@@ -322,19 +268,12 @@ def _refine(design: Design, each: list[Refinement], shared: Shared | None, worke
     pilot = cast(Pilot, design.sample)
     width = 32 + 4 * each[0].start.rows.placing.shape[1]
     for number in range(1, MOST_PASSES + 1):
-        anchors = [own.anchor(shared.means[own.code] if shared and own.code is not None else None) for own in each]
-        work = partial(_score_sums, design.recipe, anchors, pilot.repeats)
-        for own, at, sums in zip(each, anchors, pilot.sum_over_all(work, workers, f"Fitting, pass {number}", width)):
-            own.advance(at, sums, shared, workers)
-            if not own.fit.last_step < RUNAWAY:
-                raise ValueError(
-                    "The smooth fit of these large data ran away, as it can when the model fits them badly. Try "
-                    "link='auto', by= or fewer controls; or smooth=False, whose fit is exact."
-                )
-            if shared and own.code is None:
+        work = partial(_score_sums, design.recipe, [own.iterate(shared) for own in each], pilot.repeats)
+        for own, sums in zip(each, pilot.sum_over_all(work, workers, f"Fitting, pass {number}", width)):
+            own.advance(sums, shared, workers)
+            if shared and own.at.code is None:
                 shared = replace(shared, pooled=own.curve(workers, correct=False))
-        growing = number > 1 and any(own.moves[-1] > max(own.moves[-2], NEAR_ENOUGH) for own in each)
-        if growing or all(own.left <= NEAR_ENOUGH for own in each):
+        if all(own.left < CONVERGED for own in each):
             break
     return shared
 
@@ -347,14 +286,10 @@ def _by_group(design: Design, taus: Array, workers: Workers) -> GroupedFit:
         with in_group(groups, code):
             own = group_design(design, code)
             start = starts[code] if starts else find_start(own, (), shared.known_in(code) if shared else None)
-            return Refinement(pilot, code, own, start, fit_smooth(own, Workers(1), start), {})
+            return Refinement(pilot, code, own, start, fit_smooth(own, Workers(1), start))
 
     each = workers.local(begin, groups.codes)
-    pooled = (
-        [Refinement(pilot, None, shared.design, shared.start, shared.pooled.fit, group_margins(pilot))]
-        if shared
-        else []
-    )
+    pooled = [Refinement(pilot, None, shared.design, shared.start, shared.pooled.fit, pooled=True)] if shared else []
     shared = _refine(design, pooled + each, shared, workers)
     return GroupedFit(design, shared, [own.curve(workers, correct=True) for own in each], taus)
 
@@ -404,11 +339,7 @@ class LargeSmooth(Smooth):
             model = smooth_process(design, found.curves, found.on_z, self.shape, taus, others)
             return _over_all(model, pilot, workers), found
         start = design.warm_start or find_start(design, term_blocks(design))
-        _refine(
-            design,
-            [own := Refinement(pilot, None, design, start, fit_smooth(design, workers, start), {})],
-            None,
-            workers,
-        )
+        own = Refinement(pilot, None, design, start, fit_smooth(design, workers, start))
+        _refine(design, [own], None, workers)
         lone = LoneFit(own.curve(workers, correct=True), taus)
         return _over_all(smooth_process(design, [lone.curve], lone.on_z, self.shape, taus), pilot, workers), lone

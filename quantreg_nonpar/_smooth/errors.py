@@ -19,7 +19,6 @@ from .._inference.couplings import matrix_root
 from .._inference.methods import Draws
 from .corrections import Correction
 from .model import between
-from .rows import sum_scores
 from .scoring import Posterior, SmoothFit
 from quantreg_nonpar._smooth.smoother import (
     SMALL,
@@ -130,9 +129,7 @@ def covariance_of(fit: SmoothFit) -> Covariance:
     roots, bias = np.stack(parts, axis=1), biases * working.stretch
     if rows.contrasts is None:
         return Covariance(roots, None, maps[0], bias)
-    mass, table = problem.grid.mass, working.parts.table
-    sums = sum_scores(rows, fit.beta, mass, table, working.weights, Workers(1), by_cluster=True)[0]
-    deviations = rows.contrasts.deviations(sums, fit.edf[0] + fit.term_edf.sum()).transpose(2, 0, 1)
+    deviations = rows.contrasts.deviations(fit.score_sums, fit.edf[0] + fit.term_edf.sum()).transpose(2, 0, 1)
     in_clusters = (deviations * working.stretch[:, None] @ np.array(maps)).swapaxes(0, 1) * working.stretch
     return Covariance(roots, in_clusters, maps[0], bias)
 

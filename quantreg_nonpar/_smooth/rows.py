@@ -27,7 +27,7 @@ from .._support.parallel import Workers, blocks, inner, kernel
 
 # %% auto #0
 __all__ = ['BLOCK_ROWS', 'PART_ROWS', 'Outcome', 'limits_of', 'read_outcome', 'Known', 'Rows', 'spline_of', 'read_rows',
-           'row_scores', 'sum_scores']
+           'sum_scores']
 
 # %% ../../nbs/book/3_smooth/2_ranks.ipynb #fd1dc1a5
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Outcome:
     low: Array  # the ends of each row's censoring interval
     high: Array
     limits: tuple[float, float]  # no quantile lies beyond these
+    censored: tuple[bool, ...]  # whether rows are, at each limit
     centre: float
     unit: float
 
@@ -65,7 +66,7 @@ def read_outcome(sample: Sample) -> Outcome:
     low, high = values - (half := half_gaps(values, counts)), values + half
     low[0], high[-1] = np.where(censored, [-np.inf, np.inf], [low[0], high[-1]])
     limits = (floor - centre) / unit, (cap - centre) / unit
-    return Outcome(values[which], low[which], high[which], limits, centre, unit)
+    return Outcome(values[which], low[which], high[which], limits, tuple(censored.tolist()), centre, unit)
 
 # %% ../../nbs/book/3_smooth/2_ranks.ipynb #adc8c43d
 @kernel
@@ -263,14 +264,6 @@ class Rows:
         gram[m:, :m] = gram[:m, m:].T
         return gram
 
-    def information(self, weights: Array) -> Array:
-        """G, for the rows' working weights."""
-        return self.gram(weights)
-
-    def added_noise(self, beta: Array, mass: Array, table: Array) -> Array:
-        """For each component, and then the baseline: what any error in `binned` adds to its design effect."""
-        return np.zeros(table.shape[1] + 1)
-
     def places(self, beta: Array, y: Array) -> Array:
         return _places(*self.parts()[:2], self.placing, self.with_known(beta), y)
 
@@ -282,12 +275,6 @@ class Rows:
         sums = np.vstack([total, np.zeros((self.contrasts.matrix.shape[1], *total.shape[1:]))])
         _add_by_contrast(*self.parts(), scores, self.contrasts.matrix, sums[1:])
         return sums
-
-    def binned(
-        self, beta: Array, mass: Array, table: Array, weights: Array, workers: Workers, *, by_cluster: bool
-    ) -> tuple[Array, Array | None]:
-        """One pass: the sums by bin, with the rows' own weights last; and the scores' sums by contrast, if asked."""
-        return _one_pass(self, self.with_known(beta), mass, table, weights, workers, by_cluster)
 
 # %% ../../nbs/book/3_smooth/2_ranks.ipynb #cd8a40d6
 def spline_of(design: Design, code: int = 0) -> OpenSplines:
@@ -321,13 +308,6 @@ def _interval_places(beta: Array, block: Block) -> Array:
     return ends.T
 
 
-def row_scores(rows: Rows, some: Any, beta: Array, mass: Array, table: Array) -> Array:
-    """The scores of some rows, rows x components."""
-    columns = {"first": rows.first, "local": rows.parts()[1], "placing": rows.placing, **vars(rows.outcome)}
-    block = Block(**{name: columns[name][some] for name in ("first", "local", "placing", "low", "high")})
-    return cast(Array, _by_row(*np.ascontiguousarray(_interval_places(rows.with_known(beta), block).T), mass, table))
-
-
 def _one_pass(
     rows: Rows, beta: Array, mass: Array, table: Array, weights: Array, workers: Workers, by_cluster: bool
 ) -> tuple[Array, Array | None]:
@@ -358,6 +338,6 @@ def sum_scores(
     rows: Rows, beta: Array, mass: Array, table: Array, weights: Array, workers: Workers, *, by_cluster: bool
 ) -> tuple[Array, Array]:
     """One pass under coefficients `beta`: the weighted sums of the scores, and the share of the rows in each bin."""
-    bins, by_contrast = rows.binned(beta, mass, table, weights, workers, by_cluster=by_cluster)
+    bins, by_contrast = _one_pass(rows, rows.with_known(beta), mass, table, weights, workers, by_cluster)
     total = (bins[:, :-1].T @ table)[None]
     return total if by_contrast is None else np.vstack([total, by_contrast]), bins[:, -1] / bins[:, -1].sum()

@@ -40,8 +40,9 @@ from .._support.parallel import Workers
 # %% auto #0
 __all__ = ['WILD_ROWS', 'MOST_CHANGE', 'ZETA_LENGTHS', 'TAU_LENGTHS', 'WILD', 'LEAST_SPREAD_SHARE', 'MOST_LOCATION',
            'CENSORED_POWER', 'LEAST_INFORMATION', 'HALF_TEMPERED', 'KEPT_PRIORS', 'RENEWALS', 'MOST_ITERATIONS',
-           'CONVERGED', 'BaselineSmoother', 'baseline_smoother', 'improved_baseline', 'Problem', 'Working',
-           'row_spreads', 'Posterior', 'SmoothFit', 'fit_smooth']
+           'CONVERGED', 'BaselineSmoother', 'baseline_smoother', 'improved_baseline', 'Problem', 'problem_for',
+           'Working', 'row_spreads', 'information_weights', 'recentred', 'working_for', 'score_tempering', 'Posterior',
+           'SmoothFit', 'Scoring', 'fit_smooth']
 
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #1f2a2c75
 WILD_ROWS = 2
@@ -65,14 +66,13 @@ def baseline_smoother(grid: Grid) -> BaselineSmoother:
     return BaselineSmoother(grid, smoother_for(matern_roots(choices, gram), grid.rows * gram, SMALL), odds)
 
 
-def improved_baseline(parts: BaselineSmoother, q: Array, shares: Array, effect: float = 1) -> Array:
-    """A better baseline quantile function, from the shares of the rows in this one's bins, and their design effect."""
+def improved_baseline(parts: BaselineSmoother, q: Array, shares: Array) -> Array:
+    """A better baseline quantile function, from the shares of the rows in the bins of this one."""
     grid, widths = parts.grid, np.diff(parts.grid.zeta)
     below = np.r_[0, np.cumsum(shares + 1e-9 * grid.mass)]
     edges = np.r_[q[0] - np.ptp(q), q[1:-1], q[-1] + np.ptp(q)]  # the outer bins also hold all beyond them
     raw, logs = np.interp(grid.taus, below / below[-1], edges), np.log(np.diff(q) / widths)
-    b = parts.smoother.gram @ (logs + np.diff(raw) / np.diff(q) - 1)
-    target = smoothed(parts.smoother, b / effect**0.5, parts.odds)[0] * effect**0.5
+    target = smoothed(parts.smoother, parts.smoother.gram @ (logs + np.diff(raw) / np.diff(q) - 1), parts.odds)[0]
     logs = logs + (target - logs).clip(-MOST_CHANGE, MOST_CHANGE)
     q = np.r_[0, np.cumsum(np.exp(logs) * widths)]
     return q + np.average(raw - q, weights=grid.density**2 / np.gradient(q))
@@ -99,7 +99,7 @@ def _terms(design: Design) -> list[Array]:
     return [coordinates.backward[1 : design.Z.shape[1], kept] for kept in columns if kept.size]
 
 
-def _problem(design: Design, start: Start, *, few: bool = False) -> Problem:
+def problem_for(design: Design, start: Start, *, few: bool = False) -> Problem:
     rows, grid, sizes = start.rows, start.rows.grid, np.abs(start.residuals)
     weights = rows.weights * (sizes <= max(WILD, np.partition(sizes, -WILD_ROWS - 1)[-WILD_ROWS - 1]))
     gram = rows.gram(rows.weights / rows.count)[: rows.size, : rows.size]
@@ -128,27 +128,31 @@ def row_spreads(rows: Rows, state: State) -> Array:
     return np.maximum(rows.times(state.spread), LEAST_SPREAD_SHARE * (rows.B @ state.spread[: state.size]))
 
 
-def _information(problem: Problem, beta: Array) -> Array:
-    rows, taus, outcome = problem.rows, problem.grid.taus, problem.rows.outcome
-    censored = np.zeros(len(rows.weights))
-    for limit, ends, chances in zip(outcome.limits, (outcome.low, outcome.high), (taus, 1 - taus)):
-        if np.isinf(ends).any():
-            censored += np.interp(rows.places(beta, np.full_like(censored, limit)), np.arange(len(taus)), chances)
-    return np.maximum(1 - censored**CENSORED_POWER, LEAST_INFORMATION)
+def information_weights(rows: Rows, grid: Grid, s: Array, beta: Array) -> Array:
+    """The rows' weights in G, for their spreads s."""
+    chances = np.zeros(len(rows.weights))
+    for limit, censored, beyond in zip(rows.outcome.limits, rows.outcome.censored, (grid.taus, 1 - grid.taus)):
+        if censored:
+            chances += np.interp(rows.places(beta, np.full_like(chances, limit)), np.arange(len(beyond)), beyond)
+    return rows.weights / s**2 * np.maximum(1 - chances**CENSORED_POWER, LEAST_INFORMATION)
+
+
+def recentred(grid: Grid, state: State, tempering: float) -> tuple[Components, State]:
+    """New scores, and the same fit with its location at the point that they estimate."""
+    parts, theta = components_for(grid, state.baseline, tempering), state.theta.copy()
+    theta[0] += parts.shift * state.spread
+    return parts, State(theta, state.baseline - parts.shift, state.size)
 
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #f9b8ef96
-def _renewed(
-    problem: Problem, state: State, tempering: float, leverages: Array, workers: Workers
-) -> tuple[Working, State]:
-    """Working weights, and the same fit with its location at the point that the new scores estimate."""
-    rows, roots, m = problem.rows, problem.priors.roots, state.size
-    parts = components_for(problem.grid, state.baseline, tempering)
-    s = row_spreads(rows, state)
-    middle, theta = state.theta[0, :m] + (parts.centring @ state.baseline) * state.spread[:m], state.theta.copy()
-    theta[0] += parts.shift * state.spread
-    state = State(theta, state.baseline - parts.shift, m)
-    information = rows.weights / s**2 * _information(problem, assemble(state, parts.phi[2:], parts.centring))
-    gram, typical, weights = rows.information(information), 1 / np.mean(s**-2.0) ** 0.5, problem.score_weights / s
+def working_for(
+    problem: Problem, parts: Components, state: State, leverages: Array, workers: Workers, gram: Array | None = None
+) -> Working:
+    """`gram` is G, if it was summed over other rows than the problem's."""
+    rows, roots, m, theta = problem.rows, problem.priors.roots, state.size, state.theta
+    s, middle = row_spreads(rows, state), theta[0, :m] + (parts.centring @ state.baseline) * state.spread[:m]
+    information = information_weights(rows, problem.grid, s, assemble(state, parts.phi[2:], parts.centring))
+    gram = rows.gram(information) if gram is None else gram
+    typical, weights = 1 / np.mean(s**-2.0) ** 0.5, problem.score_weights / s
     centred = theta[0, :m] - problem.gram.sum(axis=0) @ theta[0, :m]
     size = np.sqrt(centred @ problem.gram @ centred + np.mean(s**2)) * parts.precision[0] / typical
     both = [
@@ -165,13 +169,13 @@ def _renewed(
     ]
     stretch = np.vstack([np.ones(len(gram)), np.tile(state.stretch, (len(theta) - 1, 1))])
     restriction = rows.B.T @ (weights * leverages) * state.spread[:m] / parts.precision[1]
-    return Working(parts, weights, information, restriction, stretch, (location, rest), beside), state
+    return Working(parts, weights, information, restriction, stretch, (location, rest), beside)
 
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #aa23d733
 HALF_TEMPERED = 0.6  # the root mean square of the log of a row's slope over the baseline's
 
 
-def _score_tempering(problem: Problem, state: State, beta: Array) -> float:
+def score_tempering(problem: Problem, state: State, beta: Array) -> float:
     """How well the baseline describes each row, from zero to one."""
     m = state.size
     ratios = np.diff(beta[:, :m], axis=0) / np.outer(np.diff(state.baseline), state.spread[:m])
@@ -213,7 +217,7 @@ class Posterior:
         return mean, variance
 
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #10cbac46
-def _posterior(problem: Problem, working: Working, state: State, sums: Array, edf: float, added: Array) -> Posterior:
+def _posterior(problem: Problem, working: Working, state: State, sums: Array, edf: float) -> Posterior:
     sums, precision, sides = sums * working.stretch.T, working.parts.precision, []
     odds, scaled = [problem.priors.odds, *(own.odds for _, own in problem.blocks)], state.theta * precision[:, None]
     b = np.vstack([scaled[:1] @ working.smoothers[0].gram, scaled[1:] @ working.smoothers[1].gram]) + sums[0].T
@@ -224,8 +228,6 @@ def _posterior(problem: Problem, working: Working, state: State, sums: Array, ed
 
     for side, (smoothers, own) in enumerate(zip(zip(working.smoothers, *working.beside), np.s_[:1, 1:])):
         effects, free = zip(*(design_effects(problem.rows, smoother, sums[..., own], edf) for smoother in smoothers))
-        effects = tuple(effect + added[own] for effect in effects)
-        free = tuple(effect + added[own, None] for effect in free)
         found = backfit(smoothers, b[own], scaled[own], effects, partial(weigh, side), SWEEPS[side])
         sides.append(zip(found, effects, free))
     each = []
@@ -249,8 +251,8 @@ def _target(problem: Problem, working: Working, posterior: Posterior, state: Sta
     return theta, edf
 
 
-def _target_baseline(problem: Problem, working: Working, q: Array, shares: Array, effect: float) -> Array:
-    new = improved_baseline(problem.baseline, q, shares, effect)
+def _target_baseline(problem: Problem, working: Working, q: Array, shares: Array) -> Array:
+    new = improved_baseline(problem.baseline, q, shares)
     along = working.parts.dual[:2] @ np.column_stack([np.ones_like(q), q, new])
     centre, scale = np.linalg.solve(along[:, :2], along[:, 2])
     return (new - centre) / np.clip(scale, 0.5, 2)
@@ -276,6 +278,15 @@ class SmoothFit:
     edf: Array  # of each component's curve
     last_step: float  # the largest mean squared move that the last iteration still asked for, in standard errors
     term_edf: Array  # the location's, in each smooth term
+    summed: Array | None = None  # `score_sums`, if they were summed over other rows than the problem's
+
+    @cached_property
+    def score_sums(self) -> Array:
+        """Those of `sum_scores` at `beta`, with any contrasts'."""
+        if self.summed is not None:
+            return self.summed
+        given = self.beta, self.problem.grid.mass, self.working.parts.table, self.working.weights, Workers(1)
+        return sum_scores(self.problem.rows, *given, by_cluster=True)[0]
 
 
 def _first_state(problem: Problem, start: Start, workers: Workers) -> State:
@@ -287,55 +298,63 @@ def _first_state(problem: Problem, start: Start, workers: Workers) -> State:
     return State(theta, improved_baseline(problem.baseline, wide, shares), rows.size)
 
 
-RENEWALS, MOST_ITERATIONS = (0, 2, 6, 12), 20
-CONVERGED = 0.02  # a mean squared move, in standard errors
+class Scoring:
+    """Fisher scoring under one set of working weights. `steps` are the components', and then the baseline's."""
 
-# %% ../../nbs/book/3_smooth/5_scoring.ipynb #3cd2ff16
-def fit_smooth(
-    design: Design, workers: Workers, start: Start | None = None, *, few: bool = False, state: State | None = None
-) -> SmoothFit:
-    """Fisher scoring on the penalised likelihood of the rows' ranks, from any `state`. `few` takes fewer priors."""
-    start = start or find_start(design)
-    problem, rows, used, leverages = _problem(design, start, few=few), start.rows, start.edf + 1, start.leverages
-    working, posterior, tempering = None, None, 1.0
-    state, free = state or _first_state(problem, start, workers), 1 + rows.V.shape[1] - rows.spare
-    steps = np.ones(len(state.theta) + 1)  # the last is the baseline's
-    for iteration in range(MOST_ITERATIONS):
-        # 1. Now and then, new working weights.
-        if iteration in RENEWALS:
-            if posterior and working:
-                variance = posterior.responses[0].variance(posterior.weights[0])
-                leverages = leverages_of(rows, working.information, variance, posterior.effects[0])
-                problem = _narrowed(problem, posterior)
-            working, state = _renewed(problem, state, tempering, leverages, workers)
-            last, last_q = np.zeros_like(state.theta), np.zeros_like(state.baseline)
-        assert working is not None
-        parts, gram, mass = working.parts, working.smoothers[0].gram, problem.grid.mass
+    def __init__(
+        self, problem: Problem, working: Working, state: State, edf: float, steps: Array | None = None
+    ) -> None:
+        self.problem, self.working, self.state, self.edf = problem, working, state, edf
+        self.steps = np.ones(len(state.theta) + 1) if steps is None else steps
+        self.last = np.zeros_like(state.theta), np.zeros_like(state.baseline)
 
-        # 2. Rank the rows, and add up their scores.
-        beta = assemble(state, parts.phi[2:], parts.centring)
-        tempering = _score_tempering(problem, state, beta)
-        sums, shares = sum_scores(rows, beta, mass, parts.table, working.weights, workers, by_cluster=rows.clustered)
+    @property
+    def beta(self) -> Array:
+        return assemble(self.state, self.working.parts.phi[2:], self.working.parts.centring)
 
-        # 3. Smooth the components and the baseline.
-        added = rows.added_noise(beta, mass, parts.table)
-        posterior = _posterior(problem, working, state, sums, used, added[:-1])
+    def step(self, sums: Array, shares: Array) -> SmoothFit:
+        """One iteration, from what `sum_scores` gives at `beta`."""
+        problem, working, state, steps, (last, last_q) = self.problem, self.working, self.state, self.steps, self.last
+        rows, parts, gram = problem.rows, working.parts, working.smoothers[0].gram
+        # Smooth the components and the baseline.
+        posterior = _posterior(problem, working, state, sums, self.edf)
         target, edf = _target(problem, working, posterior, state)
-        of_q = _target_baseline(problem, working, state.baseline, shares, 1 + added[-1]) - state.baseline
-        change = target - state.theta
-
-        # 4. Halve the step of whatever has turned back, and move.
+        change, of_q = target - state.theta, _target_baseline(problem, working, state.baseline, shares) - state.baseline
+        # Halve the step of whatever has turned back, and move.
         move = change * working.stretch * (parts.precision / np.sqrt(posterior.effects))[:, None]
         onward = ((move + last / 2) @ gram * last).sum(axis=1)
         steps[np.r_[onward, parts.centring / parts.slope * (of_q + last_q / 2) @ last_q] < 0] /= 2
-        used, last, last_q = edf[:, 0].sum(), move, of_q
+        self.edf, self.last = edf[:, 0].sum(), (move, of_q)
         change[1, : rows.size] = change[1, : rows.size].clip(-1, 1)
-        state = State(state.theta + steps[:-1, None] * change, state.baseline + steps[-1] * of_q, rows.size)
+        self.state = State(state.theta + steps[:-1, None] * change, state.baseline + steps[-1] * of_q, rows.size)
+        size = np.max((move @ gram * move).sum(axis=1) / (edf.sum(axis=0) + 1 + rows.V.shape[1] - rows.spare))
+        return SmoothFit(problem, working, posterior, self.state, self.beta, edf[0], float(size), edf[1:, 0])
 
-        # 5. Stop if nothing moved, once the weights have been renewed.
-        size = float(np.max((move @ gram * move).sum(axis=1) / (edf.sum(axis=0) + free)))
-        if iteration >= RENEWALS[1] and size < CONVERGED:
+# %% ../../nbs/book/3_smooth/5_scoring.ipynb #3cd2ff16
+RENEWALS, MOST_ITERATIONS = (0, 2, 6, 12), 20
+CONVERGED = 0.02  # a mean squared move, in standard errors
+
+
+def _renewed(own: Scoring, fit: SmoothFit, tempering: float, workers: Workers) -> Scoring:
+    variance = fit.posterior.responses[0].variance(fit.posterior.weights[0])
+    leverages = leverages_of(own.problem.rows, own.working.information, variance, fit.posterior.effects[0])
+    problem = _narrowed(own.problem, fit.posterior)
+    parts, state = recentred(problem.grid, own.state, tempering)
+    return Scoring(problem, working_for(problem, parts, state, leverages, workers), state, own.edf, own.steps)
+
+
+def fit_smooth(design: Design, workers: Workers, start: Start | None = None, *, few: bool = False) -> SmoothFit:
+    """Fisher scoring on the penalised likelihood of the rows' ranks. `few` takes fewer priors."""
+    start = start or find_start(design)
+    problem, rows = problem_for(design, start, few=few), start.rows
+    parts, state = recentred(problem.grid, _first_state(problem, start, workers), 1)
+    own = Scoring(problem, working_for(problem, parts, state, start.leverages, workers), state, start.edf + 1)
+    for done in range(1, MOST_ITERATIONS + 1):
+        tempering = score_tempering(problem, own.state, beta := own.beta)
+        given = beta, problem.grid.mass, own.working.parts.table, own.working.weights, workers
+        fit = own.step(*sum_scores(rows, *given, by_cluster=rows.clustered))
+        if done > RENEWALS[1] and fit.last_step < CONVERGED:  # once the weights have been renewed
             break
-    assert posterior and working
-    beta = assemble(state, parts.phi[2:], parts.centring)
-    return SmoothFit(problem, working, posterior, state, beta, edf[0], size, edf[1:, 0])
+        if done in RENEWALS:
+            own = _renewed(own, fit, tempering, workers)
+    return fit

@@ -13,11 +13,9 @@ from scipy.special import ndtri
 
 from .errors import REPLACED, Covariance, Curve, root_of
 from .model import between
-from .rows import sum_scores
 from .scoring import CONVERGED, SmoothFit
 from .smoother import Smoother
 from .._support.checks import Array
-from .._support.parallel import Workers
 
 # %% auto #0
 __all__ = ['UNDERSMOOTHING', 'SPARE_RATE', 'Undersmoothed', 'AsFitted', 'undersmoothed']
@@ -49,19 +47,13 @@ class Undersmoothed(Curve):
     """A curve after one more scoring step under a weak prior. Its errors are sampling noise alone."""
 
     @cached_property
-    def _sums(self) -> Array:
-        fit, working = self.fit, self.fit.working
-        rows, mass = fit.problem.rows, fit.problem.grid.mass
-        return sum_scores(rows, fit.beta, mass, working.parts.table, working.weights, Workers(1), by_cluster=True)[0]
-
-    @cached_property
     def covariance(self) -> Covariance:
         fit, posterior, smoother = self.fit, self.fit.posterior, self.fit.working.smoothers[0]
         W, A, contrasts = _weak_variance(fit), smoother.free, fit.problem.rows.contrasts
         noise, gain, effects, in_clusters = W @ smoother.gram @ W, W + A @ A.T, posterior.effects, None
         share = REPLACED if contrasts else 0
         if contrasts:
-            deviations = contrasts.deviations(self._sums, fit.edf[0] + fit.term_edf.sum()).swapaxes(1, 2)
+            deviations = contrasts.deviations(fit.score_sums, fit.edf[0] + fit.term_edf.sum()).swapaxes(1, 2)
             in_clusters = np.sqrt(share) * deviations @ gain
             if fit.problem.rows.clustered and W.any():
                 effects = (deviations @ noise * deviations).sum(axis=(0, 2)) / (noise * smoother.gram).sum()
@@ -72,7 +64,7 @@ class Undersmoothed(Curve):
     def step(self, taus: Array) -> Array:
         """Taus x columns: what the step adds to the fit's coefficients, in its unit."""
         phi = between(self.zeta, ndtri(taus)) @ self.fit.working.parts.phi.T
-        return np.asarray(phi @ self._sums[0].T @ self.covariance.gain)
+        return np.asarray(phi @ self.fit.score_sums[0].T @ self.covariance.gain)
 
 
 class AsFitted(Curve):
