@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from types import SimpleNamespace
 
 import dask
 import dask.dataframe as dd
@@ -122,6 +123,7 @@ def test_ties_and_copies_keep_the_minimum(formula, options):
         ("shared ~ x", {"cluster": "village", "by": "g"}),
         ("cost ~ 1", {"weights": "weight", "by": "g", "link": "log"}),
         ("I(y + sin(2 * x)) ~ s(x) + g", {}),
+        ("y ~ I(x + 3 * w)", {"by": "g"}),  # so the groups' curves must follow the control's coefficient
     ],
 )
 def test_the_smooth_fit_is_near_that_of_whole_arrays(formula, options):
@@ -132,12 +134,42 @@ def test_the_smooth_fit_is_near_that_of_whole_arrays(formula, options):
     assert found.check().passed == expected.check().passed
 
 
-def test_a_small_pilots_noise_is_not_taken_for_detail(monkeypatch):
+def test_a_small_pilot_is_start_enough(monkeypatch):
     monkeypatch.setattr("quantreg_nonpar._large.pilot.PILOT_ROWS", 1000)
     data = survey(300_000)
     found, expected = chart("y ~ x", data), whole(chart, "y ~ x", data)
     assert by_passes(found) and distance(found, expected) < 1 and not found._answer.notes
     assert sum(found._answer.model.edf) < 2 * sum(expected._answer.model.edf)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_model_that_fits_badly_does_as_well_as_on_whole_arrays(seed, monkeypatch):
+    """Routes that each have a level and a spread of their own, and carriers that multiply the outcome."""
+    monkeypatch.setattr("quantreg_nonpar._large.pilot.PILOT_ROWS", 4000)
+    rng = np.random.default_rng(seed)
+    route, noise = rng.zipf(1.3, N) % 150, rng.normal(0, 0.1, N)
+    carrier = (7 * route + rng.integers(0, 2, N)) % 6
+    w, level, spread = rng.uniform(0, 10, 150)[route], *rng.normal(0, 0.2, (2, 150))[:, route]
+    y = np.exp(w / 4 + level + carrier / 2 + np.exp(spread) * noise).round(1)
+    data = pd.DataFrame({"y": y, "w": w, "carrier": carrier})
+    found, expected = chart("y ~ C(carrier)", lazy(data)), whole(chart, "y ~ C(carrier)", data)
+    assert by_passes(found) and found.objective.sum() < 1.04 * expected.objective.sum()
+    assert any("miss the rows" in note for note in found._answer.notes)
+
+
+def test_a_pilot_that_fails_the_check_by_chance_brings_no_correction(monkeypatch):
+    monkeypatch.setattr("quantreg_nonpar._large.pilot.PILOT_ROWS", 4000)
+    monkeypatch.setattr("quantreg_nonpar._smooth.corrections.calibration", lambda *_: SimpleNamespace(passed=False))
+    assert not chart("y ~ x + g", lazy())._answer.model.corrected
+
+
+def test_few_clusters_get_the_errors_of_the_calibrated_bootstrap():
+    data = DATA.assign(y=DATA.y + DATA.state.str[1:].astype(int) % 5 / 4)
+    found = fit("y ~ x", lazy(data), basis=qn.BSplineBasis(n_intervals=9), cluster="state", average=False, at=AT)
+    expected = found.update(data=data, process="calibrated", B=600)
+    assert by_passes(found) and not by_passes(expected)
+    np.testing.assert_allclose(found.std_error, expected.std_error, rtol=0.2)
+    np.testing.assert_allclose(np.mean(found.std_error / expected.std_error), 1, atol=0.06)
 
 
 def test_the_smooth_objective_and_check_count_every_row():

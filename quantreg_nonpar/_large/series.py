@@ -40,11 +40,11 @@ from .solver import fit_all_rows, residuals_in
 from .sums import Cells, Ranges, cells_for, loss_sums
 from .._models.check import Calibration, with_remedy
 from .._models.quantile_process import TIE_TOL, DrawSource, QuantileProcess
-from .._qr.qr_fit import Fit, fit_taus
+from .._qr.qr_fit import Fit
 from .._series.bases import Basis, BSplineBasis, Series, Splines, splines_on
 from .._series.design import Design, Recipe, build_design, design_rows, identified, with_smooths
 from .._series.smooth_terms import SmoothTerm, pending_terms, sample_inputs
-from .._support.checks import MAX_CELLS, MAX_TERMS, SHARE_TOL, Array, check_size
+from .._support.checks import MAX_TERMS, SHARE_TOL, Array
 from .._support.parallel import Workers, stream
 from quantreg_nonpar._unpenalised.series_fit import (
     MOST_INTERVALS,
@@ -52,6 +52,7 @@ from quantreg_nonpar._unpenalised.series_fit import (
     Spacing,
     choose_curves,
     choose_terms,
+    fit_design,
     place_breaks,
     series_process,
     term_candidates,
@@ -251,17 +252,14 @@ class LargeSeries(SeriesEstimator):
         return build_design(sample, controls, parts, smooths)
 
     def fit(self, design: Design, taus: Array, workers: Workers) -> tuple[QuantileProcess, DrawSource]:
-        pilot, recipe, (n, m) = cast(Pilot, design.sample), design.recipe, design.Z.shape
-        check_size(len(taus) * max(n, m * m), MAX_CELLS, "Taus x rows, or taus x terms squared", "Use fewer taus.")
-        first = fit_taus(design.Z, pilot.y, taus, pilot.weights, workers, R=recipe.coordinates.R)
-        first = replace(first, group_rows=tuple(map(pilot.rows_in, pilot.schema.groups.codes)))
+        pilot, recipe, first = cast(Pilot, design.sample), design.recipe, fit_design(design, taus, workers)
         cells, own = cells_for(
             pilot, taus, (design.Z @ first.coefficients.T + first.centre).clip(*pilot.schema.link_bounds)
         )
         work = partial(_last_sums, recipe, taus, first.centre, first.scale, _kernels(design, first), cells)
 
         def last(beta: Array) -> Any:
-            return pilot.sum_over_all(partial(work, beta), workers, "Certifying", 2 * m + 4 * len(taus))
+            return pilot.sum_over_all(partial(work, beta), workers, "Certifying", 2 * beta.shape[1] + 4 * len(taus))
 
         beta, sums = fit_all_rows(design, first, last, workers)
         model = replace(

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import ClassVar, Self, cast
+from typing import ClassVar, Self, TypeVar, cast
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -45,7 +45,7 @@ from .._support.checks import MAX_TERMS, Array
 from .._support.parallel import Workers, blocks
 
 # %% auto #0
-__all__ = ['LEAST_ROWS', 'in_order', 'SmoothProcess', 'smooth_process', 'LoneFit', 'Smooth']
+__all__ = ['LEAST_ROWS', 'T', 'in_order', 'SmoothProcess', 'smooth_process', 'LoneFit', 'in_each_group', 'Smooth']
 
 # %% ../../nbs/book/5_package/12_smooth_process.ipynb #285426f5
 def _shaped(curve: Curve, shape: tuple[str, ...]) -> tuple[Array, float]:
@@ -344,18 +344,23 @@ def _curve(design: Design, start: Start, workers: Workers) -> Curve:
     return Curve(fit, design.sample, centres, correction)
 
 
-def _by_group(design: Design, taus: Array, workers: Workers) -> GroupedFit:
-    groups = design.sample.schema.groups
-    shared: Shared | None
+T = TypeVar("T")
+
+
+def in_each_group(
+    design: Design, work: Callable[[int, Design, Start], T], workers: Workers
+) -> tuple[Shared | None, list[T]]:
+    """Any shared controls, and `work` on each group's code, design and start."""
     shared, starts = design.warm_start or (share_controls(design, workers), None)
 
-    def fit(code: int) -> Curve:
-        with in_group(groups, code):
+    def one(code: int) -> T:
+        with in_group(design.sample.schema.groups, code):
             own = group_design(design, code)
-            start = starts[code] if starts else find_start(own, (), shared.known_in(code) if shared else None)
-            return _curve(own, start, Workers(1))
+            return work(
+                code, own, starts[code] if starts else find_start(own, (), shared.known_in(code) if shared else None)
+            )
 
-    return GroupedFit(design, shared, workers.local(fit, groups.codes), taus)
+    return shared, workers.local(one, design.sample.schema.groups.codes)
 
 # %% ../../nbs/book/5_package/12_smooth_process.ipynb #3bcd7830
 @dataclass(frozen=True)
@@ -379,7 +384,8 @@ class Smooth:
             curve = _curve(design, design.warm_start or find_start(design, term_blocks(design)), workers)
             lone = LoneFit(curve, taus)
             return smooth_process(design, [curve], lone.on_z, self.shape, taus), lone
-        found = _by_group(design, taus, workers)
+        shared, curves = in_each_group(design, lambda _, own, start: _curve(own, start, Workers(1)), workers)
+        found = GroupedFit(design, shared, curves, taus)
         others = [found.shared.pooled] if found.shared else []
         return smooth_process(design, found.curves, found.on_z, self.shape, taus, others), found
 

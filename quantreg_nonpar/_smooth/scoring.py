@@ -297,7 +297,7 @@ def _first_state(problem: Problem, start: Start, workers: Workers) -> State:
     shares = sum_scores(rows, beta, grid.mass, no_scores, rows.weights, workers, by_cluster=False)[1]
     return State(theta, improved_baseline(problem.baseline, wide, shares), rows.size)
 
-
+# %% ../../nbs/book/3_smooth/5_scoring.ipynb #45fb119d
 class Scoring:
     """Fisher scoring under one set of working weights. `steps` are the components', and then the baseline's."""
 

@@ -57,7 +57,8 @@ __all__ = ['LEAST_ROWS', 'TERMS_PER_POINT', 'PILOT_TAUS', 'CHORD', 'MOST_BIAS', 
            'SURFACE_ORDERS', 'ROWS_PER_COLUMN', 'LEAST_EIGENVALUE', 'TERM_PATIENCE', 'PILOT_CANDIDATE', 'SPARE_STEPS',
            'PILOT_SIZE', 'SIZE_RATE', 'SCALE_TOL', 'SIZE_TOL', 'Spacing', 'place_breaks', 'slope_error',
            'relative_biases', 'Trials', 'prepare_trials', 'trial_loss', 'choose_series', 'choose_curves',
-           'term_candidates', 'choose_terms', 'SeriesProcess', 'series_process', 'SeriesEstimator', 'for_stored_draws']
+           'term_candidates', 'choose_terms', 'SeriesProcess', 'series_process', 'fit_design', 'SeriesEstimator',
+           'for_stored_draws']
 
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #ea615adf
 LEAST_ROWS = 8  # in an interval
@@ -416,6 +417,13 @@ def series_process(fit: Fit, design: Design, workers: Workers) -> SeriesProcess:
     )  # fmt: skip
 
 
+def fit_design(design: Design, taus: Array, workers: Workers) -> Fit:
+    sample, (n, m) = design.sample, design.Z.shape
+    check_size(len(taus) * max(n, m * m), MAX_CELLS, "Taus x rows, or taus x terms squared", "Use fewer taus.")
+    fit = fit_taus(design.Z, sample.y, taus, sample.weights, workers, R=design.recipe.coordinates.R)
+    return replace(fit, group_rows=tuple(map(sample.rows_in, sample.schema.groups.codes)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class SeriesEstimator:
     """The `Estimator` for series quantile regression. It chooses whatever sizes were left open."""
@@ -428,11 +436,8 @@ class SeriesEstimator:
         return build_design(sample, controls, series, smooths)
 
     def fit(self, design: Design, taus: Array, workers: Workers) -> tuple[QuantileProcess, DrawSource]:
-        sample, (n, m) = design.sample, design.Z.shape
-        check_size(len(taus) * max(n, m * m), MAX_CELLS, "Taus x rows, or taus x terms squared", "Use fewer taus.")
-        fit = fit_taus(design.Z, sample.y, taus, sample.weights, workers, R=design.recipe.coordinates.R)
-        fit = replace(fit, group_rows=tuple(map(sample.rows_in, sample.schema.groups.codes)))
-        return series_process(fit, design, workers), SeriesDraws(fit, sample.sampling)
+        fit = fit_design(design, taus, workers)
+        return series_process(fit, design, workers), SeriesDraws(fit, design.sample.sampling)
 
     def choose_method(self, asked: str, size: EffectiveSize) -> str:
         if asked != "auto":
