@@ -163,6 +163,23 @@ def test_a_pilot_that_fails_the_check_by_chance_brings_no_correction(monkeypatch
     assert not chart("y ~ x + g", lazy())._answer.model.corrected
 
 
+def test_a_bump_that_the_pilot_cannot_see_sizes_the_spline(monkeypatch):
+    monkeypatch.setattr("quantreg_nonpar._large.pilot.PILOT_ROWS", 1000)
+    rng, at = np.random.default_rng(0), np.linspace(1, 9, 33)
+    w = rng.uniform(0, 10, 300_000)
+    data = pd.DataFrame({"w": w, "y": 0.15 * np.exp(-(((w - 6) / 0.3) ** 2)) + rng.normal(size=len(w))})
+    found = fit("y ~ 1", data, taus=0.5, nderivs=0, average=False, at=at, uniform=True)
+    errors = found.point_est[:, 0] - 0.15 * np.exp(-(((at - 6) / 0.3) ** 2))
+    assert by_passes(found) and np.max(np.abs(errors) / found.std_error[:, 0]) < 3.5
+
+
+def test_a_group_whose_outcome_is_constant_is_fitted():
+    data = DATA.assign(y=DATA.y.mask(DATA.g == "a", 1))
+    found = fit("y ~ 1", lazy(data), by="g", process="none")
+    np.testing.assert_allclose(found.predict(data[data.g == "a"][:9]), 1)
+    assert by_passes(found)
+
+
 def test_few_clusters_get_the_errors_of_the_calibrated_bootstrap():
     data = DATA.assign(y=DATA.y + DATA.state.str[1:].astype(int) % 5 / 4)
     found = fit("y ~ x", lazy(data), basis=qn.BSplineBasis(n_intervals=9), cluster="state", average=False, at=AT)

@@ -49,7 +49,8 @@ from .._support.checks import Array
 from .._support.parallel import Workers, stream
 
 # %% auto #0
-__all__ = ['MOST_GROWTH_ROWS', 'MOST_PASSES', 'Scale', 'Iterate', 'PilotRows', 'Refinement', 'LargeSmooth']
+__all__ = ['MOST_GROWTH_ROWS', 'MOST_PASSES', 'Scale', 'Iterate', 'PilotRows', 'Refinement', 'refinements', 'refine',
+           'LargeSmooth']
 
 # %% ../../nbs/book/6_large/5_smooth.ipynb #73cb2398
 @dataclass(frozen=True)
@@ -185,13 +186,21 @@ class Refinement:
     """A curve on its way from the pilot's `fit` to that of all the rows."""
 
     def __init__(
-        self, pilot: Pilot, code: int | None, design: Design, start: Start, fit: SmoothFit, pooled: bool = False
+        self,
+        pilot: Pilot,
+        code: int | None,
+        design: Design,
+        start: Start,
+        fit: SmoothFit,
+        *,
+        few: bool,
+        pooled: bool = False,
     ) -> None:
         facts, rows = design.sample.facts, start.rows
         rows = replace(rows, weights=rows.weights * facts.rows_used / len(rows.weights), effective=facts.effective_rows)
         rows = PilotRows(**vars(rows), total=facts.rows_used)
         self.start = replace(start, rows=rows, leverages=start.leverages * len(rows.weights) / rows.count)
-        self.design, self.fit = design, fit
+        self.design, self.fit, self.few = design, fit, few
         self.scoring: Scoring | None = None  # from the first pass on
         self.moves: list[float] = []  # the mean squared move that each pass asked for, in standard errors
         self.parts, state = _on_grid(fit, rows.grid)
@@ -221,7 +230,7 @@ class Refinement:
             contrasts = _merged(np.searchsorted(numbers, own), numbers, sizes / sizes.sum())
         known = self.at.known and self.at.known._replace(V=cast(Known, rows.known).V)
         start = replace(self.start, rows=replace(rows, contrasts=contrasts, known=known))
-        problem, state = problem_for(self.design, start, few=bool(self.at.margins)), self.at.weighing
+        problem, state = problem_for(self.design, start, few=self.few), self.at.weighing
         working = working_for(problem, self.parts, state, start.leverages, workers, sums["gram"])
         return Scoring(problem, working, state, self.fit.edf[0] + self.fit.term_edf.sum())
 
@@ -254,31 +263,36 @@ class Refinement:
 MOST_PASSES = 10  # moves only the fits that do not converge
 
 
-def _refine(design: Design, each: list[Refinement], shared: Shared | None, workers: Workers) -> Shared | None:
-    """With `shared` controls, the pooled fit comes first."""
-    pilot = cast(Pilot, design.sample)
-    width = 32 + 4 * each[0].start.rows.placing.shape[1]
-    for number in range(1, MOST_PASSES + 1):
-        work = partial(_score_sums, design.recipe, [own.iterate(shared) for own in each], pilot.repeats)
-        for own, sums in zip(each, pilot.sum_over_all(work, workers, f"Fitting, pass {number}", width)):
-            own.advance(sums, shared, workers)
-            if shared and own.at.code is None:
-                shared = replace(shared, pooled=own.curve(workers, correct=False))
-        if all(own.left < CONVERGED for own in each):
-            break
-    return shared
-
-
-def _by_group(design: Design, taus: Array, workers: Workers) -> GroupedFit:
+def refinements(design: Design, workers: Workers, *, few: bool = False) -> tuple[Shared | None, list[Refinement]]:
+    """The pilot's fits: the pooled one, if there are shared controls, and then each group's. `few` takes fewer priors."""
     pilot = cast(Pilot, design.sample)
 
-    def begin(code: int, own: Design, start: Start) -> Refinement:
-        return Refinement(pilot, code, own, start, fit_smooth(own, Workers(1), start))
+    def begin(code: int | None, own: Design, start: Start) -> Refinement:
+        fit = fit_smooth(own, workers if code is None else Workers(1), start, few=few)
+        return Refinement(pilot, code, own, start, fit, few=few)
 
+    if len(pilot.facts.groups) == 1:
+        return None, [begin(None, design, design.warm_start or find_start(design, term_blocks(design)))]
     shared, each = in_each_group(design, begin, workers)
-    pooled = [Refinement(pilot, None, shared.design, shared.start, shared.pooled.fit, pooled=True)] if shared else []
-    shared = _refine(design, pooled + each, shared, workers)
-    return GroupedFit(design, shared, [own.curve(workers, correct=True) for own in each], taus)
+    pooled = (
+        [Refinement(pilot, None, shared.design, shared.start, shared.pooled.fit, few=True, pooled=True)]
+        if shared
+        else []
+    )
+    return shared, pooled + each
+
+
+def refine(
+    design: Design, shared: Shared | None, each: list[Refinement], workers: Workers, title: str
+) -> Shared | None:
+    """One pass, and a step of every fit."""
+    pilot, width = cast(Pilot, design.sample), 32 + 4 * each[0].start.rows.placing.shape[1]
+    work = partial(_score_sums, design.recipe, [own.iterate(shared) for own in each], pilot.repeats)
+    for own, sums in zip(each, pilot.sum_over_all(work, workers, title, width)):
+        own.advance(sums, shared, workers)
+        if shared and own.at.code is None:
+            shared = replace(shared, pooled=own.curve(workers, correct=False))
+    return shared
 
 # %% ../../nbs/book/6_large/5_smooth.ipynb #9eb96860
 def _quantiles(model: SmoothProcess, taus: Array, sample: Sample) -> Array:
@@ -319,14 +333,12 @@ class LargeSmooth(Smooth):
         return replace(design, sample=sample)
 
     def fit(self, design: Design, taus: Array, workers: Workers) -> tuple[QuantileProcess, DrawSource]:
-        pilot = cast(Pilot, design.sample)
-        if len(pilot.facts.groups) > 1:
-            found = _by_group(design, taus, workers)
-            others = [found.shared.pooled] if found.shared else []
-            model = smooth_process(design, found.curves, found.on_z, self.shape, taus, others)
-            return _over_all(model, pilot, workers), found
-        start = design.warm_start or find_start(design, term_blocks(design))
-        own = Refinement(pilot, None, design, start, fit_smooth(design, workers, start))
-        _refine(design, [own], None, workers)
-        lone = LoneFit(own.curve(workers, correct=True), taus)
-        return _over_all(smooth_process(design, [lone.curve], lone.on_z, self.shape, taus), pilot, workers), lone
+        pilot, (shared, each) = cast(Pilot, design.sample), refinements(design, workers)
+        for number in range(1, MOST_PASSES + 1):
+            shared = refine(design, shared, each, workers, f"Fitting, pass {number}")
+            if all(own.left < CONVERGED for own in each):
+                break
+        curves = [own.curve(workers, correct=True) for own in each[bool(shared) :]]
+        found = GroupedFit(design, shared, curves, taus) if len(curves) > 1 else LoneFit(curves[0], taus)
+        model = smooth_process(design, curves, found.on_z, self.shape, taus, [shared.pooled] if shared else [])
+        return _over_all(model, pilot, workers), found

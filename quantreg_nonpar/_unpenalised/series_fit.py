@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, takewhile
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -47,18 +47,18 @@ from quantreg_nonpar._series.smooth_terms import (
     pending_terms,
     sample_inputs,
 )
-from .._smooth.start import Start, rich_spline
+from .._smooth.start import rich_spline
 from .._support.checks import MAX_CELLS, Array, check_size
 from .._support.parallel import Workers, spaced
 
 # %% auto #0
-__all__ = ['LEAST_ROWS', 'TERMS_PER_POINT', 'PILOT_TAUS', 'CHORD', 'MOST_BIAS', 'UNSEEN', 'COST_POWER', 'SCALE_RANGE',
-           'QUARTILES', 'OPTIMISM_FACTOR', 'DECISIVE_PENALTY', 'CUBIC', 'ROWS_PER_INTERVAL', 'MOST_INTERVALS', 'ORDERS',
-           'SURFACE_ORDERS', 'ROWS_PER_COLUMN', 'LEAST_EIGENVALUE', 'TERM_PATIENCE', 'PILOT_CANDIDATE', 'SPARE_STEPS',
-           'PILOT_SIZE', 'SIZE_RATE', 'SCALE_TOL', 'SIZE_TOL', 'Spacing', 'place_breaks', 'slope_error',
-           'relative_biases', 'Trials', 'prepare_trials', 'trial_loss', 'choose_series', 'choose_curves',
-           'term_candidates', 'choose_terms', 'SeriesProcess', 'series_process', 'fit_design', 'SeriesEstimator',
-           'for_stored_draws']
+__all__ = ['LEAST_ROWS', 'TERMS_PER_POINT', 'PILOT_TAUS', 'CHORD', 'MOST_BIAS', 'UNSEEN', 'COST_POWER', 'SPARSITY_TAUS',
+           'SCALE_RANGE', 'QUARTILES', 'OPTIMISM_FACTOR', 'DECISIVE_PENALTY', 'CUBIC', 'ROWS_PER_INTERVAL',
+           'MOST_INTERVALS', 'ORDERS', 'SURFACE_ORDERS', 'ROWS_PER_COLUMN', 'LEAST_EIGENVALUE', 'TERM_PATIENCE',
+           'PILOT_CANDIDATE', 'SPARE_STEPS', 'PILOT_SIZE', 'SIZE_RATE', 'SCALE_TOL', 'SIZE_TOL', 'Spacing',
+           'place_breaks', 'slope_error', 'PilotCurves', 'relative_biases', 'Trials', 'prepare_trials', 'trial_loss',
+           'choose_series', 'choose_curves', 'term_candidates', 'choose_terms', 'SeriesProcess', 'series_process',
+           'fit_design', 'SeriesEstimator', 'for_stored_draws']
 
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #ea615adf
 LEAST_ROWS = 8  # in an interval
@@ -118,18 +118,34 @@ UNSEEN = 2  # posterior standard deviations
 COST_POWER = 1.25  # with less, average slopes beside a point mass are noisy; with more, their bands miss
 
 
-def _pilot(sample: Sample, controls: Array, most: int) -> tuple[OpenSplines, Start]:
-    """A rich spline, and the smooth fit's start on it."""
+SPARSITY_TAUS = PILOT_TAUS + CHORD * np.c_[-1:2]
+
+
+class PilotCurves(NamedTuple):
+    """A location and a spread on a rich spline, against which the bias of a series is measured."""
+
+    spline: OpenSplines
+    location: Array
+    spread: Array
+    quantiles: Array  # of the residuals over their spreads, at `SPARSITY_TAUS`
+    variance: Array  # of the location's coefficients
+    rows: float  # the independent ones that the sample is worth
+
+
+def _pilot(sample: Sample, controls: Array, most: int) -> PilotCurves:
+    """From the smooth fit's start."""
     if sample.unit is not None:
         X = np.hstack([controls[sample.order], _pilot_series(sample).parts[0].evaluate(sample.w, 0)])
         Z, coordinates = orthonormalise(within_units(X, sample.unit))
         r = sample.y - X[:, coordinates.kept] @ coordinates.forward @ (within_units(sample.y, sample.unit) @ Z / len(Z))
         sample = replace(sample, y=sample.y - (r - within_units(r, sample.unit)), unit=None)
     line = opened(splines_on(np.array(sample.facts.span), 1, sample.schema.key))
-    return rich_spline(build_design(sample, controls, [line]), CUBIC, 4 * most + CUBIC)
+    spline, start = rich_spline(build_design(sample, controls, [line]), CUBIC, 4 * most + CUBIC)
+    curves = start.location[: start.rows.size], np.exp(start.log_spread), np.quantile(start.residuals, SPARSITY_TAUS)
+    return PilotCurves(spline, *curves, start.variance * start.design_effect, len(sample.y) / start.design_effect)
 
 
-def _projection(series: Series | None, pilot: OpenSplines, start: Start, support: Array, at: Array) -> list[Array]:
+def _projection(series: Series | None, pilot: PilotCurves, support: Array, at: Array) -> list[Array]:
     """Loadings on the pilot's coefficients for a series' curve, slope and average slope; and their standard errors.
 
     With no series they are for the pilot's own.
@@ -138,29 +154,32 @@ def _projection(series: Series | None, pilot: OpenSplines, start: Start, support
 
     def columns(points: Array, k: int) -> Array:
         if series is None:
-            return np.asarray(pilot.local(points, k).toarray())
+            return np.asarray(pilot.spline.local(points, k).toarray())
         return np.column_stack([np.full(len(points), k == 0), series.evaluate(points, k)])
 
-    loadings, B = np.vstack([columns(at, 0), columns(at, 1), shares @ columns(w, 1)]), pilot.local(w, 0).toarray()
+    loadings, B = (
+        np.vstack([columns(at, 0), columns(at, 1), shares @ columns(w, 1)]),
+        pilot.spline.local(w, 0).toarray(),
+    )
     if series is None:
         return [loadings]
-    roots = np.sqrt(shares / (spread := B @ np.exp(start.log_spread)))
+    roots = np.sqrt(shares / (spread := B @ pilot.spread))
     on_points = loadings @ np.linalg.pinv(columns(w, 0) * roots[:, None]) * roots
-    return [on_points @ B, np.sqrt(on_points**2 @ (spread**2 / shares) * start.design_effect / len(start.residuals))]
+    return [on_points @ B, np.sqrt(on_points**2 @ (spread**2 / shares) / pilot.rows)]
 
 
-def _relative_bias(misses: Array, start: Start) -> float:
+def _relative_bias(misses: Array, pilot: PilotCurves) -> float:
     """The largest bias over its standard error, from loadings for the biases, each over its error per unit of noise."""
-    low, q, high = np.quantile(start.residuals, PILOT_TAUS + CHORD * np.c_[-1:2])
+    low, q, high = pilot.quantiles
     precisions = (2 * CHORD / (high - low).clip(1e-9)) ** 2 / (PILOT_TAUS * (1 - PILOT_TAUS)) / len(q)
-    seen = (misses @ (start.location[: start.rows.size, None] + np.outer(np.exp(start.log_spread), q))) ** 2
-    unseen = (misses @ start.variance * misses).sum(axis=1) * start.design_effect * precisions.sum()
+    seen = (misses @ (pilot.location[:, None] + np.outer(pilot.spread, q))) ** 2
+    unseen = (misses @ pilot.variance * misses).sum(axis=1) * precisions.sum()
     return float(np.sqrt(np.max(seen @ precisions) + UNSEEN**2 * np.median(unseen[len(misses) // 2 : -1])))
 
 
-def relative_biases(sample: Sample, controls: Array, spacing: Spacing, most: int) -> Iterator[float]:
+def relative_biases(sample: Sample, pilot: PilotCurves, spacing: Spacing, most: int) -> Iterator[float]:
     """For splines on 1, 2, ... `most` intervals."""
-    (pilot, start), w, grid = _pilot(sample, controls, most), spacing.support[0], sample.facts.grid
+    w, grid = spacing.support[0], sample.facts.grid
     at = w[(w >= grid[0]) & (w <= grid[-1])]
 
     def spline(size: int, degree: int = spacing.degree) -> Series:
@@ -171,19 +190,20 @@ def relative_biases(sample: Sample, controls: Array, spacing: Spacing, most: int
             return 1.0
         return slope_error(spline(size, max(spacing.degree, 1)), *spacing.support) / np.sqrt(size)
 
-    true = _projection(spline(most) if most == spacing.room else None, pilot, start, spacing.support, at)[0]
+    true = _projection(spline(most) if most == spacing.room else None, pilot, spacing.support, at)[0]
     least = cost(1)
     for size in range(1, most + 1):
-        fitted, errors = _projection(spline(size), pilot, start, spacing.support, at)
+        fitted, errors = _projection(spline(size), pilot, spacing.support, at)
         misses = (fitted - true) / np.where(errors > 0, errors, np.inf)[:, None]
-        yield _relative_bias(misses, start) / max(cost(size) / least, 1) ** COST_POWER
+        yield _relative_bias(misses, pilot) / max(cost(size) / least, 1) ** COST_POWER
 
 
-def _least_size(sample: Sample, controls: Array, spacing: Spacing, most: int) -> int:
+def _least_size(sample: Sample, controls: Array, spacing: Spacing, most: int, pilot: PilotCurves | None) -> int:
     """The fewest intervals whose bias is small, or else those whose bias is least."""
     if most == 1 or not within_units(sample.y - sample.y[0], sample.unit).any():
         return 1
-    biases = list(takewhile(lambda bias: bias > MOST_BIAS, relative_biases(sample, controls, spacing, most)))
+    each = relative_biases(sample, pilot or _pilot(sample, controls, most), spacing, most)
+    biases = list(takewhile(lambda bias: bias > MOST_BIAS, each))
     return 1 + (len(biases) if len(biases) < most else int(np.argmin(biases)))
 
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #6041e7f0
@@ -255,7 +275,9 @@ def _support_points(sample: Sample, controls: Array, workers: Workers) -> Array:
 ROWS_PER_INTERVAL, MOST_INTERVALS = 25, 60
 
 
-def choose_series(basis: Basis | None, sample: Sample, controls: Array, workers: Workers) -> Series:
+def choose_series(
+    basis: Basis | None, sample: Sample, controls: Array, workers: Workers, pilot: PilotCurves | None = None
+) -> Series:
     """Fit the basis to the sample, first choosing a spline's breaks if they were left open."""
     facts, key = sample.facts, sample.schema.key
     if basis is not None:
@@ -267,20 +289,24 @@ def choose_series(basis: Basis | None, sample: Sample, controls: Array, workers:
     spacing = Spacing(support, facts.span, facts.effective_rows, degree, key.cycle)
     spare = facts.effective_rows * (1 if sample.unit is None else 1 - (sample.unit.max() + 1) / len(sample.unit))
     most = max(min(spacing.room, MOST_INTERVALS, int((spare - controls.shape[1]) / ROWS_PER_INTERVAL)), 1)
-    series = splines_on(place_breaks(spacing, _least_size(sample, controls, spacing, most)), degree, key)
+    series = splines_on(place_breaks(spacing, _least_size(sample, controls, spacing, most, pilot)), degree, key)
     return replace(series, description=f"{series.description}, chosen from the data")
 
 # %% ../../nbs/book/2_extensions/04_series_fit.ipynb #e967e248
-def choose_curves(basis: Basis | None, sample: Sample, controls: Array, workers: Workers) -> list[Series]:
-    """A series for each group."""
+def choose_curves(
+    basis: Basis | None, sample: Sample, controls: Array, workers: Workers, pilots: Sequence[PilotCurves] = ()
+) -> list[Series]:
+    """A series for each group. `pilots` are theirs, if more rows than the sample's have given them."""
     groups, parts = sample.schema.groups, []
     if len(groups.codes) == 1:
-        return [choose_series(basis, sample, controls, workers)]
+        return [choose_series(basis, sample, controls, workers, *pilots)]
     for code in groups.codes:
         own = controls[sample.order[sample.group == code]]
         with in_group(groups, code):
             varying = np.r_[True, np.ptp(own[:, 1:], axis=0) > 0]
-            parts.append(choose_series(basis, group_sample(sample, code), own[:, varying], workers))
+            parts.append(
+                choose_series(basis, group_sample(sample, code), own[:, varying], workers, *pilots[code : code + 1])
+            )
             if len(own) <= (terms := len(parts[-1].names) + 1):
                 raise ValueError(
                     f"the curve has {terms:,} terms but only {len(own):,} usable rows. Merge the group with another, "
