@@ -43,7 +43,6 @@ def _row_step(
             for b in range(len(c)):
                 pushed = own[b] + penalty * (residual - c[b] - effect[b])
                 c[b] = min(max(pushed, low * weight[b]), tau * weight[b]) - own[b]
-            for b in range(len(c)):
                 own[b] += RELAXATION * c[b]
                 total[b] += c[b]
         for b in range(len(total)):
