@@ -1,7 +1,7 @@
 """Time and memory on large data. `make bench-large` runs it; it writes results/large_data.json.
 
 Each job runs in a process of its own, whose peak memory is then its own. The yardstick is one Dask pass that forms the
-Gram matrix of the same design, with sparse B-splines. It is timed after each job.
+Gram matrix of the same design, with sparse B-splines. It is timed three times after each job.
 
     python benchmarks/large_data.py [rows of Parquet] [a git revision to compare the fit in memory with]
 """
@@ -14,6 +14,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,9 @@ from scipy.interpolate import BSpline
 import quantreg_nonpar as qn
 
 RESULTS, FILE_ROWS, FORMULA = Path(__file__).parent / "results", 1_000_000, "y ~ x + g"
+COLUMNS = ["y", "w", "x", "g"]
 CALLS: dict[str, Callable[..., Any]] = {"curves": qn.curves, "series fit": qn.npqr}
+CALLS["curves by group, with a million clusters"] = partial(qn.curves, by="g", cluster="person")
 
 
 def simulated(rows: int, seed: int = 0) -> pd.DataFrame:
@@ -85,9 +88,8 @@ def on_cluster(folder: str, job: str) -> dict[str, float]:
 
         def gram(result: qn.NpqrResult) -> float:
             knots = result._answer.model.recipe.series.parts[0].knots
-            return timed(dask.delayed(sum)([dask.delayed(gram_of)(part, knots) for part in data.to_delayed()]).compute)[
-                1
-            ]
+            total = dask.delayed(sum)([dask.delayed(gram_of)(part, knots) for part in data[COLUMNS].to_delayed()])
+            return float(np.median([timed(total.compute)[1] for _ in range(3)]))
 
         def timed_pass(*arguments: Any) -> Any:
             found, seconds = timed(lambda: one_pass(*arguments))
@@ -135,7 +137,7 @@ def main(rows: str = "100000000", revision: str = "ea7a072") -> None:
         memory = {"before": apart(in_memory, 10**7, PYTHONPATH=folder), "now": apart(in_memory, 10**7)}
         (files := Path(folder, "rows")).mkdir()
         for k in range(int(float(rows)) // FILE_ROWS):
-            simulated(FILE_ROWS, k).to_parquet(files / f"{k:04}.parquet")
+            simulated(FILE_ROWS, k).assign(person=np.arange(FILE_ROWS)).to_parquet(files / f"{k:04}.parquet")
         cluster = {job: apart(on_cluster, files, job) for job in CALLS}
     results = {"revision": revision, "in memory": memory, "agreement": agreed, "on a cluster": cluster}
     (RESULTS / "large_data.json").write_text(json.dumps(results, indent=1) + "\n")

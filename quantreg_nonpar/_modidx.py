@@ -2145,6 +2145,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                              'quantreg_nonpar/_large/sums.py'),
                                              'quantreg_nonpar._large.sums.Ranges.as_tuples': ( 'book/6_large/sums.html#ranges.as_tuples',
                                                                                                'quantreg_nonpar/_large/sums.py'),
+                                             'quantreg_nonpar._large.sums._add_product': ( 'book/6_large/sums.html#_add_product',
+                                                                                           'quantreg_nonpar/_large/sums.py'),
                                              'quantreg_nonpar._large.sums._average_sums': ( 'book/6_large/sums.html#_average_sums',
                                                                                             'quantreg_nonpar/_large/sums.py'),
                                              'quantreg_nonpar._large.sums._de_boor': ( 'book/6_large/sums.html#_de_boor',

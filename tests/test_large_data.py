@@ -2,6 +2,8 @@
 
 import pickle
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from types import SimpleNamespace
 
 import dask
@@ -215,6 +217,15 @@ def test_partitions_and_their_order_change_nothing(call):
     found = call("y ~ x + g", awkward_partitions(data), cluster="village")
     assert_same(found, expected, tol=1e-6)
     assert found._answer.notes == expected._answer.notes
+
+
+def test_the_scheduler_of_processes_gives_the_same_fit():
+    expected = chart("y ~ x + g", lazy(), cluster="village")
+    with (
+        ProcessPoolExecutor(1, get_context("spawn"), lower_limits) as pool,
+        dask.config.set(scheduler="processes", pool=pool),
+    ):
+        assert_same(chart("y ~ x + g", lazy(), cluster="village"), expected, tol=1e-6)
 
 
 @pytest.mark.parametrize("scheduler", ["synchronous", "threads"])

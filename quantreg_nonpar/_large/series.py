@@ -173,7 +173,8 @@ def _last_sums(
     if recipe.dropped:  # what the pilot found collinear must be so in every row
         identified(recipe, design_rows(recipe, block.frame), "A row of data")
     (Z, r), weights, sampling = residuals_in(recipe, centre, beta, block), block.weights, block.sampling
-    fitted, induced = np.ascontiguousarray((block.y - centre - r).T), np.linalg.norm(Z @ kernels.whitening, axis=1)
+    fitted, white = np.ascontiguousarray((block.y - centre - r).T), Z @ kernels.whitening
+    induced = np.sqrt(np.einsum("ij,ij->i", white, white))
     sums = loss_sums(block, block.y - centre, fitted, taus)
     sums["cells"] = cells.count(block, (fitted + centre).clip(*recipe.schema.link_bounds))
     signs = (r > TIE_TOL * scale).view(np.int8) - (r < -TIE_TOL * scale)
@@ -186,7 +187,7 @@ def _last_sums(
         "jacobians": np.array([kernel_jacobian(Z, *own, weights) for own in zip(r, widths)]),
     }
     if sampling.independent:
-        return sums | {"grams": Z.T[None] @ Z if cells.simple else binned_grams(Z, weights, signs)}
+        return sums | {"grams": (Z.T @ Z)[None] if cells.simple else binned_grams(Z, weights, signs)}
     psi = (taus[:, None] - (1 - signs) / 2) * weights
     sums |= {"grams": (Z.T * weights**2 @ Z)[None], "totals": by_contrast(sampling.members, weights, Z)}
     return sums | {"by_contrast": np.array([by_contrast(sampling.contrasts, own, Z) for own in psi])}

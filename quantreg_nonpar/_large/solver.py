@@ -97,22 +97,17 @@ def _gather(
     Z, residuals = residuals_in(recipe, centre, np.array([own.beta for own in searches]), block)
     weights, jitter = block.weights, stream(0, *block.place).uniform(-JITTER * scale, JITTER * scale, len(Z))
     lots, lengths, threshold = stream(number, *block.place).random(len(Z)), _squares(Z), most / Z.shape[1]
-    total, found = weights @ Z, []
-    for own, r in zip(searches, residuals):
-        psi, distance = weights * (own.tau - ((moved := r + jitter) < 0)), np.abs(moved) + 1e-12 * JITTER * scale
+    psi = weights * (np.array([[own.tau] for own in searches]) - (residuals + jitter < 0))
+    (total, *scores), found = np.vstack([weights, psi]) @ Z, []
+    for own, r, level, score in zip(searches, residuals, np.sum(psi * residuals, axis=1), scores):
+        distance = np.abs(moved := r + jitter) + 1e-12 * JITTER * scale
         side = np.where(moved < 0, 1 / own.tau, 1 / (1 - own.tau))
         at_most = np.maximum(_squares(own.root.T).max() / distance, np.linalg.norm(plain, 2) ** 2 * side) * lengths
         near = Z[rows := np.flatnonzero(lots < threshold * weights * at_most)]  # speed only
         sizes = [_squares(near @ own.root) / distance[rows], _squares(near @ plain) * side[rows] * threshold]
         table = np.vstack([lots[rows], sizes * weights[rows], weights[rows], r[rows], moved[rows]])
-        found.append(
-            {
-                "level": np.sum(psi * r),
-                "score": psi @ Z,
-                "total": total,
-                "near": Near(near, table, threshold, most).thinned(),
-            }
-        )
+        gathered = Near(near, table, threshold, most).thinned()
+        found.append({"level": level, "score": score, "total": total, "near": gathered})
     return found
 
 # %% ../../nbs/book/6_large/6_solver.ipynb #8c58a2c6

@@ -55,6 +55,17 @@ def sorted_splines(series: Splines, w: Array) -> Any:
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(w), len(series.knots) - shape[1]))
 
 
+@kernel
+def _add_product(columns: Any, values: Array, coefficients: Array, rows: Any, found: Array) -> None:
+    """Add B-splines times their coefficients to some rows, in place. Speed only."""
+    for i in range(len(rows)):
+        total = found[rows[i]]
+        for k in range(values.shape[1]):
+            value, own = values[i, k], coefficients[columns[i, k]]
+            for c in range(len(total)):
+                total[c] += value * own[c]
+
+
 def design_times(recipe: Recipe, sample: Sample, beta: Array) -> Array:
     """Rows x columns: a block's design in its coordinates, times `beta` (terms x columns)."""
     coordinates, start = recipe.coordinates, recipe.series_start
@@ -66,7 +77,9 @@ def design_times(recipe: Recipe, sample: Sample, beta: Array) -> Array:
     for code, (part, first) in enumerate(zip(recipe.series.parts, start + recipe.series.starts)):
         w, own = sample.w[rows := sample.rows_in(code)], on_x[first : first + len(part.names)]
         if isinstance(part, Splines) and (recipe.series.is_open or not part.key.cycle):
-            found[rows] += sorted_splines(part, w) @ np.vstack([0 * own[:1], own])
+            B = sorted_splines(part, w)
+            local = (each.reshape(len(w), part.degree + 1) for each in (B.indices, B.data))
+            _add_product(*local, np.vstack([0 * own[:1], own]), np.arange(len(found))[rows], found)
         elif len(w):
             found[rows] += part.evaluate(w, 0) @ own
     return found
