@@ -82,6 +82,7 @@ coverage: $(VENV)/has-dev  ## Run the studies of coverage, size and power
 	$(BIN)/python benchmarks/panel_coverage.py
 	$(BIN)/python benchmarks/k_step_study.py
 	$(BIN)/python benchmarks/design_coverage.py
+	$(BIN)/python benchmarks/large_coverage.py
 	$(BIN)/python benchmarks/size_and_power.py
 	$(BIN)/nbdev-test nbs/manual/tests.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/tests.ipynb

@@ -251,6 +251,13 @@ def test_rare_cells_of_an_interaction_are_fitted():
     assert found.update(process="auto").coefficient_bands("g").query("term == 'g[T.d]'").std_error.between(0.3, 3).all()
 
 
+def test_a_level_with_no_row_in_the_kernel_gets_its_standard_error():
+    rng, n = np.random.default_rng(0), 1_000_000
+    data = pd.DataFrame({"w": rng.random(n), "flag": 1.0 * (np.arange(n) < 30), "y": rng.normal(size=n)})
+    errors = fit("y ~ flag", data, basis=qn.PolynomialBasis(1)).coefficient_bands("flag").std_error
+    np.testing.assert_allclose(errors, np.array([1.36, 1.25, 1.36]) / np.sqrt(30), rtol=0.4)  # of normal quartiles
+
+
 def test_the_facts_are_those_of_all_the_rows():
     data = DATA.assign(x=DATA.x.mask(DATA.index % 7 == 0), weight=DATA.weight * (DATA.index % 11 > 0) * 1e6)
     data = data.assign(state=data.state.mask(data.index % 13 == 0).mask(data.index == 5, "s3 "))

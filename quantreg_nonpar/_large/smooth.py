@@ -264,7 +264,7 @@ MOST_PASSES = 10  # moves only the fits that do not converge
 
 
 def refinements(design: Design, workers: Workers, *, few: bool = False) -> tuple[Shared | None, list[Refinement]]:
-    """The pilot's fits: the pooled one, if there are shared controls, and then each group's. `few` takes fewer priors."""
+    """The pilot's fits: a pooled one for any shared controls, and each group's. `few` takes fewer priors."""
     pilot = cast(Pilot, design.sample)
 
     def begin(code: int | None, own: Design, start: Start) -> Refinement:

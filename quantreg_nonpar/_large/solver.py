@@ -22,9 +22,9 @@ from .._support.checks import Array
 from .._support.parallel import Workers, blocks, stream
 
 # %% auto #0
-__all__ = ['JITTER', 'PLAIN_SHARE', 'LEWIS_ROUNDS', 'LEAST_SUPPORT', 'DAMPING', 'STEP_UNIT', 'BOUND_UNIT', 'ROWS_PER_TERM',
-           'MOST_CELLS', 'USUAL_PASSES', 'MOST_PASSES', 'GAP_TOL', 'ROUNDING', 'inverse_curvature', 'Near', 'Search',
-           'residuals_in', 'advanced', 'fit_all_rows']
+__all__ = ['JITTER', 'PLAIN_SHARE', 'LEWIS_ROUNDS', 'LEAST_SUPPORT', 'STEP_UNIT', 'BOUND_UNIT', 'ROWS_PER_TERM', 'MOST_CELLS',
+           'USUAL_PASSES', 'MOST_PASSES', 'GAP_TOL', 'ROUNDING', 'inverse_curvature', 'Near', 'Search', 'residuals_in',
+           'advanced', 'fit_all_rows']
 
 # %% ../../nbs/book/6_large/6_solver.ipynb #e77a524e
 JITTER = 1e-9  # of a typical residual; moves no answer
@@ -111,7 +111,6 @@ def _gather(
     return found
 
 # %% ../../nbs/book/6_large/6_solver.ipynb #8c58a2c6
-DAMPING = (1, 0.5, 0.1)  # factors on the score, for an estimate that has no minimum
 STEP_UNIT, BOUND_UNIT = 1e-6, 1e-4  # of a typical residual; the solver's tolerances must be far below the jitter
 
 
@@ -138,11 +137,8 @@ def advanced(search: Search, sums: dict[str, Any], scale: float) -> Search:
     """The search after a pass."""
     near, tau, bound = sums["near"], search.tau, None
     Z, chances, (weights, r, moved) = near.Z, near.chances, near.table[-3:]
-    steps = (
-        _minimiser(tau, sums | {"score": sums["score"] * own}, moved, weights / chances, STEP_UNIT * scale)
-        for own in DAMPING
-    )
-    move = next((own for own in steps if own is not None), np.zeros_like(search.beta))
+    move = _minimiser(tau, sums, moved, weights / chances, STEP_UNIT * scale)
+    move = np.zeros_like(search.beta) if move is None else move  # the next pass draws another sample
     left = moved - Z @ move
     root = inverse_curvature(Z, left, weights / chances, scale)
     if (
