@@ -17,7 +17,7 @@ from scipy import stats
 
 import quantreg_nonpar as qn
 from quantreg_nonpar._analysis import large_data
-from quantreg_nonpar._large import pilot
+from quantreg_nonpar._large import pilot, smooth
 
 ROWS, SAMPLES, AT = 40_000, 150, np.linspace(0.05, 0.95, 19)
 LOWERED = {"PILOT_ROWS": 4000, "FIRST_ROWS": 1000, "RARE_ROWS": 40, "MOST_NEIGHBOURS": 200}
@@ -31,12 +31,14 @@ class Population(NamedTuple):
     rare: int = 0  # rows of the level whose curve is reported
     wave: float = 1  # its height; without one, linearity is tested
     hump: float = 0.3
+    cells: int = smooth.CONTRAST_CELLS
 
 
 POPULATIONS = {
     "smooth, normal": Population({}),
     "smooth, skewed": Population({}, lambda z: np.exp(0.7 * z)),
     "smooth, 300 clusters": Population({}, clusters=300),
+    "smooth, 300 clusters added up into 50": Population({}, clusters=300, cells=0),
     "smooth, 30 clusters": Population({}, clusters=30),
     "smooth, a line": Population({}, wave=0, hump=0),
     "smooth, a faint hump": Population({}, wave=0, hump=0.07),
@@ -64,6 +66,7 @@ def one_sample(name: str, seed: int) -> list[dict[str, Any]]:
     options["controls"] = {"x": 0} | ({"flag": 1} if own.rare else {})
     found = []
     vars(pilot).update(LOWERED)
+    smooth.CONTRAST_CELLS = own.cells
     for route, most in {"passes": 0, "whole arrays": np.inf}.items():
         large_data.MOST_IN_MEMORY = most  # type: ignore[assignment]
         with warnings.catch_warnings(record=True) as caught:

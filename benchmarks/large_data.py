@@ -87,9 +87,8 @@ def on_cluster(folder: str, job: str) -> dict[str, float]:
         CALLS[job](FORMULA, data.partitions[:2], var="w", progress=False)  # every process loads its kernels
 
         def gram(result: qn.NpqrResult) -> float:
-            knots = result._answer.model.recipe.series.parts[0].knots
-            total = dask.delayed(sum)([dask.delayed(gram_of)(part, knots) for part in data[COLUMNS].to_delayed()])
-            return float(np.median([timed(total.compute)[1] for _ in range(3)]))
+            knots, columns = result._answer.model.recipe.series.parts[0].knots, data[COLUMNS].to_delayed()
+            return timed(dask.delayed(sum)([dask.delayed(gram_of)(part, knots) for part in columns]).compute)[1]
 
         def timed_pass(*arguments: Any) -> Any:
             found, seconds = timed(lambda: one_pass(*arguments))
@@ -99,7 +98,7 @@ def on_cluster(folder: str, job: str) -> dict[str, float]:
         pilot.one_pass = timed_pass
         before = sent()
         result, seconds = timed(lambda: CALLS[job](FORMULA, data, var="w", rng=0, progress=False))
-        moved, yardstick = sent() - before, gram(result)
+        moved, yardstick = sent() - before, float(np.median([gram(result) for _ in range(3)]))
         workers = max(Client.current().run(peak).values())
     found = {"rows": result.nobs, "terms": len(result.coefficients), "seconds": seconds, "Gram pass": yardstick}
     found |= {"passes": len(passes), "in passes": sum(passes), "each pass": np.round(passes, 1).tolist()}

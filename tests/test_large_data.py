@@ -136,6 +136,17 @@ def test_the_smooth_fit_is_near_that_of_whole_arrays(formula, options):
     assert found.check().passed == expected.check().passed
 
 
+def test_clusters_are_added_up_into_as_few_as_memory_allows(monkeypatch):
+    options = {"cluster": "village", "by": "g"}
+    expected = whole(chart, "shared ~ x", DATA, **options)
+    monkeypatch.setattr("quantreg_nonpar._large.smooth.CONTRAST_CELLS", 0)
+    found = chart("shared ~ x", lazy(), **options)
+    assert all(curve.fit.score_sums.shape[0] == 51 for curve in found._answer.training._source.curves)
+    assert distance(found, expected) < 0.3
+    for ours, theirs in [(found, expected), (found.difference("b", "a"), expected.difference("b", "a"))]:
+        np.testing.assert_allclose(np.median(ours.std_error / theirs.std_error), 1, atol=0.2)
+
+
 def test_a_small_pilot_is_start_enough(monkeypatch):
     monkeypatch.setattr("quantreg_nonpar._large.pilot.PILOT_ROWS", 1000)
     data = survey(300_000)

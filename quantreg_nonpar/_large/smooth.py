@@ -49,8 +49,8 @@ from .._support.checks import Array
 from .._support.parallel import Workers, stream
 
 # %% auto #0
-__all__ = ['MOST_GROWTH_ROWS', 'MOST_PASSES', 'Scale', 'Iterate', 'PilotRows', 'Refinement', 'refinements', 'refine',
-           'LargeSmooth']
+__all__ = ['MOST_GROWTH_ROWS', 'MOST_PASSES', 'CONTRAST_CELLS', 'LEAST_CONTRASTS', 'Scale', 'Iterate', 'PilotRows', 'Refinement',
+           'refinements', 'refine', 'LargeSmooth']
 
 # %% ../../nbs/book/6_large/5_smooth.ipynb #73cb2398
 @dataclass(frozen=True)
@@ -93,8 +93,8 @@ class Iterate:
     margins: dict[int, Margin]  # for a pooled fit
     known: Known | None  # for a group's; in place of V it has the controls' means
     weight: float  # takes the rows' weights to a mean of one
-    by_contrast: bool
-    first: bool  # whether to sum G too
+    contrasts: int = 0  # how many the clusters are folded into; none in a simple random sample
+    first: bool = True  # whether to sum G too
 
     def sums(self, block: Block, V: Array, numbers: Any) -> dict[str, Any] | None:
         """For a block whose controls are V, and whose rows are in the folded clusters `numbers`."""
@@ -105,7 +105,7 @@ class Iterate:
         more = (group_columns(block, code, margin) for code, margin in self.margins.items())
         V = np.hstack([V, *more]) if self.code is None else np.empty((len(weights), 0))
         B = sorted_splines(self.spline, block.w[own].clip(*self.spline.knots[[0, -1]]))
-        contrasts = _merged(numbers[own], np.arange(MOST_CONTRASTS), np.empty(0)) if self.by_contrast else None
+        contrasts = _merged(numbers[own], np.arange(self.contrasts), np.empty(0)) if self.contrasts else None
         first = B.indices[B.indptr[:-1]].astype(np.intp)
         rows = Rows(self.scale.of(block.y[own]), B, first, V, weights, contrasts, np.inf, 0, known=known)
         s = row_spreads(rows, self.weighing)
@@ -113,7 +113,7 @@ class Iterate:
         return {
             "scores": sums,
             "in_bins": shares * weights.sum(),
-            "sizes": np.bincount(numbers[own], weights, MOST_CONTRASTS) if self.by_contrast else None,
+            "sizes": np.bincount(numbers[own], weights, self.contrasts) if self.contrasts else None,
             "gram": rows.gram(information_weights(rows, self.grid, s, self.beta)) if self.first else None,
         }
 
@@ -135,16 +135,14 @@ def _controls(recipe: Recipe, sample: Sample) -> Array:
 
 def _score_sums(recipe: Recipe, iterates: Sequence[Iterate], repeats: bool, block: Block) -> list[Any]:
     numbers = None
-    if any(own.by_contrast for own in iterates):
+    if count := iterates[0].contrasts:
         if not block.sampling.independent:
             numbers = cast(Any, block.sampling).cluster
         elif repeats:
-            numbers = stream(0, *block.place).integers(MOST_CONTRASTS, size=len(block.y))
+            numbers = stream(0, *block.place).integers(count, size=len(block.y))
         else:
-            numbers = (
-                hashed(block.weights.astype(np.float32), *(own for _, own in block.frame.items())) % MOST_CONTRASTS
-            )
-        numbers = numbers.astype(np.intp)
+            numbers = hashed(block.weights.astype(np.float32), *(own for _, own in block.frame.items()))
+        numbers = (numbers % count).astype(np.intp)
     V = _controls(recipe, block)
     return [own.sums(block, V, numbers) for own in iterates]
 
@@ -208,7 +206,7 @@ class Refinement:
             code, spline_of(design), _scale(rows.outcome, design.sample.y), rows.grid,
             assemble(state, self.parts.phi[2:], self.parts.centring), self.parts.table, state,
             group_margins(pilot) if pooled else {}, None,
-            1.0 if code is None else facts.rows_used / pilot.group_weights[code], not pilot.simple, first=True,
+            1.0 if code is None else facts.rows_used / pilot.group_weights[code],
         )  # fmt: skip
 
     def _known(self, shared: Shared | None) -> Known | None:
@@ -224,10 +222,15 @@ class Refinement:
 
     def _begin(self, sums: dict[str, Any], workers: Workers) -> Scoring:
         rows, sample, contrasts = self.start.rows, self.design.sample, None
-        if self.at.by_contrast:
+        if count := self.at.contrasts:
             sizes = sums["sizes"][numbers := np.flatnonzero(sums["sizes"])]
-            own = cast(Any, sample.sampling).cluster if sample.facts.clusters else np.resize(numbers, len(sample.y))
+            own = (
+                cast(Any, sample.sampling).cluster % count
+                if sample.facts.clusters
+                else np.resize(numbers, len(sample.y))
+            )
             contrasts = _merged(np.searchsorted(numbers, own), numbers, sizes / sizes.sum())
+            rows = replace(rows, clusters=min(rows.clusters, count)) if rows.clustered else rows
         known = self.at.known and self.at.known._replace(V=cast(Known, rows.known).V)
         start = replace(self.start, rows=replace(rows, contrasts=contrasts, known=known))
         problem, state = problem_for(self.design, start, few=self.few), self.at.weighing
@@ -261,6 +264,7 @@ class Refinement:
 
 # %% ../../nbs/book/6_large/5_smooth.ipynb #d0cf8ded
 MOST_PASSES = 10  # moves only the fits that do not converge
+CONTRAST_CELLS, LEAST_CONTRASTS = 2**22, 50  # in one partition's sums; they move standard errors by some per cent
 
 
 def refinements(design: Design, workers: Workers, *, few: bool = False) -> tuple[Shared | None, list[Refinement]]:
@@ -272,14 +276,15 @@ def refinements(design: Design, workers: Workers, *, few: bool = False) -> tuple
         return Refinement(pilot, code, own, start, fit, few=few)
 
     if len(pilot.facts.groups) == 1:
-        return None, [begin(None, design, design.warm_start or find_start(design, term_blocks(design)))]
-    shared, each = in_each_group(design, begin, workers)
-    pooled = (
-        [Refinement(pilot, None, shared.design, shared.start, shared.pooled.fit, few=True, pooled=True)]
-        if shared
-        else []
-    )
-    return shared, pooled + each
+        shared, each = None, [begin(None, design, design.warm_start or find_start(design, term_blocks(design)))]
+    else:
+        shared, each = in_each_group(design, begin, workers)
+    if shared:
+        each.insert(0, Refinement(pilot, None, shared.design, shared.start, shared.pooled.fit, few=True, pooled=True))
+    room = CONTRAST_CELLS // sum(own.at.weighing.theta.size for own in each)
+    for own in () if pilot.simple else each:
+        own.at = replace(own.at, contrasts=min(max(room, LEAST_CONTRASTS), MOST_CONTRASTS))
+    return shared, each
 
 
 def refine(
