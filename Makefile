@@ -53,7 +53,7 @@ bench: $(VENV)/has-dev $(VENV)/has-bench  ## Measure speed beside the peers; nee
 	$(BIN)/nbdev-test nbs/manual/speed.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/speed.ipynb
 
-bench-large: $(VENV)/has-dev  ## Measure time and memory on 100,000,000 rows; needs 3 GB of disk and 6 GB of memory
+bench-large: $(VENV)/has-dev  ## Measure time and memory on 100,000,000 rows; needs half an hour, 4 GB of disk and 6 GB of memory
 	$(BIN)/python benchmarks/large_data.py
 	$(BIN)/nbdev-test nbs/manual/large_data.ipynb --save
 	$(BIN)/nbdev-clean --fname nbs/manual/large_data.ipynb

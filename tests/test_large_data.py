@@ -190,7 +190,7 @@ def test_a_group_whose_outcome_is_constant_is_fitted():
     data = DATA.assign(y=DATA.y.mask(DATA.g == "a", 1))
     found = fit("y ~ 1", lazy(data), by="g", process="none")
     np.testing.assert_allclose(found.predict(data[data.g == "a"][:9]), 1)
-    assert by_passes(found)
+    assert by_passes(found) and any("chosen from a sample" in note for note in found._answer.notes)
 
 
 def test_few_clusters_get_the_errors_of_the_calibrated_bootstrap():

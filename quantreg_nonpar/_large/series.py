@@ -106,15 +106,19 @@ def _pilot_curves(own: Refinement) -> PilotCurves:
     return PilotCurves(own.at.spline, *curves, variance, fit.problem.rows.count / effect)
 
 
-def _over_all_rows(pilot: Pilot, controls: Array, workers: Workers) -> list[PilotCurves]:
-    """For each group; or none if the smooth fit refuses the rows, as when an outcome is constant."""
+def _over_all_rows(pilot: Pilot, controls: Array, workers: Workers) -> tuple[Pilot, list[PilotCurves]]:
+    """The curves of each group. If the smooth fit refuses the rows there are none, and the pilot gains a note."""
     try:
         design = LargeSmooth().design(None, pilot, controls, workers)
         shared, each = refinements(design, workers, few=True)
     except ValueError:
-        return []
+        note = (
+            "The spline's size was chosen from a sample of the rows, since some group is tiny or its outcome does not "
+            "vary. Faint detail may be missed; leave such a group out, or give a basis."
+        )
+        return replace(pilot, facts=replace(pilot.facts, notes=(*pilot.facts.notes, note))), []
     refine(design, shared, each, workers, "Sizing the spline")
-    return [_pilot_curves(own) for own in each[bool(shared) :]]
+    return pilot, [_pilot_curves(own) for own in each[bool(shared) :]]
 
 
 SIZE_RATE = 1 / 5  # moves the answers of a formula with s()
@@ -254,11 +258,11 @@ class LargeSeries(SeriesEstimator):
         sized = basis is None or (
             isinstance(basis, BSplineBasis) and basis.breaks is None and basis.n_intervals is None
         )
-        pilots = _over_all_rows(pilot, controls, workers) if sized else []
+        pilot, pilots = _over_all_rows(pilot, controls, workers) if sized else (pilot, [])
         parts = choose_curves(basis, pilot, with_smooths(sample, controls, smooths), workers, pilots)
         if basis is not None and (count := getattr(basis, "n_intervals", None)):
             parts = [basis._fit(*own, sample.schema.key) for own in distributions(pilot, count, workers)]
-        return build_design(sample, controls, parts, smooths)
+        return build_design(pilot, controls, parts, smooths)
 
     def fit(self, design: Design, taus: Array, workers: Workers) -> tuple[QuantileProcess, DrawSource]:
         pilot, recipe, first = cast(Pilot, design.sample), design.recipe, fit_design(design, taus, workers)

@@ -184,16 +184,9 @@ class Refinement:
     """A curve on its way from the pilot's `fit` to that of all the rows."""
 
     def __init__(
-        self,
-        pilot: Pilot,
-        code: int | None,
-        design: Design,
-        start: Start,
-        fit: SmoothFit,
-        *,
-        few: bool,
+        self, pilot: Pilot, code: int | None, design: Design, start: Start, fit: SmoothFit, *, few: bool,
         pooled: bool = False,
-    ) -> None:
+    ) -> None:  # fmt: skip
         facts, rows = design.sample.facts, start.rows
         rows = replace(rows, weights=rows.weights * facts.rows_used / len(rows.weights), effective=facts.effective_rows)
         rows = PilotRows(**vars(rows), total=facts.rows_used)
@@ -224,13 +217,10 @@ class Refinement:
         rows, sample, contrasts = self.start.rows, self.design.sample, None
         if count := self.at.contrasts:
             sizes = sums["sizes"][numbers := np.flatnonzero(sums["sizes"])]
-            own = (
-                cast(Any, sample.sampling).cluster % count
-                if sample.facts.clusters
-                else np.resize(numbers, len(sample.y))
-            )
+            own = np.resize(numbers, len(sample.y))  # independent rows are dealt in turn
+            own = cast(Any, sample.sampling).cluster % count if sample.facts.clusters else own
             contrasts = _merged(np.searchsorted(numbers, own), numbers, sizes / sizes.sum())
-            rows = replace(rows, clusters=min(rows.clusters, count)) if rows.clustered else rows
+            rows = replace(rows, clusters=min(rows.clusters, len(numbers))) if rows.clustered else rows
         known = self.at.known and self.at.known._replace(V=cast(Known, rows.known).V)
         start = replace(self.start, rows=replace(rows, contrasts=contrasts, known=known))
         problem, state = problem_for(self.design, start, few=self.few), self.at.weighing

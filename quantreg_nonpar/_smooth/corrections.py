@@ -147,9 +147,8 @@ def corrected(fit: SmoothFit, sample: Sample, centres: Array, workers: Workers) 
         r = rows.outcome.y.clip(both.min(), both.max())[:, None] - both  # a wild outcome would drown the difference
         before, after = (r * (CHECK_TAUS - (r < 0))).sum(axis=2) @ rows.weights
         n = min(rows.effective, len(q) / fit.posterior.effects[0], MOST_ROWS)
-        optimism = (
-            1 / n if passed else (1 - len(q) / rows.count) / sample.sampling.effective_rows
-        )  # zero but in a pilot
+        left_out = 1 - len(q) / rows.count  # zero, unless these rows are a pilot
+        optimism = 1 / n if passed else left_out / sample.sampling.effective_rows
         if found and after * (1 + 2 * found.columns * optimism) < before:
             beta, correction = new, found
     return replace(fit, beta=with_tails(fit, beta)), correction
