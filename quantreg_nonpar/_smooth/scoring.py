@@ -38,7 +38,7 @@ from .._support.checks import Array
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['WILD_ROWS', 'MOST_CHANGE', 'ZETA_LENGTHS', 'TAU_LENGTHS', 'WILD', 'LEAST_SPREAD_SHARE', 'MOST_LOCATION',
+__all__ = ['WILD_ROWS', 'MOST_CHANGE', 'LEAST_RISE', 'ZETA_LENGTHS', 'TAU_LENGTHS', 'WILD', 'LEAST_SPREAD_SHARE', 'MOST_LOCATION',
            'CENSORED_POWER', 'LEAST_INFORMATION', 'HALF_TEMPERED', 'KEPT_PRIORS', 'RENEWALS', 'MOST_ITERATIONS',
            'CONVERGED', 'BaselineSmoother', 'baseline_smoother', 'improved_baseline', 'Problem', 'problem_for',
            'Working', 'row_spreads', 'information_weights', 'recentred', 'working_for', 'score_tempering', 'Posterior',
@@ -47,6 +47,7 @@ __all__ = ['WILD_ROWS', 'MOST_CHANGE', 'ZETA_LENGTHS', 'TAU_LENGTHS', 'WILD', 'L
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #1f2a2c75
 WILD_ROWS = 2
 MOST_CHANGE = 1.5  # in the log slope, at one step
+LEAST_RISE = 1e-13  # of the baseline's range, so that rounding leaves it rising; moves only a fit that diverges
 ZETA_LENGTHS, TAU_LENGTHS = 0.1 * 2 ** np.arange(6), (0.06, 0.15)  # the first are in the grid's half width
 
 
@@ -74,7 +75,8 @@ def improved_baseline(parts: BaselineSmoother, q: Array, shares: Array) -> Array
     raw, logs = np.interp(grid.taus, below / below[-1], edges), np.log(np.diff(q) / widths)
     target = smoothed(parts.smoother, parts.smoother.gram @ (logs + np.diff(raw) / np.diff(q) - 1), parts.odds)[0]
     logs = logs + (target - logs).clip(-MOST_CHANGE, MOST_CHANGE)
-    q = np.r_[0, np.cumsum(np.exp(logs) * widths)]
+    rises = np.exp(logs) * widths
+    q = np.r_[0, np.cumsum(np.maximum(rises, LEAST_RISE * rises.sum()))]
     return q + np.average(raw - q, weights=grid.density**2 / np.gradient(q))
 
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #28298ab7
