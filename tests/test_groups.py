@@ -210,7 +210,9 @@ def test_each_group_is_reported_within_its_own_range(smooth):
 def test_groups_that_do_not_overlap_are_described_and_not_compared(smooth):
     data = arms().assign(w=lambda d: d.w + 20 * (d.arm == "treated"))
     result, notes = by_arm(data, smooth=smooth, **CURVES)
-    assert "do not all overlap" in notes
+    assert "do not all overlap" in notes and "converge" not in notes
+    together = by_arm(arms(), smooth=smooth, **CURVES)[0]  # moving a group along w changes none of its quantiles
+    np.testing.assert_allclose(result.predict(data), together.predict(arms()), atol=0.05)
     for ask in (lambda: result.difference("treated", "control"), lambda: result.update(average=True)):
         with pytest.raises(ValueError, match="do not overlap: .* for arm = control, and .* for arm = treated"):
             ask()

@@ -79,6 +79,20 @@ def test_curves_stay_apart_at_a_lone_last_row():
     assert sum(medians) >= 7
 
 
+@pytest.mark.parametrize("n", [200, 1000])
+@pytest.mark.parametrize("term", ["near", "C(band)"])
+def test_a_control_that_goes_closely_with_w_leaves_the_spread_alone(term, n):
+    rng, errors = np.random.default_rng(0), []
+    for w in rng.uniform(0, 10, (8, n)):
+        data = pd.DataFrame({"w": w, "near": w + 0.1 * rng.normal(size=n), "band": w // 2})
+        middle, spread = 3 * np.sin(w / 2), 0.5 + w / 10
+        data["y"], truth = middle + spread * rng.normal(size=n), middle[:, None] + np.outer(spread, Z)
+        result, without = (fit(data, formula, process="none") for formula in (f"y ~ {term}", "y ~ 1"))
+        assert "converge" not in result.summary()
+        errors.append([np.abs(own.predict(data).to_numpy() - truth).mean() for own in (result, without)])
+    assert np.divide(*np.mean(errors, axis=0)) < 1.5
+
+
 def test_the_low_curve_finds_a_second_mode():
     result = fit(outages(), at=[14, 16], taus=0.03)
     assert np.abs(result.point_est).max() < 10 and covered(result, 3 * ndtri(0.03 / 0.08)).all()

@@ -38,7 +38,7 @@ from .._support.checks import Array
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['WILD_ROWS', 'MOST_CHANGE', 'LEAST_RISE', 'ZETA_LENGTHS', 'TAU_LENGTHS', 'WILD', 'LEAST_SPREAD_SHARE', 'MOST_LOCATION',
+__all__ = ['WILD_ROWS', 'MOST_CHANGE', 'ZETA_LENGTHS', 'TAU_LENGTHS', 'WILD', 'LEAST_SPREAD_SHARE', 'MOST_LOCATION',
            'CENSORED_POWER', 'LEAST_INFORMATION', 'HALF_TEMPERED', 'KEPT_PRIORS', 'RENEWALS', 'MOST_ITERATIONS',
            'CONVERGED', 'BaselineSmoother', 'baseline_smoother', 'improved_baseline', 'Problem', 'problem_for',
            'Working', 'row_spreads', 'information_weights', 'recentred', 'working_for', 'score_tempering', 'Posterior',
@@ -47,7 +47,6 @@ __all__ = ['WILD_ROWS', 'MOST_CHANGE', 'LEAST_RISE', 'ZETA_LENGTHS', 'TAU_LENGTH
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #1f2a2c75
 WILD_ROWS = 2
 MOST_CHANGE = 1.5  # in the log slope, at one step
-LEAST_RISE = 1e-13  # of the baseline's range, so that rounding leaves it rising; moves only a fit that diverges
 ZETA_LENGTHS, TAU_LENGTHS = 0.1 * 2 ** np.arange(6), (0.06, 0.15)  # the first are in the grid's half width
 
 
@@ -75,8 +74,7 @@ def improved_baseline(parts: BaselineSmoother, q: Array, shares: Array) -> Array
     raw, logs = np.interp(grid.taus, below / below[-1], edges), np.log(np.diff(q) / widths)
     target = smoothed(parts.smoother, parts.smoother.gram @ (logs + np.diff(raw) / np.diff(q) - 1), parts.odds)[0]
     logs = logs + (target - logs).clip(-MOST_CHANGE, MOST_CHANGE)
-    rises = np.exp(logs) * widths
-    q = np.r_[0, np.cumsum(np.maximum(rises, LEAST_RISE * rises.sum()))]
+    q = np.r_[0, np.cumsum(np.exp(logs) * widths)]
     return q + np.average(raw - q, weights=grid.density**2 / np.gradient(q))
 
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #28298ab7
@@ -170,7 +168,7 @@ def working_for(
         for columns, own in problem.blocks
     ]
     stretch = np.vstack([np.ones(len(gram)), np.tile(state.stretch, (len(theta) - 1, 1))])
-    restriction = rows.B.T @ (weights * leverages) * state.spread[:m] / parts.precision[1]
+    restriction = rows.sums((weights * leverages / parts.precision[1])[:, None], by_cluster=False)[0, :, 0] * stretch[1]
     return Working(parts, weights, information, restriction, stretch, (location, rest), beside)
 
 # %% ../../nbs/book/3_smooth/5_scoring.ipynb #aa23d733
@@ -223,7 +221,7 @@ def _posterior(problem: Problem, working: Working, state: State, sums: Array, ed
     sums, precision, sides = sums * working.stretch.T, working.parts.precision, []
     odds, scaled = [problem.priors.odds, *(own.odds for _, own in problem.blocks)], state.theta * precision[:, None]
     b = np.vstack([scaled[:1] @ working.smoothers[0].gram, scaled[1:] @ working.smoothers[1].gram]) + sums[0].T
-    b[1, : state.size] += working.restriction
+    b[1] += working.restriction
 
     def weigh(side: int, j: int, marginal: Array) -> Array:
         return _weights(side, marginal, odds[j])
@@ -338,7 +336,7 @@ CONVERGED = 0.02  # a mean squared move, in standard errors
 
 
 def _renewed(own: Scoring, fit: SmoothFit, tempering: float, workers: Workers) -> Scoring:
-    variance = fit.posterior.responses[0].variance(fit.posterior.weights[0])
+    variance = fit.posterior.responses[0].variance(fit.posterior.weights[0], given_controls=True)
     leverages = leverages_of(own.problem.rows, own.working.information, variance, fit.posterior.effects[0])
     problem = _narrowed(own.problem, fit.posterior)
     parts, state = recentred(problem.grid, own.state, tempering)

@@ -201,10 +201,15 @@ class Responses:
         each = np.einsum("jd,jda->ja", self.smoother.strengths, self.smoother.variances)
         return np.einsum("jka,ja->k", weights, each)
 
-    def variance(self, weights: Array) -> Array:
+    def variance(self, weights: Array, *, given_controls: bool = False) -> Array:
         """The first component's mean posterior variance, with its free part, in the columns that the priors cover."""
         own, variances = self.smoother, weights[:, :1] @ self.smoother.variances.swapaxes(1, 2)
-        root = np.hstack([*(own.directions[:, own.columns] * np.sqrt(variances)), own.free[own.columns]])
+        size, controls = own.columns.stop, (own.free.shape[1] - 1) * given_controls
+        used = slice(own.columns.start, size + controls)
+        root = np.hstack([*(own.directions[:, used] * np.sqrt(variances)), own.free[used]])
+        if controls:
+            along = np.linalg.qr(root[size:].T)[0]
+            root = root[:size] - root[:size] @ along @ along.T
         return root @ root.T
 
 

@@ -5,8 +5,9 @@
 # %% ../../nbs/book/3_smooth/4_start.ipynb #6d32070f
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ LEAST_SPREAD = 1e-5  # in the outcome's `unit`
 
 
 def leverages_of(rows: Rows, weights: Array, variance: Array, design_effect: float) -> Array:
-    """The rows' leverages on the location, from their working weights and the spline's posterior variance."""
+    """The rows' leverages on the location, from their working weights and the spline's variance given the controls."""
     controls = (rows.V.shape[1] - rows.spare) * rows.weights / rows.count
     return np.minimum(design_effect * (weights * rows.quadratic(variance) + controls) / rows.weights, 1)
 
@@ -64,7 +65,7 @@ def bounded(logs: Array, rows: Rows, width: float = 2) -> Array:
 class _Step(NamedTuple):
     theta: Array
     edf: float  # of the curve, its constant aside
-    variance: Array  # of the spline's coefficients
+    variance: Callable[..., Array]  # of the spline's coefficients
     design_effect: float
 
 
@@ -83,7 +84,7 @@ def _step(
     found = backfit(smoothers, b[None], theta[None], effects, weigh, SWEEPS[1])
     chances, free = [weigh(j, each.marginal) for j, each in enumerate(found)], smoothers[0].free
     curves = sum(each.curve(own)[0] * effect**0.5 for each, own, effect in zip(found, chances, effects))
-    own = float(found[0].edf(chances[0])[0]), found[0].variance(chances[0])
+    own = float(found[0].edf(chances[0])[0]), partial(found[0].variance, chances[0])
     return _Step(curves + free @ (b @ free), *own, float(effects[0][0]))
 
 # %% ../../nbs/book/3_smooth/4_start.ipynb #6fe1e0b5
@@ -122,7 +123,7 @@ def find_start(design: Design, blocks: Sequence[Block] = (), known: Known | None
     priors = priors_for(design, gram / n, few=True)
     of_spread = [smoother_for(priors.roots, gram / noise, np.intersect1d(LARGE, SMALL))]
     odds = [priors.odds, *(own.odds for _, own in placed)]
-    step, logs, r = _Step(np.zeros(m + rows.V.shape[1]), 0, np.zeros(0), 1), np.full(m, -np.log(median)), y
+    step, logs, r = _Step(np.zeros(m + rows.V.shape[1]), 0, partial(np.zeros, 0), 1), np.full(m, -np.log(median)), y
     for cap in HUBER_CAPS:
         s = rows.B @ np.exp(logs)
         weights, amplitudes = rows.weights / s / np.maximum(s, np.abs(r) / cap), LARGE / np.mean(s**-2.0) ** 0.5
@@ -131,7 +132,7 @@ def find_start(design: Design, blocks: Sequence[Block] = (), known: Known | None
         step = _step(rows, smoothers, odds, step.theta, weights * r, step.edf)
         sizes = np.maximum(np.abs(r := y - rows.times(step.theta)), least)
         logs += np.log(np.median(sizes / s) / median)
-        leverages = leverages_of(rows, weights, step.variance, step.design_effect)
+        leverages = leverages_of(rows, weights, step.variance(given_controls=True), step.design_effect)
         shift = rows.B.T @ (rows.weights * leverages) / noise
         for _ in range(2):
             ratios = np.minimum(sizes / (rows.B @ np.exp(logs)) / mean, SIZE_CAP)
@@ -140,7 +141,7 @@ def find_start(design: Design, blocks: Sequence[Block] = (), known: Known | None
     if logs.min() < np.log(hair := 10 * LEAST_SPREAD):
         rows = replace(rows, outcome=replace(outcome, low=outcome.low - hair, high=outcome.high + hair))
     residuals = r / (rows.B @ np.exp(logs))
-    return Start(rows, step.theta, logs, step.edf, residuals, step.design_effect, step.variance, leverages, placed)
+    return Start(rows, step.theta, logs, step.edf, residuals, step.design_effect, step.variance(), leverages, placed)
 
 # %% ../../nbs/book/3_smooth/4_start.ipynb #e4b656b2
 def _knot_scale(w: Array, weights: Array, cycle: Cycle | None = None) -> tuple[Array, Array]:
