@@ -8,6 +8,7 @@ import pytest
 import size_and_power
 import smooth_coverage
 from coverage_study import TAUS, fit, one_sample
+from scipy.special import ndtri
 from truths import REPORTED, TUNING
 
 import quantreg_nonpar as qn
@@ -87,3 +88,16 @@ def test_smooth_tests_of_shape_are_not_blunted_by_follow_up_data():
         result = qn.curves(formula, data, var="w", B=199, rng=seed, n_jobs=1, **design)
         pvalues += [result.test(name).pvalue for name in ("increasing", "decreasing", "convex", "concave")]
     assert 0.4 < np.mean(pvalues) < 0.65  # the curves are flat, so an exact test's would be a half
+
+
+@pytest.mark.filterwarnings("ignore::quantreg_nonpar.NpqrWarning")
+@pytest.mark.slow
+def test_the_smooth_band_covers_beside_a_control_that_goes_closely_with_w():
+    rng, covered = np.random.default_rng(0), 0
+    for w in rng.uniform(0, 10, (40, 600)):
+        x = w + 0.8 * rng.normal(size=len(w))
+        data = pd.DataFrame({"w": w, "x": x, "y": 3 * np.log1p(w) + 0.3 * x + (0.5 + w / 10) * rng.normal(size=len(w))})
+        band = qn.curves("y ~ x", data, var="w", controls={"x": 4}, uniform=True, rng=0, n_jobs=1).to_frame()
+        truth = 3 * np.log1p(band.w) + 1.2 + (0.5 + band.w / 10) * ndtri(band.tau)
+        covered += truth.between(band.ci_lower, band.ci_upper).all()
+    assert covered >= 34  # at 95%, fewer has probability 0.003
