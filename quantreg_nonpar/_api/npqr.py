@@ -122,7 +122,7 @@ def npqr(
     taus : float or sequence
         The quantiles to fit, strictly between 0 and 1.
     nderivs : int
-        The order of the derivative; 0 is the quantile function itself.
+        The order of the derivative in w: 0 is the quantile function itself, and 1 the marginal effect.
     average : bool
         Average over the sample, or over `at` if given. False gives a row per value of w.
     at : sequence, optional
@@ -148,7 +148,8 @@ def npqr(
     alpha : float
         Bands have confidence 1 - alpha.
     uniform : bool
-        Make the bands hold over all reported rows and quantiles at once. The tests always do.
+        Make the bands hold over all reported rows and quantiles at once, as the tests always do. False gives a
+        confidence interval for each value on its own.
     se : {"conditional", "unconditional"}, optional
         Whether the error of an average over the sample includes that of averaging over these rows. By default it
         does. An average over `at` has no such error.
@@ -218,18 +219,83 @@ def curves(
     var: str,
     taus: ArrayLike = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97),
     shape: str | Sequence[str] | None = None,
+    by: str | None = None,
+    link: str | float | None = None,
+    limits: str | Sequence[float | None] | None = "auto",
+    period: float | timedelta | None = None,
+    nderivs: int = 0,
+    average: bool = False,
+    at: Any = None,
+    controls: str | Mapping[str, Any] = "typical",
+    uniform: bool = False,
+    alpha: float = 0.05,
+    weights: str | ArrayLike | None = None,
+    cluster: str | Sequence[str] | ArrayLike | None = None,
+    strata: str | ArrayLike | None = None,
+    replicates: Replicates | None = None,
+    time: str | ArrayLike | None = None,
+    labels: Mapping[Any, str] | None = None,
+    rng: Any = None,
     **options: Any,
 ) -> NpqrResult:
-    """Smooth quantile curves that never cross, with bands.
+    """Smooth quantile curves that never cross, with confidence bands.
 
-    This is `npqr` with `smooth=True`, `nderivs=0`, `average=False` and the quantiles of a growth chart.
+    All quantiles are fitted together, and the data choose how smooth they are. The estimator is this package's own,
+    and its bands rest on simulations, not on a theorem. It is `npqr` with `smooth=True` and other defaults.
 
     Parameters
     ----------
-    formula, data, var, taus, shape
-        As in `npqr`.
+    formula : str
+        `"outcome ~ controls"`, or `"outcome ~ 1"` for none. Leave `var` out. `s(x)` lets a control bend. It is
+        evaluated as Python.
+    data : data frame
+        pandas, polars, Dask or a dict of columns. Rows with missing values are dropped, with a warning.
+    var : str
+        The key covariate, along which the curves run. Dates and durations count in days.
+    taus : float or sequence
+        The quantiles to report, strictly between 0 and 1. They play no part in the fit.
+    shape : str or pair, optional
+        Make the curves "increasing", "decreasing", "convex" or "concave", or one of each kind.
+    by : str, optional
+        A column of up to 20 labels. Each group gets its own curves, which `NpqrResult.difference` compares.
+    link : {"log", "sqrt", "logit", "auto"} or float, optional
+        The scale on which the controls add up: "log" if they multiply the outcome. A number is a Box-Cox power.
+        Results stay in the outcome's own units, apart from coefficients.
+    limits : "auto", pair or None
+        The outcome's range, as in `(0, 100)`. "auto" finds a floor or cap, and keeps an outcome that is never
+        negative at zero or above. None sets no limits.
+    period : float or timedelta, optional
+        Make the curves repeat, as with 24 for hours, or 365.25 for dates.
+    nderivs : int
+        0 for the quantiles, 1 for their slopes in `var` (marginal effects), 2 for their second derivatives.
+    average : bool
+        Average over the sample, or over `at` if given. With `nderivs=1` that is the average marginal effect.
+    at : sequence, optional
+        The values of `var` to report. By default its distinct values, or 100 of them spaced by quantiles.
+    controls : "typical", "cell_mean" or dict
+        Where the controls are held: at their means or modes, at their means for each value of `var`, or as in
+        `{"sex": "female"}`. In a sample average, those that are not set keep each row's own values.
+    uniform : bool
+        False gives a confidence interval for each value on its own. True gives a band that holds for all at once.
+    alpha : float
+        Intervals and bands have confidence 1 - alpha.
+    weights : str or array, optional
+        Sampling weights, or their column.
+    cluster : str, pair of str or array, optional
+        Clusters within which rows may be dependent, or a survey's primary units. Two columns give two-way clustering.
+    strata : str or array, optional
+        A survey's strata. For a subpopulation, keep the other rows and give them zero weight.
+    replicates : Replicates, optional
+        A survey's replicate weights, in place of `strata` and `cluster`.
+    time : str or array, optional
+        What orders rows whose errors may be serially correlated. It may be `var` itself.
+    labels : dict, optional
+        Words for plots and reports, as in `{"age": "Age (months)"}`.
+    rng : int or numpy.random.Generator, optional
+        A seed for the draws behind uniform bands and tests.
     **options
-        Any other argument of `npqr`, such as `by="sex"`, `nderivs=1` for the curves' slopes, or `uniform=True`.
+        The other arguments of `npqr`: `smooth`, `basis`, `process`, `B`, `se`, `load`, `rearrange`, `debias`, `n_jobs`
+        and `progress`. `smooth=False` gives these curves from the series fit, which fixed effects need.
 
     Returns
     -------
@@ -243,6 +309,5 @@ def curves(
     array([[ 69.,  77.],
            [ 91., 103.]])
     """
-    own = {"formula": formula, "data": data, "var": var, "taus": taus, "shape": shape}
-    chart = {"smooth": True, "nderivs": 0, "average": False}
-    return result_of(chart | own, options, caller_names())
+    passed = locals().copy()
+    return result_of({"smooth": True, **passed}, options, caller_names())
