@@ -301,3 +301,20 @@ def test_missing_and_unseen_units_and_too_many_dummies():
         result.predict(data.assign(unit=99))
     with pytest.raises(ValueError, match=r"'y ~ x \| unit'"):
         fit(panel(1200, 2), "y ~ x + C(unit)")
+
+
+def test_the_fitted_rows_check_the_fit_before_debiasing():
+    """Persistent errors draw a unit's rows together, so too few of them lie beyond its true quartiles."""
+    rng, unit, year = np.random.default_rng(0), *np.divmod(np.arange(12_000), 12)
+    errors = rng.normal(size=(1000, 12)) @ np.linalg.cholesky(0.8 ** np.abs(year[:12] - year[:12, None])).T
+    data = pd.DataFrame({"unit": unit, "year": year, "w": rng.random(12_000)})
+    data["y"] = rng.normal(size=1000)[unit] + data.w + errors.ravel()
+    debiased = fit(data, "y ~ 1 | unit", debias=True, time="year")
+    assert (data.y > debiased.predict(data)[0.75]).mean() < 0.2
+    assert debiased.check().passed and "failed" not in debiased.summary()
+    plain = debiased.update(debias=False)
+    pd.testing.assert_frame_equal(debiased.check().to_frame(), plain.check().to_frame())
+    points = [[line.get_xydata() for line in own.plot("calibration").lines] for own in (debiased, plain)]
+    np.testing.assert_equal(*points)
+    plt.close("all")
+    assert not debiased.update(data=data.assign(y=data.y + 3 * np.sin(6 * data.w)), time=None).check().passed

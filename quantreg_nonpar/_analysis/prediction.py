@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .hypotheses import surface_for
 from .large_data import gathered_or_pilot
 from .pipeline import Answer, reported
-from .training import rows_of
+from .training import Training, estimator_for, rows_of
 from .._data.columns import as_frame, is_dask, pick
 from .._data.sample import sampling_of
 from .._data.sampling import SamplingDesign
@@ -41,7 +41,8 @@ from .._support.checks import MAX_CELLS, Array, check_size, one_of, warn
 from .._support.parallel import Workers, blocks, one_blas_thread
 
 # %% auto #0
-__all__ = ['BLOCK_CELLS', 'clean_rows', 'row_blocks', 'predict', 'predict_bands', 'outcomes', 'score', 'check']
+__all__ = ['BLOCK_CELLS', 'clean_rows', 'row_blocks', 'predict', 'predict_bands', 'outcomes', 'score', 'before_debiasing',
+           'check']
 
 # %% ../../nbs/book/2_extensions/07_prediction.ipynb #7635cb05
 def clean_rows(schema: Schema, data: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
@@ -145,6 +146,15 @@ def score(model: QuantileProcess, newdata: Any, beyond: str, name: str) -> pd.Se
     return pd.Series(values, index=data.index, name=name)
 
 # %% ../../nbs/book/2_extensions/07_prediction.ipynb #6ff399de
+def before_debiasing(answer: Answer) -> QuantileProcess:
+    """The model that the fitted rows can judge."""
+    given, training = answer.arguments, answer.training
+    if not (given.debias and isinstance(training, Training)):
+        return answer.model
+    plain = estimator_for(replace(given, debias=False))
+    return plain.fit(training.design, answer.model.taus, Workers(given.n_jobs, given.progress))[0]
+
+
 def _inflation(model: QuantileProcess, new: SamplingDesign | Facts) -> float:
     """The factor on a share's variance that allows for the error of the fit."""
     clusters = 0 if np.isinf(new.effective_clusters) else new.effective_clusters / model.facts.effective_clusters
@@ -187,7 +197,7 @@ def check(answer: Answer, newdata: Any) -> Calibration:
             return model.own_check
         training = rows_of(answer.training, "check()", "Give it rows, as in check(data).")
         found, sample = training.check(model, Workers(given.n_jobs, given.progress)), training.sample
-        return found or _calibration(model, sample.frame.iloc[sample.order], sample.sampling, 1)
+        return found or _calibration(before_debiasing(answer), sample.frame.iloc[sample.order], sample.sampling, 1)
     if is_dask(newdata) and isinstance(newdata := gathered_or_pilot(given, model.schema, as_table(newdata)), Pilot):
         return _of_all_rows(model, newdata, Workers(given.n_jobs, given.progress))
     data, asked = as_frame(newdata, "data"), given.sampling

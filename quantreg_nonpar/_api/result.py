@@ -239,7 +239,7 @@ class _Scores(_Part):
         ----------
         data : data frame, optional
             Other rows, with the outcome and any columns of the sampling design, such as `weights`. The test then allows
-            for the error of the fit as well. The default is the fitted rows.
+            for the error of the fit as well. The default is the fitted rows, which judge a fit before any `debias`.
 
         Returns
         -------

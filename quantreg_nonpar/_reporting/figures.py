@@ -6,11 +6,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._analysis.pipeline import Answer
+from .._analysis.prediction import before_debiasing
 from .._analysis.training import needs_data
 from quantreg_nonpar._reporting.plots import (
     LEGENDS,
@@ -149,6 +151,7 @@ def _draw_term(answer: Answer, kind: str | None, ax: Any, taus: Any, name: str, 
 
 
 def _draw_calibration(answer: Answer, ax: Any, taus: Any, data: Any, figure: Any) -> list[Any]:
+    answer = replace(answer, model=before_debiasing(answer)) if data is None else answer
     if (seen := observed(answer, data, controls=True)) is None:
         raise needs_data("kind='calibration'", "Give some rows with plot('calibration', data=...).")
     axes = _axes(ax, "calibration", len(answer.model.facts.groups), figure)
