@@ -144,3 +144,13 @@ def test_the_regressor_and_the_explorer_take_a_period():
         app._inputs["basis"].value = basis
         assert_ends_meet(app.result)
     assert "period=24" in app.code
+
+
+@pytest.mark.parametrize(("period", "first"), [(365.25, "Jan"), (7, "Mon"), (1, "00:00")])
+def test_the_axis_of_a_cycle_names_no_year_or_date(period, first):
+    data = hours(400).assign(w=pd.Timestamp("2018-01-01") + pd.to_timedelta(np.linspace(0, 3 * period, 400), "D"))
+    ax = quiet(data, "y ~ 1", period=period, smooth=True, **CURVES).plot()
+    ax.figure.canvas.draw()
+    ticks = [tick.get_text() for tick in ax.get_xticklabels()]
+    assert ticks[0] == ticks[-1] == first and not ax.xaxis.get_offset_text().get_text()
+    plt.close("all")

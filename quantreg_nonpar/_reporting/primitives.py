@@ -181,7 +181,10 @@ def abscissa(column: Column, values: Array, axis: Any) -> Array:
     if column.kind != "date":
         return values
     axis.set_major_locator(locator := mdates.AutoDateLocator(tz=column.zone, minticks=3, maxticks=8))
-    axis.set_major_formatter(mdates.ConciseDateFormatter(locator, tz=column.zone))
+    axis.set_major_formatter(formatter := mdates.ConciseDateFormatter(locator, tz=column.zone))
+    if column.cycle and column.cycle.period <= 366:  # the year, or week, that stands for all of them has no name
+        formatter.formats[2] = "%a" if column.cycle.period == 7 else "%d"
+        formatter.zero_formats, formatter.show_offset = formatter.formats, False
     return values + mdates.date2num(np.datetime64("1970-01-01"))
 
 # %% ../../nbs/book/7_appendix/08_plot_primitives.ipynb #456aa9a8
