@@ -162,7 +162,7 @@ def start_up() -> dict[str, float]:
 
 
 def explorer(india: pd.DataFrame) -> dict[str, float]:
-    app = qn.explore(india, INDIA_FORMULA, var="cage", basis=SPLINE, taus=TAUS)
+    app = qn.explore(india, INDIA_FORMULA, var="cage", basis=SPLINE, taus=TAUS, average=True)
     moves = {
         "alpha": (0.1, 0.01, 0.05),
         "uniform": (True, False, True),

@@ -15,7 +15,7 @@ BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil
 APP = """
 import quantreg_nonpar as qn
 data = qn.datasets.simulate_growth(4000, rng=0).rename(columns={"mother_bmi": "bmi <mother>"})
-qn.explore(data, "height ~ sex + wealth", var="age", taus=[0.1, 0.25, 0.5, 0.75, 0.9])
+qn.explore(data, "height ~ sex + wealth", var="age")
 """
 
 
@@ -61,7 +61,7 @@ def test_clicks_change_the_plot_the_report_and_the_call(address):
         page = browser.new_page(viewport={"width": 1100, "height": 1000})
         page.route(lambda url: url.startswith("http") and not url.startswith(address), lambda route: route.abort())
         page.goto(address, timeout=120_000)
-        body, picture, call = page.locator("body"), page.locator("img.widget-image"), page.locator("textarea")
+        body, picture, call = page.locator("body"), page.locator("img.widget-image").first, page.locator("textarea")
 
         def control(name):
             return (
@@ -71,26 +71,37 @@ def test_clicks_change_the_plot_the_report_and_the_call(address):
             )
 
         expect(body).to_contain_text("95% pointwise band")
+        expect(call).to_have_value("qn.curves(\n  'height ~ sex + wealth',\n  data,\n  var='age',\n  rng=0,\n)")
         before = picture.get_attribute("src")
         control("Uniform band").check()
         expect(body).to_contain_text("95% uniform band")
         expect(picture).not_to_have_attribute("src", before)
         expect(call).to_have_value(re.compile("uniform=True"))
-        expect(control("Controls")).to_contain_text("bmi <mother>")
+
+        control("Controls").select_option(label="`bmi <mother>`")
+        page.get_by_role("button", name="sex ×").click()
+        expect(page.get_by_role("button")).to_have_text(["wealth ×", "`bmi <mother>` ×"])
+        expect(call).to_have_value(re.compile("height ~ wealth \\+ `bmi <mother>`"))
+        control("Link").select_option("log")
+        expect(body).to_contain_text("log(height)")
+        control("Check the fit").check()
+        expect(page.get_by_role("status")).to_contain_text("The curves pass the check")
+        expect(page.locator("img.widget-image").last).to_be_visible()
+        control("Check the fit").uncheck()
+        expect(page.get_by_role("status")).to_be_hidden()
 
         control("Taus").fill("50")
         control("Taus").press("Enter")
         expect(page.get_by_role("alert")).to_contain_text("strictly between 0 and 1")
         control("Taus").fill("0.1, 0.5, 0.9")
         control("Taus").press("Enter")
-        control("Average").uncheck()
+        control("Derivative").select_option("1: slope")
         expect(body).to_contain_text("Slope of height in age")
 
         control("Basis").select_option("B-spline")
         expect(body).to_contain_text("on 5 intervals;")
         page.locator(".noUi-handle").press("ArrowRight")
         expect(body).to_contain_text("on 6 intervals;")
-        control("Smooth").check()
         control("Basis").select_option("automatic")
         control("Derivative").select_option("0: quantile")
         control("Groups").select_option("sex")
@@ -99,7 +110,11 @@ def test_clicks_change_the_plot_the_report_and_the_call(address):
         expect(call).to_have_value(re.compile(r"shape=\['increasing'\].*by='sex'.*plot\('chart'\)", re.DOTALL))
         expect(body).to_contain_text(f"on {page.locator('.widget-readout').inner_text()} interval")
         if target := os.environ.get("EXPLORER_SCREENSHOT"):
-            page.screenshot(path=target, clip={"x": 0, "y": 0, "width": 1100, "height": 900})
+            control("Check the fit").check()
+            expect(page.get_by_role("status")).to_be_visible()
+            page.wait_for_timeout(1000)
+            page.screenshot(path=target, clip={"x": 0, "y": 0, "width": 1100, "height": 940})
+            control("Check the fit").uncheck()
 
         control("Groups").select_option("none")
         control("Smooth").uncheck()

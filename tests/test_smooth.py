@@ -355,7 +355,7 @@ def test_the_report_says_what_ran(chart):
 
 def test_the_explorer_starts_from_a_smooth_result(chart):
     app = qn.explore(chart.update(shape="increasing"))
-    assert "smooth=True" in app.code and "shape=['increasing']" in app.code
+    assert app.code.startswith("qn.curves(") and "shape=['increasing']" in app.code
     np.testing.assert_allclose(app.result.point_est, chart.update(shape="increasing").point_est)
 
 

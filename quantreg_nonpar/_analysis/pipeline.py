@@ -222,4 +222,7 @@ def analyse(
         model, training = training.at_taus(given, previous.model if previous else None, workers)
         if functional.tangent is not None:  # a stored one, for the old taus
             functional = training.functional(given)
-    return _answer(given, model, training, training.completed(model, given, functional, workers), workers)
+    answer = _answer(given, model, training, training.completed(model, given, functional, workers), workers)
+    if previous and model is previous.model and "check" in previous.remembered:  # which is about the fit alone
+        answer.remembered["check"] = previous.remembered["check"]
+    return answer

@@ -19,6 +19,7 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 import pandas as pd
+import traitlets
 from matplotlib.figure import Figure
 
 from quantreg_nonpar._analysis.arguments import (
@@ -32,8 +33,9 @@ from quantreg_nonpar._analysis.arguments import (
     read_arguments,
 )
 from .._analysis.pipeline import Answer, analyse
+from .._analysis.testing import passes_check
 from .._analysis.training import rows_of
-from .npqr import npqr
+from .npqr import curves, npqr
 from .result import NEW_DESIGN, NpqrResult
 from .._data.columns import as_frame, as_series, interpret, pick
 from .._data.design_columns import DESIGN_ARGUMENTS, DesignArguments, columns_named
@@ -60,8 +62,9 @@ from .._support.checks import Array
 from .._support.parallel import Workers
 
 # %% auto #0
-__all__ = ['MOST_CATEGORIES', 'SIZED', 'AS_ARGUMENTS', 'SHAPES', 'DEFAULTS', 'ANSWERS_KEPT', 'Menu', 'read_menu', 'arguments_of',
-           'split_formula', 'first_settings', 'choices', 'to_arguments', 'to_code', 'Explorer', 'explore']
+__all__ = ['MOST_CATEGORIES', 'SIZED', 'AS_ARGUMENTS', 'SHAPES', 'DEFAULTS', 'CHART', 'ANSWERS_KEPT', 'Menu', 'read_menu',
+           'arguments_of', 'split_formula', 'first_settings', 'choices', 'to_arguments', 'to_code', 'Chosen',
+           'Explorer', 'opening', 'explore']
 
 # %% ../../nbs/book/5_package/11_explorer.ipynb #f82cc4f9
 MOST_CATEGORIES = 200  # of a factor, or of an indicator basis
@@ -142,6 +145,7 @@ def first_settings(menu: Menu) -> dict[str, Any]:
         "basis": "automatic" if start["basis"] is None else "as given",
         "size": 5,
         "kind": None,
+        "check": False,
         "taus": ", ".join(f"{tau:.12g}" for tau in start["taus"]),
         **{name: start[name] for name in AS_ARGUMENTS},
     }
@@ -282,6 +286,8 @@ DEFAULTS = {
     for name, parameter in inspect.signature(npqr).parameters.items()
     if parameter.default is not parameter.empty
 }
+CHART: dict[str, Any] = DEFAULTS | (curves.__kwdefaults__ or {}) | {"smooth": True}  # the defaults of `curves`
+CHART["taus"] = list(CHART["taus"])
 
 
 def _literal(name: str, value: Any) -> str:
@@ -308,11 +314,43 @@ def _literal(name: str, value: Any) -> str:
 def to_code(arguments: Mapping[str, Any]) -> str:
     """The call as Python, leaving out arguments that have their default values."""
     lines = [_literal("", arguments["formula"]), "data", f"var={_literal('', arguments['var'])}"]
-    for name, default in DEFAULTS.items():
+    function, defaults = ("curves", CHART) if arguments["smooth"] else ("npqr", DEFAULTS)
+    for name, default in defaults.items():
         stated = arguments[name] is not None or name == "limits"
         if stated and (text := _literal(name, arguments[name])) != repr(default):
             lines.append(f"{name}={text}")
-    return "qn.npqr(\n" + "".join(f"  {line},\n" for line in lines) + ")"
+    return f"qn.{function}(\n" + "".join(f"  {line},\n" for line in lines) + ")"
+
+# %% ../../nbs/book/5_package/11_explorer.ipynb #e9cdb7c7
+class Chosen(widgets.VBox):
+    """Some of several options, with `options` and `value` as in `widgets.SelectMultiple`."""
+
+    options, value = traitlets.Tuple(), traitlets.Tuple()
+
+    def __init__(self, **look: Any) -> None:
+        self._menu = widgets.Dropdown(**look)
+        self._buttons = widgets.Box(layout={"flex_flow": "row wrap", "width": "230px", "margin": "0 0 0 103px"})
+        super().__init__([self._menu, self._buttons])
+        self._menu.observe(self._add, "value")
+
+    def _add(self, change: Any) -> None:
+        if change["new"] is not None:
+            self.value = (*self.value, change["new"])
+
+    def _button(self, chosen: str) -> widgets.Button:
+        button = widgets.Button(description=f"{chosen} ×", tooltip=f"Take out {chosen}", layout={"width": "auto"})
+        button.on_click(lambda _: setattr(self, "value", tuple(own for own in self.value if own != chosen)))
+        return button
+
+    @traitlets.observe("options", "value")
+    def _draw(self, _: Any) -> None:
+        rest = [option for option in self.options if option[1] not in self.value]
+        self._menu.index = 0 if self._menu.options else None
+        self._menu.options = [("add another" if self.value else "none", None), *rest]
+        self._menu.index = 0
+        old, self._buttons.children = self._buttons.children, [self._button(own) for own in self.value]
+        for button in old:
+            button.close()
 
 # %% ../../nbs/book/5_package/11_explorer.ipynb #e9155de2
 _GRIDS = {"quartiles": 4, "deciles": 10, "every 0.05": 20, "every 0.04": 25}
@@ -323,7 +361,7 @@ def _input_widgets() -> dict[str, Any]:
     return {
         "outcome": widgets.Dropdown(description="Outcome", **look),
         "var": widgets.Dropdown(description="Key covariate", **look),
-        "controls": widgets.SelectMultiple(description="Controls", rows=4, **look),
+        "controls": Chosen(description="Controls", **look),
         "by": widgets.Dropdown(description="Groups", **look),
         "link": widgets.Dropdown(description="Link", **look),
         "smooth": widgets.Checkbox(description="Smooth", **look),
@@ -339,6 +377,7 @@ def _input_widgets() -> dict[str, Any]:
         "uniform": widgets.Checkbox(description="Uniform band", **look),
         "rearrange": widgets.Dropdown(description="Rearrange", **look),
         "kind": widgets.Dropdown(description="Plot", **look),
+        "check": widgets.Checkbox(description="Check the fit", **look),
     }
 
 # %% ../../nbs/book/5_package/11_explorer.ipynb #8f8a7fba
@@ -373,7 +412,7 @@ def _offer(widget: Any, name: str, allowed: list[Any], wanted: Any) -> Any:
 def _settle(inputs: Mapping[str, Any], menu: Menu, settings: dict[str, Any]) -> dict[str, Any]:
     """Put the settings in the widgets, replacing any that have become impossible."""
     for name, widget in inputs.items():
-        if name in ("average", "taus", "uniform"):
+        if name in ("average", "taus", "uniform", "check"):
             widget.value = settings[name]
         elif name != "grid":
             settings[name] = _offer(widget, name, choices(menu, name, settings), settings[name])
@@ -401,6 +440,19 @@ def _alert(problem: BaseException) -> str:
 def _warnings(answer: Answer) -> str:
     style = "border-left:4px solid #E69F00;padding:2px 12px;margin:0 0 4px;line-height:1.4"
     return "".join(f'<div role="note" style="{style}">{escape_html(note)}</div>' for note in answer.notes)
+
+
+def _report(answer: Answer) -> str:
+    """The report without its warnings, which stand above the plot."""
+    bare = replace(answer, notes=())
+    bare.remembered["check"] = passes_check(answer)  # kept with the answer, so that the next view need not check again
+    return summarise(bare).as_html()
+
+
+def _verdict(result: NpqrResult) -> str:
+    found = result.check()
+    style = f"border-left:4px solid {'#009E73' if found.passed else '#D55E00'};padding:2px 12px;line-height:1.4"
+    return f'<div role="status" style="{style};white-space:pre-wrap">{escape_html(repr(found))}</div>'
 
 
 def _size_of(series: Series) -> tuple[int, str]:
@@ -443,15 +495,17 @@ class Explorer(widgets.HBox):
     ) -> None:
         self._data, self._menu = data, read_menu(data, start, names)
         self._inputs, self._answers, self._busy = _input_widgets(), dict[Any, Any](), False
-        self._image = widgets.Image(format="png", layout={"max_width": "704px", "width": "100%"})
-        self._message, self._report = widgets.HTML(), widgets.HTML()
+        wide = {"max_width": "704px", "width": "100%"}
+        self._image, self._calibration = (widgets.Image(format="png", layout=wide) for _ in range(2))
+        self._message, self._verdict, self._report = widgets.HTML(), widgets.HTML(), widgets.HTML()
         hidden = {"visibility": "hidden", "width": "330px"}
         self._bar = widgets.FloatProgress(max=1, description="Working", layout=hidden)
         self._call = widgets.Textarea(rows=9, layout={"width": "330px"})
         self.result: NpqrResult | None = None
         self.code = ""
         left = [*self._inputs.values(), self._bar, widgets.Label("Copy this call to reproduce the view:"), self._call]
-        right = widgets.VBox([self._message, self._image, self._report], layout={"flex": "1 1 480px", "min_width": "0"})
+        shown = [self._message, self._image, self._verdict, self._calibration, self._report]
+        right = widgets.VBox(shown, layout={"flex": "1 1 480px", "min_width": "0"})
         super().__init__([widgets.VBox(left, layout={"flex": "0 0 350px"}), right], layout={"flex_flow": "row wrap"})
 
         settings = _settle(self._inputs, self._menu, first_settings(self._menu))
@@ -482,12 +536,25 @@ class Explorer(widgets.HBox):
             self.result, self.code, message = NpqrResult(answer), to_code(arguments), _warnings(answer)
             _show_size(self._inputs["size"], answer)
             self._image.value = _picture(answer, settings["kind"])
-            self._report.value = summarise(replace(answer, notes=())).as_html()
+            self._report.value = _report(answer)
+            if settings["check"]:
+                self._verdict.value, self._calibration.value = _verdict(self.result), _picture(answer, "calibration")
         except (Exception, KeyboardInterrupt) as problem:  # in a callback, nobody would see a traceback
             self.result, self.code, self._report.value, message = None, "", "", _alert(problem)
         plot = f".plot({settings['kind']!r})" if self.code and settings["kind"] else ""
         self._message.value, self._call.value = message, self.code + plot
+        for widget in (self._verdict, self._calibration):
+            widget.layout.display = None if self.code and settings["check"] else "none"
         self._image.layout.display, self._bar.layout.visibility = None if self.code else "none", "hidden"
+
+# %% ../../nbs/book/5_package/11_explorer.ipynb #09349a4e
+def opening(formula: str | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The defaults for a frame, given the arguments of `explore`."""
+    basis, process = options.get("basis"), options.get("process", "auto")
+    if options.keys() & {"nderivs", "average", "se"} or (basis is not None and process != "auto"):
+        return DEFAULTS
+    possible = basis is None and process in SMOOTH_METHODS and split_bar(formula)[1] is None
+    return CHART if options.get("smooth", possible) else DEFAULTS | {"nderivs": 0, "average": False}
 
 # %% ../../nbs/book/5_package/11_explorer.ipynb #10d843ef
 def explore(data: Any, formula: str | None = None, **options: Any) -> Explorer:
@@ -496,13 +563,14 @@ def explore(data: Any, formula: str | None = None, **options: Any) -> Explorer:
     Parameters
     ----------
     data : data frame or NpqrResult
-        A result brings its own data, settings, fit and draws. One that was seeded by a Generator is drawn again with
-        `rng=0`, since its call could not be written down.
+        A frame opens on the chart of `curves`. A result brings its own data, settings, fit and draws. One that was
+        seeded by a Generator is drawn again with `rng=0`, since its call could not be written down.
     formula : str, optional
         The model to start from. By default, the first numeric column with no controls.
     **options
         Other arguments of `npqr` to start from, `var` among them. Those with no widget, such as `weights` and
-        `cluster`, stay as given. So do `limits`, for the first outcome, and `period`, for the first `var`.
+        `cluster`, stay as given. So do `limits`, for the first outcome, and `period`, for the first `var`. With
+        `nderivs`, `average` or `se`, or with both `basis` and `process`, the rest have `npqr`'s defaults.
 
     Returns
     -------
@@ -517,7 +585,7 @@ def explore(data: Any, formula: str | None = None, **options: Any) -> Explorer:
     """
     known = data._answer if isinstance(data, NpqrResult) else None
     frame = as_frame(data) if known is None else rows_of(known.training, "The explorer").data
-    start: dict[str, Any] = (DEFAULTS if known is None else arguments_of(known.arguments)) | options
+    start: dict[str, Any] = (opening(formula, options) if known is None else arguments_of(known.arguments)) | options
     start |= {"formula": formula} if formula is not None else {}
     if known is not None and known.arguments.pair:
         raise ValueError("The explorer shows the groups, not their difference. Pass the result that it came from.")
