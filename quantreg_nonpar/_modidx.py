@@ -177,6 +177,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                         'quantreg_nonpar/_analysis/prediction.py'),
                                                       'quantreg_nonpar._analysis.prediction._of_all_rows': ( 'book/2_extensions/prediction.html#_of_all_rows',
                                                                                                              'quantreg_nonpar/_analysis/prediction.py'),
+                                                      'quantreg_nonpar._analysis.prediction._shares_below': ( 'book/2_extensions/prediction.html#_shares_below',
+                                                                                                              'quantreg_nonpar/_analysis/prediction.py'),
                                                       'quantreg_nonpar._analysis.prediction._width': ( 'book/2_extensions/prediction.html#_width',
                                                                                                        'quantreg_nonpar/_analysis/prediction.py'),
                                                       'quantreg_nonpar._analysis.prediction.before_debiasing': ( 'book/2_extensions/prediction.html#before_debiasing',

@@ -188,9 +188,7 @@ def _of_all_rows(model: QuantileProcess, pilot: Pilot, workers: Workers) -> Cali
     return _judged(model, found, partitions, pilot.y, _inflation(model, pilot.facts))
 
 
-@one_blas_thread()
-def check(answer: Answer, newdata: Any) -> Calibration:
-    """The shares of some rows below the fitted quantiles. Without `newdata` they are the fitted rows."""
+def _shares_below(answer: Answer, newdata: Any) -> Calibration:
     model, given = answer.model, answer.arguments
     if newdata is None:
         if model.own_check:
@@ -213,3 +211,12 @@ def check(answer: Answer, newdata: Any) -> Calibration:
     asked = replace(asked, cluster=asked.cluster or model.schema.controls.formula.unit)
     usable, sampling = sampling_of(data, asked, complete, length)
     return _calibration(model, frame[usable[complete]], sampling, _inflation(model, sampling))
+
+
+@one_blas_thread()
+def check(answer: Answer, newdata: Any) -> Calibration:
+    """The shares of some rows below the fitted quantiles. Without `newdata` they are the fitted rows."""
+    found, first = _shares_below(answer, newdata), "Try a basis with more terms"
+    if answer.arguments.basis is None or found.remedy.startswith(first):
+        return found
+    return replace(found, remedy=found.remedy.replace("Try", f"{first}, or"))  # no cell can show that it is too stiff
