@@ -2,18 +2,22 @@
 project:
   type: website
   output-dir: _docs
-  render: ["index.ipynb", "tutorials/*.ipynb", "manual/*.ipynb", "book/*.ipynb", "book/*/*.ipynb"]
+  render: ["index.ipynb", "tutorials/", "guides/", "api/", "studies/", "book/"]
+  post-render: ../tools/finish_site.py
 
 format:
   html:
     theme: litera
     css: styles.css
     toc: true
+    tbl-colwidths: false
     grid:
       sidebar-width: 225px
       body-width: 940px
       margin-width: 160px
-    html-math-method: katex
+    html-math-method:
+      method: katex
+      url: https://cdn.jsdelivr.net/npm/katex@0.16.9/dist/  # finish_site.py puts a copy in its place
 
 website:
   title: quantreg_nonpar
@@ -23,30 +27,52 @@ website:
     search: true
   sidebar:
     style: floating
+    collapse-level: 1
     contents:
-      - index.ipynb
+      - text: Home
+        href: index.ipynb
       - section: "Tutorials"
         contents:
           - tutorials/first_steps.ipynb
-          - tutorials/india.ipynb
-          - tutorials/groups.ipynb
+          - tutorials/wages.ipynb
           - tutorials/growth_reference.ipynb
-          - tutorials/your_own_data.ipynb
+          - tutorials/seasons.ipynb
+          - tutorials/india.ipynb
           - tutorials/explorer.ipynb
           - tutorials/coming_from_r.ipynb
-      - section: "Manual"
+      - section: "Guides"
         contents:
-          - manual/api.ipynb
-          - manual/inputs.ipynb
-          - manual/designs.ipynb
-          - manual/large_data.ipynb
-          - manual/tests.ipynb
-          - manual/files.ipynb
-          - manual/accuracy.ipynb
-          - manual/real_data.ipynb
-          - manual/coverage.ipynb
-          - manual/speed.ipynb
-          - manual/citations.ipynb
+          - guides/choosing.ipynb
+          - guides/effects.ipynb
+          - guides/controls.ipynb
+          - guides/groups.ipynb
+          - guides/tests.ipynb
+          - guides/fixed_effects.ipynb
+          - guides/surveys.ipynb
+          - guides/time.ipynb
+          - guides/skewed.ipynb
+          - guides/large_data.ipynb
+          - guides/checking.ipynb
+          - guides/warnings.ipynb
+          - guides/files.ipynb
+          - guides/sklearn.ipynb
+      - section: "Look up"
+        contents:
+          - api/index.md
+          - guides/inputs.ipynb
+          - guides/glossary.ipynb
+          - guides/citations.ipynb
+      - section: "Evidence"
+        contents:
+          - studies/accuracy.ipynb
+          - studies/coverage.ipynb
+          - studies/speed.ipynb
+          - section: "Appendix: tables"
+            contents:
+              - studies/accuracy_tables.ipynb
+              - studies/coverage_tables.ipynb
+              - studies/speed_tables.ipynb
+              - studies/ablation.ipynb
       - section: "The book"
         contents:
           - book/0_overview.ipynb

@@ -7,11 +7,13 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import nbformat
 import pytest
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+TUTORIAL = Path(__file__).parents[1] / "nbs" / "tutorials" / "explorer.ipynb"
 APP = """
 import quantreg_nonpar as qn
 data = qn.datasets.simulate_growth(4000, rng=0).rename(columns={"mother_bmi": "bmi <mother>"})
@@ -20,12 +22,13 @@ qn.explore(data, "height ~ sex + wealth", var="age")
 
 
 @pytest.fixture
-def address(tmp_path):
+def address(request, tmp_path):
     if BROWSER is None:
         pytest.skip("no Chromium is installed")
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(APP)])
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
     nbformat.write(notebook, tmp_path / "app.ipynb")
+    path = getattr(request, "param", tmp_path / "app.ipynb")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -33,14 +36,14 @@ def address(tmp_path):
         sys.executable,
         "-m",
         "voila",
-        "app.ipynb",
+        path.name,
         "--no-browser",
         f"--port={port}",
         "--Voila.ip=127.0.0.1",
     ]
     with (
         open(tmp_path / "voila.log", "w") as log,
-        subprocess.Popen(command, cwd=tmp_path, stderr=log) as server,
+        subprocess.Popen(command, cwd=path.parent, stderr=log) as server,
     ):
         try:
             for _ in range(600):
@@ -109,12 +112,6 @@ def test_clicks_change_the_plot_the_report_and_the_call(address):
         control("Plot").select_option("chart")
         expect(call).to_have_value(re.compile(r"shape=\['increasing'\].*by='sex'.*plot\('chart'\)", re.DOTALL))
         expect(body).to_contain_text(f"on {page.locator('.widget-readout').inner_text()} interval")
-        if target := os.environ.get("EXPLORER_SCREENSHOT"):
-            control("Check the fit").check()
-            expect(page.get_by_role("status")).to_be_visible()
-            page.wait_for_timeout(1000)
-            page.screenshot(path=target, clip={"x": 0, "y": 0, "width": 1100, "height": 940})
-            control("Check the fit").uncheck()
 
         control("Groups").select_option("none")
         control("Smooth").uncheck()
@@ -127,3 +124,23 @@ def test_clicks_change_the_plot_the_report_and_the_call(address):
         expect(control("Derivative")).to_be_disabled()
         expect(control("Rearrange")).to_be_enabled()
         browser.close()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("address", [TUTORIAL], indirect=True, ids=["tutorial"])
+def test_the_tutorial_runs_as_an_app(address):
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=120_000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=["--disable-quic"])
+        page = browser.new_page(viewport={"width": 1130, "height": 2400})
+        page.route(lambda url: url.startswith("http") and not url.startswith(address), lambda route: route.abort())
+        page.goto(address, timeout=120_000)
+        expect(page.get_by_role("button")).to_have_text(["education ×", "gender ×"])
+        page.get_by_label("Check the fit").check()
+        expect(page.get_by_role("status")).to_contain_text("The curves")
+        expect(calibration := page.locator("img.widget-image").last).to_be_visible()
+        if target := os.environ.get("EXPLORER_SCREENSHOT"):
+            app, last = page.locator(".widget-hbox").first.bounding_box(), calibration.bounding_box()
+            page.screenshot(path=target, clip=app | {"height": last["y"] + last["height"] - app["y"]})

@@ -1,14 +1,14 @@
-"""Fit a simulated growth survey, print the report, and save the README's figure."""
+"""Run the README's example, and save its chart."""
 
 import matplotlib
 
 import quantreg_nonpar as qn
 
 matplotlib.use("Agg")
-children = qn.datasets.simulate_growth(5000, rng=0)
-chart = qn.curves("height ~ 1", children, var="age", by="sex", rng=0)
-print(chart.update(nderivs=1, average=True, uniform=True))
+households = qn.datasets.engel()
+chart = qn.curves("foodexp ~ 1", households, var="income", taus=[0.1, 0.5, 0.9], uniform=True, rng=0)
+print(chart.update(nderivs=1, average=True))
 
-labels = {"age": "Age (months)", "height": "Height (cm)", "female": "Girls", "male": "Boys"}
-chart.update(labels=labels).plot()[0].figure.savefig("demo.png", dpi=130)
+labels = {"income": "Income (francs)", "foodexp": "Spending on food (francs)"}
+chart.update(labels=labels).plot().figure.savefig("demo.png", dpi=110)
 print("\nSaved demo.png")

@@ -136,8 +136,8 @@ def npqr(
         Your own loadings, a row per value and a column per term of `coefficients`. A frame may name some terms only.
         It replaces `nderivs`, `average`, `at` and `controls`.
     process : {"auto", "pivotal", "gaussian", "wbootstrap", "gbootstrap", "calibrated", "none"}
-        The inference method. "auto" is this package's own, backed by simulation. Where data are thin it is
-        "calibrated". Where they are plentiful it draws as "gaussian" does and reports that name, but with a
+        The inference method. "auto" is this package's own, and rests on simulations, not on a theorem. Where data are
+        thin it is "calibrated". Where they are plentiful it draws as "gaussian" does and reports that name, but with a
         location-scale sandwich, so its standard errors differ. Name "gaussian" or "pivotal" to get R's. With `smooth`,
         draws are Gaussian, from a posterior that allows for the bias of smoothing, and the other methods are refused.
         With fixed effects, draws are "wbootstrap" over whole units. From 10,000 rows on, "auto" stops each refit early
