@@ -11,6 +11,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 TUTORIAL = Path(__file__).parents[1] / "nbs" / "tutorials" / "explorer.ipynb"
@@ -55,92 +56,85 @@ def address(request, tmp_path):
             server.terminate()
 
 
-def test_clicks_change_the_plot_the_report_and_the_call(address):
-    from playwright.sync_api import expect, sync_playwright
-
-    expect.set_options(timeout=120_000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=BROWSER, args=["--disable-quic"])
-        page = browser.new_page(viewport={"width": 1100, "height": 1000})
-        page.route(lambda url: url.startswith("http") and not url.startswith(address), lambda route: route.abort())
-        page.goto(address, timeout=120_000)
-        body, picture, call = page.locator("body"), page.locator("img.widget-image").first, page.locator("textarea")
-
-        def control(name):
-            return (
-                page.locator(".widget-inline-hbox", has=page.get_by_text(name, exact=True))
-                .locator("select, input")
-                .first
-            )
-
-        expect(body).to_contain_text("95% pointwise band")
-        expect(call).to_have_value("qn.curves(\n  'height ~ sex + wealth',\n  data,\n  var='age',\n  rng=0,\n)")
-        before = picture.get_attribute("src")
-        control("Uniform band").check()
-        expect(body).to_contain_text("95% uniform band")
-        expect(picture).not_to_have_attribute("src", before)
-        expect(call).to_have_value(re.compile("uniform=True"))
-
-        control("Controls").select_option(label="`bmi <mother>`")
-        page.get_by_role("button", name="sex ×").click()
-        expect(page.get_by_role("button")).to_have_text(["wealth ×", "`bmi <mother>` ×"])
-        expect(call).to_have_value(re.compile("height ~ wealth \\+ `bmi <mother>`"))
-        control("Link").select_option("log")
-        expect(body).to_contain_text("log(height)")
-        control("Check the fit").check()
-        expect(page.get_by_role("status")).to_contain_text("The curves pass the check")
-        expect(page.locator("img.widget-image").last).to_be_visible()
-        control("Check the fit").uncheck()
-        expect(page.get_by_role("status")).to_be_hidden()
-
-        control("Taus").fill("50")
-        control("Taus").press("Enter")
-        expect(page.get_by_role("alert")).to_contain_text("strictly between 0 and 1")
-        control("Taus").fill("0.1, 0.5, 0.9")
-        control("Taus").press("Enter")
-        control("Derivative").select_option("1: slope")
-        expect(body).to_contain_text("Slope of height in age")
-
-        control("Basis").select_option("B-spline")
-        expect(body).to_contain_text("on 5 intervals;")
-        page.locator(".noUi-handle").press("ArrowRight")
-        expect(body).to_contain_text("on 6 intervals;")
-        control("Basis").select_option("automatic")
-        control("Derivative").select_option("0: quantile")
-        control("Groups").select_option("sex")
-        control("Shape").select_option("increasing")
-        control("Plot").select_option("chart")
-        expect(call).to_have_value(re.compile(r"shape=\['increasing'\].*by='sex'.*plot\('chart'\)", re.DOTALL))
-        expect(body).to_contain_text(f"on {page.locator('.widget-readout').inner_text()} interval")
-
-        control("Groups").select_option("none")
-        control("Smooth").uncheck()
-        expect(control("Shape")).to_be_disabled()
-        control("Derivative").select_option("1: slope")
-        expect(control("Rearrange")).to_be_disabled()
-        control("Basis").select_option("indicator")
-        expect(page.get_by_role("progressbar").or_(page.locator(".progress"))).to_be_visible()
-        expect(body).to_contain_text("indicators for 60 values")
-        expect(control("Derivative")).to_be_disabled()
-        expect(control("Rearrange")).to_be_enabled()
-        browser.close()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("address", [TUTORIAL], indirect=True, ids=["tutorial"])
-def test_the_tutorial_runs_as_an_app(address):
-    from playwright.sync_api import expect, sync_playwright
-
+@pytest.fixture
+def page(address):
     expect.set_options(timeout=120_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER, args=["--disable-quic"])
         page = browser.new_page(viewport={"width": 1130, "height": 2400})
         page.route(lambda url: url.startswith("http") and not url.startswith(address), lambda route: route.abort())
         page.goto(address, timeout=120_000)
-        expect(page.get_by_role("button")).to_have_text(["education ×", "gender ×"])
-        page.get_by_label("Check the fit").check()
-        expect(page.get_by_role("status")).to_contain_text("The curves")
-        expect(calibration := page.locator("img.widget-image").last).to_be_visible()
-        if target := os.environ.get("EXPLORER_SCREENSHOT"):
-            app, last = page.locator(".widget-hbox").first.bounding_box(), calibration.bounding_box()
-            page.screenshot(path=target, clip=app | {"height": last["y"] + last["height"] - app["y"]})
+        yield page
+        browser.close()
+
+
+def test_clicks_change_the_plot_the_report_and_the_call(page):
+    body, picture, call = page.locator("body"), page.locator("img.widget-image").first, page.locator("textarea")
+
+    def control(name):
+        return (
+            page.locator(".widget-inline-hbox", has=page.get_by_text(name, exact=True)).locator("select, input").first
+        )
+
+    expect(body).to_contain_text("95% pointwise band")
+    expect(call).to_have_value("qn.curves(\n  'height ~ sex + wealth',\n  data,\n  var='age',\n  rng=0,\n)")
+    before = picture.get_attribute("src")
+    control("Uniform band").check()
+    expect(body).to_contain_text("95% uniform band")
+    expect(picture).not_to_have_attribute("src", before)
+    expect(call).to_have_value(re.compile("uniform=True"))
+
+    control("Controls").select_option(label="`bmi <mother>`")
+    page.get_by_role("button", name="sex ×").click()
+    expect(page.get_by_role("button")).to_have_text(["wealth ×", "`bmi <mother>` ×"])
+    expect(call).to_have_value(re.compile("height ~ wealth \\+ `bmi <mother>`"))
+    control("Link").select_option("log")
+    expect(body).to_contain_text("log(height)")
+    control("Check the fit").check()
+    expect(page.get_by_role("status")).to_contain_text("The curves pass the check")
+    expect(page.locator("img.widget-image").last).to_be_visible()
+    control("Check the fit").uncheck()
+    expect(page.get_by_role("status")).to_be_hidden()
+
+    control("Taus").fill("50")
+    control("Taus").press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("strictly between 0 and 1")
+    control("Taus").fill("0.1, 0.5, 0.9")
+    control("Taus").press("Enter")
+    control("Derivative").select_option("1: slope")
+    expect(body).to_contain_text("Slope of height in age")
+
+    control("Basis").select_option("B-spline")
+    expect(body).to_contain_text("on 5 intervals;")
+    page.locator(".noUi-handle").press("ArrowRight")
+    expect(body).to_contain_text("on 6 intervals;")
+    control("Basis").select_option("automatic")
+    control("Derivative").select_option("0: quantile")
+    control("Groups").select_option("sex")
+    control("Shape").select_option("increasing")
+    control("Plot").select_option("chart")
+    expect(call).to_have_value(re.compile(r"shape=\['increasing'\].*by='sex'.*plot\('chart'\)", re.DOTALL))
+    expect(body).to_contain_text(f"on {page.locator('.widget-readout').inner_text()} interval")
+
+    control("Groups").select_option("none")
+    control("Smooth").uncheck()
+    expect(control("Shape")).to_be_disabled()
+    control("Derivative").select_option("1: slope")
+    expect(control("Rearrange")).to_be_disabled()
+    control("Basis").select_option("indicator")
+    expect(page.get_by_role("progressbar").or_(page.locator(".progress"))).to_be_visible()
+    expect(body).to_contain_text("indicators for 60 values")
+    expect(control("Derivative")).to_be_disabled()
+    expect(control("Rearrange")).to_be_enabled()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("address", [TUTORIAL], indirect=True, ids=["tutorial"])
+def test_the_tutorial_runs_as_an_app(page):
+    expect(page.get_by_role("button")).to_have_text(["education ×", "gender ×"])
+    page.get_by_label("Check the fit").check()
+    expect(page.get_by_role("status")).to_contain_text("The curves")
+    expect(calibration := page.locator("img.widget-image").last).to_be_visible()
+    if target := os.environ.get("EXPLORER_SCREENSHOT"):
+        app, last = page.locator(".widget-hbox").first.bounding_box(), calibration.bounding_box()
+        page.screenshot(path=target, clip=app | {"height": last["y"] + last["height"] - app["y"]})

@@ -7,6 +7,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import sync_playwright
 from test_browser import BROWSER
 
 SITE = Path(__file__).parents[1] / "_docs"
@@ -34,8 +35,6 @@ pytestmark = pytest.mark.skipif(not SITE.is_dir(), reason="it needs the site fro
 def page():
     if BROWSER is None:
         pytest.skip("no Chromium is installed")
-    from playwright.sync_api import sync_playwright
-
     handler = partial(SimpleHTTPRequestHandler, directory=SITE)
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server, sync_playwright() as playwright:
         threading.Thread(target=server.serve_forever, daemon=True).start()
