@@ -102,6 +102,9 @@ def test_clicks_change_the_plot_the_report_and_the_call(page):
     control("Taus").fill("0.1, 0.5, 0.9")
     control("Taus").press("Enter")
     control("Derivative").select_option("1: slope")
+    control("Average").check()
+    expect(body).to_contain_text("Average slope of height in age")
+    control("Average").uncheck()
     expect(body).to_contain_text("Slope of height in age")
 
     control("Basis").select_option("B-spline")
