@@ -119,7 +119,7 @@ class NormalProcess(QuantileProcess):
     def describe(self, label):
         return {"Estimator": "least squares"}
 
-    def about_fit(self):
+    def about_fit(self, *, basis_given):
         return ("The errors are taken to be normal.",)
 
 

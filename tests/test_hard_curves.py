@@ -163,6 +163,15 @@ def test_controls_that_multiply_give_no_negative_price_and_a_remedy_that_works(f
     assert (linked := added.update(link="auto")).check().passed and linked.predict(data).min(axis=None) > 0
 
 
+def test_a_given_basis_that_is_too_stiff_gets_a_remedy_that_works():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"w": (w := rng.random(1000)), "y": 10 + 2 * np.sin(14 * w) + rng.normal(size=1000)})
+    with pytest.warns(qn.NpqrWarning, match="miss the rows: .* Try a basis with more terms, or link"):
+        stiff = fit(data, basis=qn.BSplineBasis(n_intervals=1))
+    assert "Try a basis with more terms, or link" in repr(stiff.check())
+    assert stiff.update(basis=qn.BSplineBasis(n_intervals=12)).check().passed
+
+
 def test_a_spread_that_a_factor_multiplies_gets_a_remedy_that_works():
     with pytest.warns(qn.NpqrWarning, match="miss the rows: for site = . and w from .* Try by='site'"):
         added = fit(data := sites(), "y ~ site")

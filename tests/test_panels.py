@@ -318,3 +318,14 @@ def test_the_fitted_rows_check_the_fit_before_debiasing():
     np.testing.assert_equal(*points)
     plt.close("all")
     assert not debiased.update(data=data.assign(y=data.y + 3 * np.sin(6 * data.w)), time=None).check().passed
+
+
+def test_a_check_is_shared_by_questions_of_one_fit_and_by_no_other_fit():
+    data, line = panel(200, 12), qn.PolynomialBasis(1)
+    data["y"] += 3 * np.sin(6 * data.w / data.w.max())
+    first = qn.npqr("y ~ x | unit", data, var="w", basis=line, process="none")
+    assert not first.check().passed
+    assert first.update(nderivs=0).check()._found.shares is first.check()._found.shares
+    for changes in ({"taus": [0.4, 0.6]}, {"basis": None}):
+        fresh = qn.npqr("y ~ x | unit", data, var="w", process="none", **{"basis": line} | changes)
+        pd.testing.assert_frame_equal(first.update(**changes).check().to_frame(), fresh.check().to_frame())

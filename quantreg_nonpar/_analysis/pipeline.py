@@ -51,6 +51,7 @@ class Answer:
     bands: Bands | None = None
     quiet: bool = False  # whether further questions keep their warnings to themselves, as the report's do
     remembered: dict[str, Any] = field(default_factory=dict, init=False, compare=False)  # tests, once asked for
+    of_fit: dict[str, Any] = field(default_factory=dict, init=False, compare=False)  # the same, for any question
 
     @property
     def over_w(self) -> bool:
@@ -161,10 +162,12 @@ def _answer(
         tests = find_bands(less_value(given, model.unconstrained, functional, free, 0.0), given.alpha, uniform=True)
         bands = replace(bands, statistics=tests.statistics, pvalues=tests.pvalues)
     codes = groups_asked(model.schema, given.pair)
-    doubts = about_estimates(model, functional, estimate, codes, given.nderivs, average=given.average) + doubts
-    notes = model.facts.notes + model.recipe.notes + doubts
+    notes = model.facts.notes + model.recipe.notes
+    notes += about_estimates(
+        model, functional, estimate, codes, given.nderivs, average=given.average, basis_given=given.basis is not None
+    )
     kept = replace(functional, own=())  # which has a row for each of the sample's
-    return Answer(given, model, training, kept, estimate, notes, surface, bands)
+    return Answer(given, model, training, kept, estimate, notes + doubts, surface, bands)
 
 # %% ../../nbs/book/5_package/05_pipeline.ipynb #a6ad20d1
 def _check_held(given: Arguments, training: AnyTraining) -> None:
@@ -223,6 +226,6 @@ def analyse(
         if functional.tangent is not None:  # a stored one, for the old taus
             functional = training.functional(given)
     answer = _answer(given, model, training, training.completed(model, given, functional, workers), workers)
-    if previous and model is previous.model and "check" in previous.remembered:  # which is about the fit alone
-        answer.remembered["check"] = previous.remembered["check"]
+    if previous and model is previous.model:
+        answer.of_fit.update(previous.of_fit)
     return answer

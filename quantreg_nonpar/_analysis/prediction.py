@@ -26,7 +26,7 @@ from .._inference.bands import Bands
 from .._large.passes import as_table
 from .._large.pilot import Block, Pilot
 from .._large.sums import cells_for
-from .._models.check import CHECK_TAUS, Calibration, all_cells, calibration, with_remedy
+from .._models.check import CHECK_TAUS, Calibration, all_cells, calibration, for_given_basis, with_remedy
 from .._models.quantile_process import NO_DRAWS, QuantileProcess, middle_quantile
 from quantreg_nonpar._models.warnings import (
     about_new_rows,
@@ -151,8 +151,10 @@ def before_debiasing(answer: Answer) -> QuantileProcess:
     given, training = answer.arguments, answer.training
     if not (given.debias and isinstance(training, Training)):
         return answer.model
-    plain = estimator_for(replace(given, debias=False))
-    return plain.fit(training.design, answer.model.taus, Workers(given.n_jobs, given.progress))[0]
+    if "plain" not in answer.of_fit:
+        plain, workers = estimator_for(replace(given, debias=False)), Workers(given.n_jobs, given.progress)
+        answer.of_fit["plain"] = plain.fit(training.design, answer.model.taus, workers)[0]
+    return answer.of_fit["plain"]  # type: ignore[no-any-return]
 
 
 def _inflation(model: QuantileProcess, new: SamplingDesign | Facts) -> float:
@@ -188,14 +190,20 @@ def _of_all_rows(model: QuantileProcess, pilot: Pilot, workers: Workers) -> Cali
     return _judged(model, found, partitions, pilot.y, _inflation(model, pilot.facts))
 
 
+def _of_fitted_rows(answer: Answer) -> Calibration:
+    if "check" not in answer.of_fit:
+        training = rows_of(answer.training, "check()", "Give it rows, as in check(data).")
+        given, sample = answer.arguments, training.sample
+        answer.of_fit["check"] = training.check(answer.model, Workers(given.n_jobs, given.progress)) or _calibration(
+            before_debiasing(answer), sample.frame.iloc[sample.order], sample.sampling, 1
+        )
+    return answer.of_fit["check"]  # type: ignore[no-any-return]
+
+
 def _shares_below(answer: Answer, newdata: Any) -> Calibration:
     model, given = answer.model, answer.arguments
     if newdata is None:
-        if model.own_check:
-            return model.own_check
-        training = rows_of(answer.training, "check()", "Give it rows, as in check(data).")
-        found, sample = training.check(model, Workers(given.n_jobs, given.progress)), training.sample
-        return found or _calibration(before_debiasing(answer), sample.frame.iloc[sample.order], sample.sampling, 1)
+        return model.own_check or _of_fitted_rows(answer)
     if is_dask(newdata) and isinstance(newdata := gathered_or_pilot(given, model.schema, as_table(newdata)), Pilot):
         return _of_all_rows(model, newdata, Workers(given.n_jobs, given.progress))
     data, asked = as_frame(newdata, "data"), given.sampling
@@ -216,7 +224,5 @@ def _shares_below(answer: Answer, newdata: Any) -> Calibration:
 @one_blas_thread()
 def check(answer: Answer, newdata: Any) -> Calibration:
     """The shares of some rows below the fitted quantiles. Without `newdata` they are the fitted rows."""
-    found, first = _shares_below(answer, newdata), "Try a basis with more terms"
-    if answer.arguments.basis is None or found.remedy.startswith(first):
-        return found
-    return replace(found, remedy=found.remedy.replace("Try", f"{first}, or"))  # no cell can show that it is too stiff
+    found = _shares_below(answer, newdata)
+    return found if answer.arguments.basis is None else for_given_basis(found)

@@ -266,11 +266,9 @@ def passes_check(answer: Answer) -> bool | None:
         return None
     if not isinstance(training, Training):
         return training.tests.passed
-    if "check" not in answer.remembered:
-        answer.remembered["check"] = None
-        with suppress(ValueError):  # a term may have no value at a new row
-            answer.remembered["check"] = check(answer, None).passed
-    return answer.remembered["check"]  # type: ignore[no-any-return]
+    with suppress(ValueError):  # a term may have no value at a new row
+        return check(answer, None).passed
+    return None
 
 # %% ../../nbs/book/2_extensions/17_choosing_a_test.ipynb #29ff09d3
 def _nulls(answer: Answer) -> Iterator[Null | None]:

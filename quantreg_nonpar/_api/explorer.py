@@ -12,7 +12,7 @@ import numbers
 import re
 from collections import ChainMap
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from itertools import product
 from typing import Any
 
@@ -33,7 +33,6 @@ from quantreg_nonpar._analysis.arguments import (
     read_arguments,
 )
 from .._analysis.pipeline import Answer, analyse
-from .._analysis.testing import passes_check
 from .._analysis.training import rows_of
 from .npqr import curves, npqr
 from .result import NEW_DESIGN, NpqrResult
@@ -442,13 +441,6 @@ def _warnings(answer: Answer) -> str:
     return "".join(f'<div role="note" style="{style}">{escape_html(note)}</div>' for note in answer.notes)
 
 
-def _report(answer: Answer) -> str:
-    """The report without its warnings, which stand above the plot."""
-    bare = replace(answer, notes=())
-    bare.remembered["check"] = passes_check(answer)  # kept with the answer, so that the next view need not check again
-    return summarise(bare).as_html()
-
-
 def _verdict(result: NpqrResult) -> str:
     found = result.check()
     style = f"border-left:4px solid {'#009E73' if found.passed else '#D55E00'};padding:2px 12px;line-height:1.4"
@@ -536,7 +528,7 @@ class Explorer(widgets.HBox):
             self.result, self.code, message = NpqrResult(answer), to_code(arguments), _warnings(answer)
             _show_size(self._inputs["size"], answer)
             self._image.value = _picture(answer, settings["kind"])
-            self._report.value = _report(answer)
+            self._report.value = summarise(answer, warnings=False).as_html()  # they stand above the plot
             if settings["check"]:
                 self._verdict.value, self._calibration.value = _verdict(self.result), _picture(answer, "calibration")
         except (Exception, KeyboardInterrupt) as problem:  # in a callback, nobody would see a traceback

@@ -28,7 +28,7 @@ from .._support.parallel import kernel
 # %% auto #0
 __all__ = ['CHECK_TAUS', 'CHECK_ALPHA', 'LEAST_MISS', 'LEAST_CELL', 'NEAR_TOL', 'Partition', 'all_cells', 'coarse_cells',
            'Calibration', 'half_gaps', 'Ties', 'ties_in', 'cell_sums', 'calibration_from', 'calibration', 'with_remedy',
-           'Check']
+           'for_given_basis', 'Check']
 
 # %% ../../nbs/book/2_extensions/12_check.ipynb #0b8a8230
 class Partition(NamedTuple):
@@ -285,6 +285,12 @@ def with_remedy(
         return found
     remedies = list(_remedies(schema, cells, found.labels[found.worst()[0][0]], signed=signed))
     return replace(found, remedy=f"Try {', or '.join(remedies or [otherwise])}.")
+
+
+def for_given_basis(found: Calibration) -> Calibration:
+    """With a richer basis as its first remedy."""
+    first = "Try a basis with more terms"
+    return found if first in found.remedy else replace(found, remedy=found.remedy.replace("Try", f"{first}, or"))
 
 # %% ../../nbs/book/2_extensions/12_check.ipynb #f2473598
 class Check:

@@ -228,7 +228,7 @@ class QuantileProcess(_InUnits):
     def about_derivatives(self) -> Doubts:
         return ()
 
-    def about_fit(self) -> Doubts:
+    def about_fit(self, *, basis_given: bool) -> Doubts:
         return ()
 
     def about_bands(self) -> Doubts:

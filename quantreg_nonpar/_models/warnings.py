@@ -18,7 +18,7 @@ from .._data.summaries import LEAST_POINT_MASS, Facts, covers_cycle
 from .._data.terms import factors_of, with_fixed_effects
 from .._data.time_series import neighbour_correlation
 from .._inference.methods import AMPLE_TAIL_ROWS, ANALYTIC, MANY_CLUSTERS, Draws, EffectiveSize
-from .check import Calibration
+from .check import Calibration, for_given_basis
 from .quantile_process import Doubts, QuantileProcess, middle_quantile
 from .._series.design import FixedEffects
 from .._series.functionals import Functional
@@ -397,11 +397,12 @@ def shape_contradicted(shape: tuple[str, ...], shift: float) -> str | None:
     )
 
 
-def miscalibrated(found: Calibration | None) -> str | None:
+def miscalibrated(found: Calibration | None, *, basis_given: bool) -> str | None:
     """For a smooth fit: the wrong share of its own rows lies below some curve."""
     if found is None or found.passed:
         return None
-    return f"The curves miss the rows: {found.text(*found.worst()[0])}. {found.remedy} check() lists the misses."
+    remedy = (for_given_basis(found) if basis_given else found).remedy
+    return f"The curves miss the rows: {found.text(*found.worst()[0])}. {remedy} check() lists the misses."
 
 
 def not_converged(last_step: float) -> str | None:
@@ -520,11 +521,13 @@ def sentences(*notes: str | None) -> tuple[str, ...]:
 
 # %% ../../nbs/book/2_extensions/08_warnings.ipynb #e2b1d29a
 def about_estimates(
-    model: QuantileProcess, functional: Functional, estimate: Array, codes: Sequence[int], k: int, *, average: bool
-) -> tuple[str, ...]:
+    model: QuantileProcess, functional: Functional, estimate: Array, codes: Sequence[int], k: int,
+    *, average: bool, basis_given: bool,
+) -> tuple[str, ...]:  # fmt: skip
     """The warnings about estimates of the k-th derivative, in the groups with some codes."""
     each, w, group = partial(each_group, model, codes), functional.points, functional.group
-    general = sentences(*each(lambda own: (tiny_group(own), *own.about_curve())), *model.about_fit())
+    general = sentences(*each(lambda own: (tiny_group(own), *own.about_curve())))
+    general += sentences(*model.about_fit(basis_given=basis_given))
     if w is None:  # the user's own loadings, of which we know nothing
         return general
     crossed = None if k or functional.less else crossing(model, estimate, None if average else w, "Estimates")

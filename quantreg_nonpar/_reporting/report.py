@@ -364,10 +364,10 @@ def describe(answer: Answer, taus: Any = None) -> tuple[dict[str, str], pd.DataF
     return _about_model(answer) | _about_question(answer) | _about_bands(answer), *_estimates(answer, taus)
 
 
-def summarise(answer: Answer, taus: Any = None) -> Summary:
+def summarise(answer: Answer, taus: Any = None, *, warnings: bool = True) -> Summary:
     """The report on an answer. Its table has the quantiles `taus`, or by default as many as fit."""
     facts, table, abridged = describe(answer, taus)
-    lists = _tests(answer) | {"Warnings:": list(answer.notes)}
+    lists = _tests(answer) | {"Warnings:": list(answer.notes) if warnings else []}
     sections: dict[str, list[str]] = {abridged: []} if abridged else {}
     parts = quantity(answer), facts, table, sections | {heading: items for heading, items in lists.items() if items}
     summary = Summary(_as_text(*parts))

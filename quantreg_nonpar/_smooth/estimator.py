@@ -223,9 +223,9 @@ class SmoothProcess(_OnGrid):
     def about_derivatives(self) -> Doubts:
         return (few_support_points(self),)
 
-    def about_fit(self) -> Doubts:
+    def about_fit(self, *, basis_given: bool) -> Doubts:
         shape = shape_contradicted(self.shape, self.constraint_shift)
-        missed = None if shape else miscalibrated(self.calibration)
+        missed = None if shape else miscalibrated(self.calibration, basis_given=basis_given)
         return (
             many_controls(self, " with smooth=False"),
             smoothed_ties(self),

@@ -305,7 +305,7 @@ class PanelProcess(SeriesProcess):
     def smooth_remedy(self) -> str:
         return ""
 
-    def about_fit(self) -> Doubts:
+    def about_fit(self, *, basis_given: bool) -> Doubts:
         return many_controls(self), short_panel(self, self.units, debiased=self.debiased)
 
     def about_new_rows(self, *, bands: bool) -> Doubts:

@@ -416,7 +416,7 @@ class SeriesProcess(QuantileProcess):
     def about_derivatives(self) -> Doubts:
         return too_many_terms(self, TERMS_PER_POINT), imprecise_slopes(self)
 
-    def about_fit(self) -> Doubts:
+    def about_fit(self, *, basis_given: bool) -> Doubts:
         return (many_controls(self) or slow_dummies(self),)
 
     def about_bands(self) -> Doubts:
