@@ -24,13 +24,14 @@ def cells(path, kind):
 
 
 def test_the_readme_is_short_and_its_claims_are_the_stored_results():
-    real, smooth = results("real").set_index(["set", "call"]).loc["held out", "default"], results("smooth_coverage")
+    real, smooth = results("real").set_index(["set", "call"]).loc["held out"], results("smooth_coverage")
     seconds = results("smooth_speed").query("call == 'curves'").set_index("n").smooth
     designs = pd.DataFrame(results("design_speed")["designs"]).query("design != 'steps (simulated)'")
     faster = designs["R's fit"] / designs.fit
     claims = [
         f"{geometric_means(accuracy_ratios()).smooth['sim']:.2f} times the error",
-        f"{real.faulty} of {real['data sets']} held-out",
+        f"{real.faulty['default']} of {real['data sets']['default']} held-out",
+        f"{real.faulty['numeric controls']} of {real['data sets']['numeric controls']} with several",
         f"{int(100 * smooth.coverage.min())}% or more in all {len(smooth)} settings",
         f"{smooth[smooth.functional == 'curve'].width.median():.2f} times as wide",
         f"{seconds[2000]:.1f} s at 2,000 rows, and {seconds[1_000_000]:.0f} s at a million",
