@@ -53,7 +53,9 @@ def numeric_controls(pair: dict[str, Any]) -> list[str]:
     order, chosen = close.sort_values(ascending=False, kind="stable").index.tolist(), list[str]()
     for name in order[:1] + np.random.default_rng(0).permutation(order[1:]).tolist():
         correlations = pd.concat([y, w, frame[[*chosen, name]]], axis=1).dropna().corr().fillna(0)
-        if np.linalg.eigvalsh(correlations)[0] > 1e-6 and len(chosen := [*chosen, name]) == MOST_CONTROLS:
+        if np.linalg.eigvalsh(correlations)[0] > 1e-6:
+            chosen.append(name)
+        if len(chosen) == MOST_CONTROLS:
             break
     return chosen
 
